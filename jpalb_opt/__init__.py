@@ -1,0 +1,6 @@
+"""A cell-free network that serves URLLC users and senses a target, and its optimisers."""
+
+import lazy_loader
+
+# The names are listed in __init__.pyi, and each is imported on first use so that --help answers at once.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

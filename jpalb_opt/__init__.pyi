@@ -1,0 +1,14 @@
+from .allocation.allocate import allocate as allocate
+from .allocation.allocate import handover_count as handover_count
+from .allocation.result import Allocation as Allocation
+from .allocation.result import SolveError as SolveError
+from .files.gains import read_gains as read_gains
+from .files.positions import read_positions as read_positions
+from .files.scenario_file import load_scenario as load_scenario
+from .model.mobility import Mobility as Mobility
+from .model.problem import Problem as Problem
+from .model.scenario import Scenario as Scenario
+from .model.site import Site as Site
+from .model.site import draw_problem as draw_problem
+from .selection.result import Selection as Selection
+from .selection.select import select_aps as select_aps

@@ -1,0 +1,91 @@
+"""Dataclass fields that carry their own help text and limits.
+
+One declaration serves validation, settings files and command-line flags.
+"""
+
+import dataclasses
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def setting(
+    default: Any,
+    text: str,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    choices: tuple[str, ...] = (),
+    many: bool = False,
+) -> Any:
+    """A field of its default's type, within [low, high]. With `many` it may be a sequence of floats."""
+    limits = {"help": text, "low": low, "high": high, "choices": choices, "many": many}
+    return dataclasses.field(default=default, metadata=limits)
+
+
+def setting_fields(cls: Any) -> dict[str, dataclasses.Field[Any]]:
+    """The fields of a dataclass that `setting` declared, by name."""
+    return {field.name: field for field in dataclasses.fields(cls) if "help" in field.metadata}
+
+
+def setting_values(instance: Any) -> dict[str, Any]:
+    """Those fields' values, ready for JSON."""
+    values = {name: getattr(instance, name) for name in setting_fields(instance)}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+def check_number(name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False) -> Any:
+    """`value` as a plain int or float, or a ValueError that names it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral if whole else numbers.Real):
+        raise ValueError(f"{name} must be {'a whole number' if whole else 'a number'}, got {value!r}")
+    number: Any = value
+    if not low <= number <= high or abs(number) > 1e300:
+        span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {span}, got {value}")
+    return int(number) if whole else float(number)
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """`value` if it is one of `choices`, or a ValueError that lists them."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+    return value
+
+
+def check_field(field: dataclasses.Field[Any], value: Any) -> Any:
+    """`value` in the field's plain type, or a ValueError that names the field."""
+    name, limits = field.name, field.metadata
+    if isinstance(field.default, bool):
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be true or false, got {value!r}")
+        return bool(value)
+    if isinstance(field.default, str):
+        return check_choice(name, value, limits["choices"])
+    if limits["many"] and (isinstance(value, list | tuple) or np.ndim(value) == 1):
+        if len(value) == 0:
+            raise ValueError(f"{name} must hold at least one number")
+        return tuple(check_number(name, item, limits["low"], limits["high"]) for item in value)
+    return check_number(name, value, limits["low"], limits["high"], whole=isinstance(field.default, int))
+
+
+def validate(instance: Any) -> None:
+    """Check every `setting` of a frozen dataclass, and store it in its plain type."""
+    for name, field in setting_fields(instance).items():
+        object.__setattr__(instance, name, check_field(field, getattr(instance, name)))
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of an error message that offers the nearest known name, if one is near."""
+    nearest = difflib.get_close_matches(name.lower(), list(known), n=1)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def from_settings(cls: type[T], values: Mapping[str, Any], **others: Any) -> T:
+    """Build `cls` from those entries of `values` that are its settings."""
+    return cls(**{name: values[name] for name in setting_fields(cls) if name in values}, **others)

@@ -1,0 +1,1 @@
+"""The network: a Scenario goes in and a Problem comes out."""

@@ -1,0 +1,51 @@
+"""From a network's gains to the coefficients of its Problem."""
+
+import math
+
+import numpy as np
+
+from jpalb_opt.model.correlation import local_scattering
+from jpalb_opt.model.geometry import angles
+from jpalb_opt.model.network import Network
+from jpalb_opt.model.precoding import correlated_moments, uncorrelated_moments
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
+
+
+def build_problem(scenario: Scenario, network: Network, rng: np.random.Generator) -> Problem:
+    """Average over the fading. `rng` is used only where the precoder needs Monte Carlo."""
+    gain = network.gain / scenario.noise_w
+    per_receiver = 1 / (len(network.echo_gain) * scenario.noise_w)
+    if scenario.fading == "uncorrelated":
+        moments = uncorrelated_moments(scenario, gain, rng)
+        everyone = np.full((len(gain), 1), per_receiver)
+        echo = everyone * network.echo_gain.sum(axis=0)
+        clutter = everyone * network.clutter_gain.sum(axis=0)
+    else:
+        layout = network.layout
+        if layout is None or network.users_m is None:
+            raise ValueError("fading='local-scattering' needs the positions of the APs and the users")
+        antennas, spread = scenario.num_antennas, math.radians(scenario.angular_spread_deg)
+        to_users = local_scattering(antennas, *angles(network.users_m, layout.aps_m), spread)
+        moments = correlated_moments(scenario, gain[..., None, None] * to_users, rng)
+        echo = clutter = np.zeros_like(gain)
+        if len(layout.receivers_m) == len(network.echo_gain) and moments.beam is not None:
+            to_target = local_scattering(antennas, *angles(layout.target_m[None], layout.aps_m), 0.0)
+            to_receivers = local_scattering(antennas, *angles(layout.receivers_m, layout.aps_m), spread)
+            echo, clutter = (
+                np.maximum(np.einsum("kmn,iknm->ik", path.sum(axis=0), moments.beam).real, 0) * per_receiver
+                for path in (
+                    network.echo_gain[..., None, None] * to_target,
+                    network.clutter_gain[..., None, None] * to_receivers,
+                )
+            )
+        elif scenario.sensing:
+            raise ValueError("fading='local-scattering' needs the position of every sensing receiver")
+    return Problem(
+        scenario=scenario,
+        signal=moments.signal,
+        interference=moments.interference,
+        echo=echo,
+        clutter=clutter,
+        network=network,
+    )

@@ -1,0 +1,151 @@
+"""Users and a target that move, and a load that rises and falls."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt._settings import setting, validate
+from jpalb_opt.model import propagation
+from jpalb_opt.model.coefficients import build_problem
+from jpalb_opt.model.geometry import draw_users
+from jpalb_opt.model.network import Network
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.site import Site
+
+# An assumed shape, hour by hour from midnight: a trough before dawn and a peak in the evening.
+_DAILY_LOAD = (
+    *(0.55, 0.4, 0.3, 0.25, 0.2, 0.2, 0.3, 0.45, 0.6, 0.7, 0.75, 0.8),
+    *(0.85, 0.85, 0.8, 0.8, 0.85, 0.9, 0.95, 1.0, 1.0, 1.0, 0.9, 0.7),
+)
+_TURN_RAD_PER_ROOT_S = 0.15
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MovingNetwork(Network):
+    """A Network of the users who are present, and the state of all U user slots that the next step needs."""
+
+    step: int
+    present: Bools
+    slots_m: Floats
+    shadowing_db: Floats
+    headings: Floats  # one a slot, then the target's
+    target_home_m: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mobility:
+    """A source of drops that follow one another in time. `scenario.num_users` is the peak load."""
+
+    step_s: float = setting(5.0, "time between decisions", 1e-3, 1e5)
+    user_speed_mps: float = setting(1.5, "speed of users", 0, 200)
+    target_speed_mps: float = setting(1.5, "speed of the target", 0, 200)
+    target_range_m: float = setting(50.0, "how far the target strays in x and in y", 1e-3, 1e5)
+    decorrelation_m: float = setting(50.0, "distance over which shadowing decorrelates to 1/e", 1e-3, 1e6)
+    load_profile: float | tuple[float, ...] = setting(
+        _DAILY_LOAD, "share of users present, at even intervals through a day", 0, 1, many=True
+    )
+    day_steps: int = setting(96, "steps in which the load profile repeats", 1)
+    site: Site = field(default_factory=Site)
+
+    def __post_init__(self) -> None:
+        validate(self)
+        if any(gain is not None for gain in (self.site.gain, self.site.echo_gain, self.site.clutter_gain)):
+            raise ValueError("moving users need positions, not gains; use the static environment for gains")
+
+    def users_present(self, scenario: Scenario, step: int) -> int:
+        """The interpolated profile × `num_users`, rounded. At least 1, since the target is lit by data beams."""
+        profile = np.atleast_1d(self.load_profile)
+        load = np.interp(step / self.day_steps, np.arange(len(profile)) / len(profile), profile, period=1)
+        return max(1, round(float(load) * scenario.num_users))
+
+    def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
+        """The drop one step after `previous`. Its scenario counts the users who are present."""
+        if previous is None:
+            state = self._start(scenario, rng)
+        else:
+            assert isinstance(previous.network, MovingNetwork)
+            state = self._come_and_go(scenario, self._move(scenario, previous.network, rng), rng)
+        layout, users = state.layout, state.slots_m[state.present]
+        assert layout is not None
+        network = replace(
+            state,
+            users_m=users,
+            gain=propagation.user_gain(scenario, layout, users, state.shadowing_db[state.present]),
+            echo_gain=propagation.echo_gain(scenario, layout) if len(layout.receivers_m) else state.echo_gain,
+        )
+        rates = scenario.min_rate
+        if isinstance(rates, tuple):
+            rates = tuple(scenario.rates[state.present])
+        return build_problem(_with_users(scenario, len(users), rates), network, rng)
+
+    def _start(self, scenario: Scenario, rng: np.random.Generator) -> MovingNetwork:
+        self.site.check_inside(scenario, "moving users")
+        first = self.site.draw_network(scenario, rng, None)
+        assert first.layout is not None and first.users_m is not None
+        return MovingNetwork(
+            **vars(first),
+            step=0,
+            present=rng.permutation(scenario.num_users) < self.users_present(scenario, 0),
+            slots_m=first.users_m,
+            shadowing_db=propagation.draw_shadowing_db(scenario, rng),
+            headings=rng.uniform(0, 2 * np.pi, scenario.num_users + 1),
+            target_home_m=first.layout.target_m,
+        )
+
+    def _move(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
+        assert state.layout is not None
+        headings = rng.normal(state.headings, _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s))
+        walked_m = self.user_speed_mps * self.step_s
+        slots, headings[:-1] = _walk(state.slots_m, headings[:-1], walked_m, np.zeros(2), scenario.area_m)
+        target, headings[-1:] = _walk(
+            state.layout.target_m[None],
+            headings[-1:],
+            self.target_speed_mps * self.step_s,
+            state.target_home_m[:2] - self.target_range_m,
+            2 * self.target_range_m,
+        )
+        kept = np.exp(-walked_m / self.decorrelation_m)
+        fresh_db = propagation.draw_shadowing_db(scenario, rng)
+        return replace(
+            state,
+            step=state.step + 1,
+            layout=replace(state.layout, target_m=target[0]),
+            slots_m=slots,
+            headings=headings,
+            shadowing_db=kept * state.shadowing_db + np.sqrt(1 - kept**2) * fresh_db,
+        )
+
+    def _come_and_go(
+        self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator
+    ) -> MovingNetwork:
+        change = self.users_present(scenario, state.step) - int(state.present.sum())
+        if change == 0:
+            return state
+        present = state.present.copy()
+        present[rng.choice(np.flatnonzero(present == (change < 0)), abs(change), replace=False)] = change > 0
+        arrived = (present & ~state.present)[:, None]
+        return replace(
+            state,
+            present=present,
+            slots_m=np.where(arrived, draw_users(scenario, rng), state.slots_m),
+            shadowing_db=np.where(arrived, propagation.draw_shadowing_db(scenario, rng), state.shadowing_db),
+        )
+
+
+def _walk(
+    points_m: Floats, headings: Floats, length_m: float, corner_m: Floats, side_m: float
+) -> tuple[Floats, Floats]:
+    """Move points along their headings, bouncing off the sides of a square; return both anew."""
+    direction = np.stack([np.cos(headings), np.sin(headings)], axis=1)
+    unfolded = (points_m[:, :2] - corner_m + length_m * direction) % (2 * side_m)
+    direction[unfolded > side_m] *= -1
+    moved = np.column_stack([corner_m + side_m - np.abs(side_m - unfolded), points_m[:, 2]])
+    return moved, np.arctan2(direction[:, 1], direction[:, 0])
+
+
+@lru_cache(maxsize=256)
+def _with_users(scenario: Scenario, count: int, rates: float | tuple[float, ...]) -> Scenario:
+    return replace(scenario, num_users=count, min_rate=rates)

@@ -1,0 +1,20 @@
+"""The large-scale state of a network at one moment."""
+
+from dataclasses import dataclass
+
+from jpalb_opt._arrays import Floats
+from jpalb_opt.model.geometry import Layout
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """Gains as power ratios, and the positions behind them where those are known.
+
+    `gain` is β (U, K); `echo_gain` and `clutter_gain` are (R, K); `users_m` is (U, 3).
+    """
+
+    gain: Floats
+    echo_gain: Floats
+    clutter_gain: Floats
+    layout: Layout | None = None
+    users_m: Floats | None = None

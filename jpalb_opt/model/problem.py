@@ -1,0 +1,73 @@
+"""What the optimisers and the agents see of one drop."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jpalb_opt._arrays import Floats, frozen, real_array
+from jpalb_opt.model.network import Network
+from jpalb_opt.model.scenario import Scenario
+
+_COEFFICIENTS = ("signal", "interference", "echo", "clutter")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Problem:
+    """The coefficients of one drop, divided by the noise power. Arrays are copied and read-only.
+
+    With p[i, k] the watts that AP k gives user i:
+
+        user SINR_i  = (Σ_k signal[i, k] √p[i, k])² / (Σ_jk interference[i, j, k] p[j, k] + 1)
+        sensing SINR = Σ echo p / (Σ clutter p + 1)
+
+    `interference` is (U, U, K) and the others are (U, K). `network` is optional and serves maps.
+    """
+
+    scenario: Scenario
+    signal: Floats
+    interference: Floats
+    echo: Floats
+    clutter: Floats
+    network: Network | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.scenario, Scenario):
+            raise ValueError(f"scenario must be a Scenario, got {type(self.scenario).__name__}")
+        users, aps = self.scenario.num_users, self.scenario.num_aps
+        for name in _COEFFICIENTS:
+            array = real_array(name, getattr(self, name))
+            shape = (users, users, aps) if name == "interference" else (users, aps)
+            if array.shape != shape:
+                raise ValueError(f"{name} has shape {array.shape}; {users} users and {aps} APs need {shape}")
+            object.__setattr__(self, name, array)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.scenario.num_aps} APs, {self.scenario.num_users} users>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @cached_property
+    def relative_signal(self) -> Floats:
+        """b / √γ_i, shape (U, K): the rate constraint is (Σ_k relative_signal √p)² ≥ Σ c p + 1."""
+        return frozen(self.signal / np.sqrt(self.scenario.sinr_thresholds)[:, None])
+
+    @cached_property
+    def sensing_margin(self) -> Floats:
+        """s = a / Γ - q, shape (U, K): the sensing constraint is Σ s p ≥ 1."""
+        return frozen(self.echo / self.scenario.sensing_threshold - self.clutter)
+
+    def user_sinr(self, power_w: Floats) -> Floats:
+        """γ_i for powers of shape (U, K); shape (U,)."""
+        disturbance = self.interference.reshape(len(power_w), -1).dot(power_w.ravel()) + 1
+        return np.square(np.vecdot(self.signal, np.sqrt(power_w))) / disturbance
+
+    def sensing_sinr(self, power_w: Floats) -> float:
+        """SINR_s as a ratio, for powers of shape (U, K)."""
+        return float(np.vdot(self.echo, power_w)) / (float(np.vdot(self.clutter, power_w)) + 1)

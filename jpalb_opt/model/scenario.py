@@ -1,0 +1,126 @@
+"""The settings of a network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jpalb_opt._arrays import Floats, frozen
+from jpalb_opt._settings import setting, validate
+from jpalb_opt.model.urllc import sinr_threshold
+
+MAX_APS = 512
+MAX_USERS = 128
+_MAX_CORRELATION_ENTRIES = 2**24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Sizes, requirements, hardware and propagation. The defaults are those of the paper's figures.
+
+    A value of the wrong type or out of range raises ValueError. docs/model.md gives each default's source.
+    """
+
+    num_aps: int = setting(32, "transmitting APs, K", 1, MAX_APS)
+    num_users: int = setting(8, "users, U", 1, MAX_USERS)
+    num_receivers: int = setting(2, "sensing receivers, R", 1, 64)
+    num_antennas: int = setting(4, "antennas on each AP, M", 1, 64)
+    area_m: float = setting(500.0, "side of the square area", 1, 1e5)
+
+    min_rate: float | tuple[float, ...] = setting(2.0, "b/s/Hz: one value, or one a user", 0, 30, many=True)
+    error_probability: float = setting(1e-5, "decoding error probability", 1e-15, 0.4)
+    sensing: bool = setting(True, "whether the target must be sensed")
+    sensing_sinr_db: float = setting(2.0, "sensing SINR threshold", -100, 200)
+    rcs_dbsm: float = setting(2.0, "radar cross-section of the target", -100, 100)
+
+    max_power_w: float = setting(1.0, "radiated power budget of each AP", 1e-6, 1e4)
+    amplifier_factor: float = setting(2.5, "watts drawn for each watt radiated", 1, 1e3)
+    antenna_power_w: float = setting(0.2, "hardware power of each antenna", 0, 1e4)
+    fronthaul_power_w: float = setting(0.825, "fixed power of each fronthaul link", 0, 1e4)
+    traffic_w_per_gbps: float = setting(0.25, "traffic power of each fronthaul link", 0, 1e4)
+
+    carrier_hz: float = setting(1.9e9, "carrier frequency; it enters the echo only", 1e6, 1e13)
+    bandwidth_hz: float = setting(20e6, "bandwidth; it enters the traffic power only", 1e3, 1e11)
+    noise_dbm: float = setting(-94.0, "noise power over the whole band", -200, 30)
+    block_symbols: int = setting(200, "symbols in a coherence block", 1, 10**6)
+    data_symbols: int = setting(190, "those of them that carry data; the rest are pilots", 1, 10**6)
+
+    path_gain_1m_db: float = setting(-30.5, "path gain at 1 m", -200, 30)
+    path_loss_exponent: float = setting(3.67, "path loss exponent", 0, 8)
+    shadowing_db: float = setting(4.0, "standard deviation of shadowing", 0, 30)
+    ap_height_m: float = setting(10.0, "height of APs and receivers", 0, 1e5)
+    user_height_m: float = setting(1.5, "height of users", 0, 1e5)
+    target_height_m: float = setting(1.5, "height of the target", 0, 1e5)
+    clutter_db: float = setting(-30.0, "clutter gain over the path gain from AP to receiver", -300, 100)
+
+    precoder: str = setting("mrt", "local precoder", choices=("mrt", "rzf"))
+    precoder_norm: str = setting("unit", "which norm of a precoder is 1", choices=("unit", "expected"))
+    fading: str = setting("uncorrelated", "spatial correlation", choices=("uncorrelated", "local-scattering"))
+    angular_spread_deg: float = setting(15.0, "spread in azimuth and elevation of local scattering", 0, 60)
+    channel_estimate: str = setting("perfect", "what APs know of the fading", choices=("perfect", "mmse"))
+    pilot_power_w: float = setting(0.1, "power of each user's pilot, for MMSE estimates", 1e-9, 1e3)
+    fading_samples: int = setting(512, "Monte Carlo samples, where no closed form exists", 16, 10**7)
+
+    def __post_init__(self) -> None:
+        validate(self)
+        if isinstance(self.min_rate, tuple) and len(self.min_rate) != self.num_users:
+            raise ValueError(f"min_rate has {len(self.min_rate)} values but num_users is {self.num_users}")
+        if self.pilot_symbols < 0:
+            raise ValueError(
+                f"data_symbols ({self.data_symbols}) exceeds block_symbols ({self.block_symbols})"
+            )
+        if self.channel_estimate == "mmse" and self.pilot_symbols < self.num_users:
+            raise ValueError(
+                f"num_users is {self.num_users} but block_symbols - data_symbols leaves {self.pilot_symbols} "
+                "pilots; shared pilots are not modelled, so lower data_symbols"
+            )
+        if self.rates.max() * self.block_symbols > 60 * self.data_symbols:
+            raise ValueError("min_rate asks for over 60 bits a data symbol; lower it or raise data_symbols")
+        entries = (self.num_users + self.num_receivers) * self.num_aps * self.num_antennas**2
+        if self.fading == "local-scattering" and entries > _MAX_CORRELATION_ENTRIES:
+            raise ValueError(
+                f"local scattering needs (num_users + num_receivers) × num_aps × num_antennas² to be at most "
+                f"{_MAX_CORRELATION_ENTRIES}, got {entries}"
+            )
+
+    @property
+    def pilot_symbols(self) -> int:
+        """τ - τd."""
+        return self.block_symbols - self.data_symbols
+
+    @cached_property
+    def noise_w(self) -> float:
+        """σ² in watts."""
+        return float(10 ** (self.noise_dbm / 10 - 3))
+
+    @cached_property
+    def sensing_threshold(self) -> float:
+        """Γ as a ratio."""
+        return float(10 ** (self.sensing_sinr_db / 10))
+
+    @cached_property
+    def rates(self) -> Floats:
+        """R_i, the rate that each user demands in b/s/Hz, shape (U,)."""
+        return frozen(np.full(self.num_users, self.min_rate))
+
+    @cached_property
+    def sinr_thresholds(self) -> Floats:
+        """γ_i, the SINR that each user needs, shape (U,)."""
+        return frozen(
+            sinr_threshold(self.rates, self.block_symbols, self.data_symbols, self.error_probability)
+        )
+
+    @cached_property
+    def traffic_power_w(self) -> float:
+        """B P_tra Σ R_i, the traffic power of one awake AP's fronthaul."""
+        return float(self.bandwidth_hz * self.rates.sum() * self.traffic_w_per_gbps * 1e-9)
+
+    @cached_property
+    def awake_power_w(self) -> float:
+        """P0 + B P_tra Σ R_i, what an AP draws for being awake."""
+        return self.antenna_power_w * self.num_antennas + self.fronthaul_power_w + self.traffic_power_w
+
+    @cached_property
+    def ceiling_power_w(self) -> float:
+        """The most that the network can draw: every AP on at its full budget."""
+        return self.num_aps * (self.awake_power_w + self.amplifier_factor * self.max_power_w)
