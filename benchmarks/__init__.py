@@ -1,0 +1,1 @@
+"""Speed, memory and agreement, measured in one run: `python -m benchmarks --help`."""

@@ -1,0 +1,1 @@
+"""The powers for a given set of APs: two solvers, and the audit that both must pass."""

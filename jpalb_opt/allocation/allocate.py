@@ -1,0 +1,90 @@
+"""The least power for a set of APs."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpalb_opt._arrays import Bools, on_off
+from jpalb_opt._settings import check_choice
+from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.audit import meets_constraints
+from jpalb_opt.allocation.result import Allocation, SolveError
+from jpalb_opt.model.power import total_power_w
+from jpalb_opt.model.problem import Problem
+
+SOLVERS = ("cvxpy", "dual")
+
+_handovers: Counter[str] = Counter()
+
+
+def allocate(problem: Problem, active: ArrayLike, solver: str = "cvxpy") -> Allocation:
+    """The globally optimal powers for the APs that `active` (K zeros and ones) turns on.
+
+    `solver` is "cvxpy", the reference, or "dual", which is much faster. One that cannot certify an answer
+    hands over to the other; if neither can, SolveError is raised.
+    """
+    check_choice("solver", solver, SOLVERS)
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"expected a Problem, got {type(problem).__name__}; draw_problem(scenario) makes one"
+        )
+    chosen = on_off(active, problem.scenario.num_aps)
+    if not np.count_nonzero(chosen):
+        return _infeasible(problem, chosen, solver, 1.0, float(problem.scenario.sensing))
+    first, second = (_by_dual, _by_cvxpy) if solver == "dual" else (_by_cvxpy, _by_dual)
+    try:
+        return first(problem, chosen)
+    except SolveError as error:
+        _handovers[solver] += 1
+        try:
+            return replace(second(problem, chosen), handed_over=True)
+        except SolveError as other:
+            raise SolveError(f"APs {np.flatnonzero(chosen).tolist()}: {error}, and {other}") from None
+
+
+def handover_count(solver: str = "dual") -> int:
+    """How often `solver` has handed an allocation to the other one in this process."""
+    return _handovers[check_choice("solver", solver, SOLVERS)]
+
+
+def _by_cvxpy(problem: Problem, active: Bools) -> Allocation:
+    from jpalb_opt.allocation import cone  # CVXPY takes a second to load, which dual workers need not pay
+
+    power_w, rate, sensing = cone.solve(problem, active)
+    if power_w is None:
+        return _infeasible(problem, active, "cvxpy", rate, sensing)
+    total_w = total_power_w(problem.scenario, int(active.sum()), float(power_w.sum()))
+    return Allocation(
+        problem=problem, feasible=True, active=active, power_w=power_w, total_power_w=total_w, solver="cvxpy"
+    )
+
+
+def _by_dual(problem: Problem, active: Bools) -> Allocation:
+    status, power_w, sent_w, gap_w, rate, sensing = dual.solve(problem, active)
+    if status == dual.CUT_OFF:
+        return _infeasible(problem, active, "dual", rate, sensing)
+    if status != dual.OPTIMAL or not meets_constraints(problem, power_w):
+        raise SolveError("the dual solver could not certify an answer")
+    return Allocation(
+        problem=problem,
+        feasible=True,
+        active=active,
+        power_w=power_w,
+        total_power_w=total_power_w(problem.scenario, int(np.count_nonzero(active)), sent_w),
+        solver="dual",
+        duality_gap_w=problem.scenario.amplifier_factor * gap_w,
+    )
+
+
+def _infeasible(problem: Problem, active: Bools, solver: str, rate: float, sensing: float) -> Allocation:
+    return Allocation(
+        problem=problem,
+        feasible=False,
+        active=active,
+        power_w=np.zeros(problem.signal.shape),
+        rate_shortfall=rate,
+        sensing_shortfall=sensing,
+        solver=solver,
+    )

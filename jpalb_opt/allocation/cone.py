@@ -1,0 +1,132 @@
+"""The allocation and its shortfalls from CVXPY: scaling, retries, and the verdict."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt.allocation import clarabel, programs
+from jpalb_opt.allocation.audit import meets_constraints
+from jpalb_opt.allocation.result import SolveError
+from jpalb_opt.model.problem import Problem
+
+# A smaller shortfall is within the solver's error. Such a set is solved with its requirements eased by
+# _EASED, which the audit allows.
+_EDGE = 1e-7
+_EASED = 3e-6
+
+
+class _Attempt(NamedTuple):
+    load: float  # the share of its budget that each AP is guessed to send; it sets the scaling
+    tolerance: float
+    options: dict[str, Any]
+
+
+def _attempts(sensing: bool) -> Iterator[_Attempt]:
+    """Scaling decides whether Clarabel converges, so retries vary that first and the accuracy last."""
+    loads = (0.1, 3e-3, 1.0, 1e-4) if sensing else (3e-3, 1e-4, 0.1, 1e-7, 1.0)
+    careful = {"max_step_fraction": 0.8, "equilibrate_enable": False}
+    for tolerance, options in ((1e-10, {}), (1e-10, careful), (1e-8, {}), (1e-8, careful)):
+        for load in loads:
+            yield _Attempt(load, tolerance, options)
+
+
+def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]:
+    """Audited powers (U, K), or None for an infeasible set, and both shortfalls.
+
+    Clarabel's word that a set is infeasible is not taken: a shortfall, from a program that always has a
+    solution, must confirm it.
+    """
+    attempts = _attempts(problem.scenario.sensing)
+    power_w = _least_power(problem, active, next(attempts), 0.0)
+    if power_w is not None:
+        return power_w, 0.0, 0.0
+    rate = _rate_shortfall(problem, active)
+    sensing = _sensing_shortfall(problem, active, serving=rate == 0)
+    if rate > 0 or sensing > 0:
+        return None, rate, sensing
+    for eased, retries in ((0.0, attempts), (_EASED, _attempts(problem.scenario.sensing))):
+        for attempt in retries:
+            power_w = _least_power(problem, active, attempt, eased)
+            if power_w is not None:
+                return power_w, 0.0, 0.0
+    raise SolveError("Clarabel found no powers that pass the audit, though the set of APs is feasible")
+
+
+def _scaled(problem: Problem, active: Bools, load: float, eased: float = 0.0) -> dict[str, Floats]:
+    """The rate constraints, with t_i in units of its guessed size and p in `unit` × Pmax."""
+    budget_w = problem.scenario.max_power_w
+    signal = problem.relative_signal[:, active] * np.sqrt(budget_w * (1 + eased))
+    interference = problem.interference[:, :, active] * budget_w
+    typical = 1 + load * interference.max(axis=1).sum(axis=1)
+    # Sensing may want much power on a link whose user needs little, so no unit is far below the guess.
+    unit = np.maximum(typical[:, None] / np.maximum(signal**2, typical[:, None]), load / 10)
+    return {
+        "signal": (signal * np.sqrt(unit / typical[:, None])).ravel(),
+        "interference": (interference * unit).reshape(len(unit), -1) / typical[:, None],
+        "noise": 1 / typical,
+        "unit": unit.ravel(),
+    }
+
+
+def scaled_amplitudes(problem: Problem, active: Bools, load: float) -> dict[str, Floats]:
+    """The same for `programs.rate_cones`, with √p in `unit` × √Pmax."""
+    data = _scaled(problem, active, load)
+    roots = {"leak": data["interference"], "noise": data["noise"], "unit": data["unit"]}
+    return {"signal": data["signal"]} | {name: np.sqrt(array) for name, array in roots.items()}
+
+
+def _run(
+    builder: programs.Builder, problem: Problem, active: Bools, data: dict[str, Floats], attempt: _Attempt
+) -> tuple[str, float, Floats]:
+    size = problem.scenario.num_users, int(active.sum())
+    return programs.solve(builder, *size, data, attempt.tolerance, **attempt.options)
+
+
+def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: float) -> Floats | None:
+    data = _scaled(problem, active, attempt.load, eased)
+    unit_w = data["unit"] * problem.scenario.max_power_w
+    # The solver's gap is absolute for values under 1, so the cost is in units of the noise-limited power.
+    strength = np.sum(problem.relative_signal[:, active] ** 2, axis=1)
+    least_w = np.sum(1 / np.maximum(strength, 1 / unit_w.max()))
+    data["cost"] = unit_w / (unit_w.max() if problem.scenario.sensing else min(least_w, unit_w.max()))
+    if problem.scenario.sensing:
+        margin = problem.sensing_margin + eased * problem.echo / problem.scenario.sensing_threshold
+        data["margin"] = margin[:, active].ravel() * unit_w
+    status, _, scaled = _run(programs.least_power, problem, active, data, attempt)
+    if status != clarabel.SOLVED:
+        return None
+    power_w = np.zeros(problem.signal.shape)
+    power_w[:, active] = scaled * unit_w.reshape(scaled.shape)
+    return power_w if meets_constraints(problem, power_w) else None
+
+
+def _rate_shortfall(problem: Problem, active: Bools) -> float:
+    for attempt in _attempts(sensing=False):
+        data = scaled_amplitudes(problem, active, attempt.load)
+        status, value, _ = _run(programs.least_help, problem, active, data, attempt)
+        if status == clarabel.SOLVED:
+            return min(value, 1.0) if value > _EDGE else 0.0
+    raise SolveError("Clarabel could not compute the rate shortfall")
+
+
+def _sensing_shortfall(problem: Problem, active: Bools, serving: bool) -> float:
+    scenario = problem.scenario
+    if not scenario.sensing:
+        return 0.0
+    echo = problem.echo[:, active].ravel() * scenario.max_power_w / scenario.sensing_threshold
+    clutter = problem.clutter[:, active].ravel() * scenario.max_power_w
+    scale = (echo / (1 + clutter)).max()
+    if scale == 0:
+        return 1.0
+    for eased in (0.0, _EASED):
+        for attempt in _attempts(sensing=True):
+            data = _scaled(problem, active, attempt.load, eased) if serving else {}
+            unit = data.get("unit", 1.0)
+            data |= {"echo": echo * unit / scale, "clutter": clutter * unit}
+            status, value, _ = _run(programs.best_sensing, problem, active, data, attempt)
+            if status == clarabel.SOLVED:
+                shortfall = 1 - value * float(scale)
+                return min(shortfall, 1.0) if shortfall > _EDGE else 0.0
+    raise SolveError("Clarabel could not compute the sensing shortfall")

@@ -1,0 +1,108 @@
+"""The cone programs, written in CVXPY. Vectors over links are in the order of `p.ravel()`, p being (U, n).
+
+Each builder takes its data as a mapping of names to either arrays or Parameters, and returns the program
+and its variable of powers.
+"""
+
+import threading
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from jpalb_opt._arrays import Floats
+from jpalb_opt.allocation import clarabel
+
+Data = Mapping[str, Any]
+Builder = Callable[[int, int, Data], tuple[Any, Any]]
+
+# Parameters halve the time of a small solve, but their compile time and memory grow much faster than the data.
+_MOST_PARAMETERS = 2500
+
+
+def sums(users: int, aps: int) -> tuple[Any, Any]:
+    """Sparse matrices that sum a vector over links for each user, and for each AP."""
+    by_user = sparse.kron(sparse.eye(users), np.ones((1, aps)), format="csr")
+    return by_user, sparse.kron(np.ones((1, users)), sparse.eye(aps), format="csr")
+
+
+def _serving(users: int, aps: int, data: Data, one: Any) -> tuple[Any, list[Any]]:
+    """Powers p with y² ≤ p t, Σ b y ≥ t, t ≥ Σ c p + 1 and the budgets; constants are multiplied by `one`."""
+    by_user, by_ap = sums(users, aps)
+    p, y, t = cp.Variable(users * aps), cp.Variable(users * aps), cp.Variable(users)
+    return p, [
+        cp.SOC(p + by_user.T @ t, cp.vstack([2 * y, p - by_user.T @ t]), axis=0),
+        by_user @ cp.multiply(data["signal"], y) >= t,
+        t >= data["interference"] @ p + one * data["noise"],
+        by_ap @ cp.multiply(data["unit"], p) <= one,
+    ]
+
+
+def least_power(users: int, aps: int, data: Data) -> tuple[Any, Any]:
+    """The allocation itself."""
+    p, constraints = _serving(users, aps, data, 1.0)
+    if "margin" in data:
+        constraints.append(data["margin"] @ p >= 1)
+    return cp.Problem(cp.Minimize(data["cost"] @ p), constraints), p
+
+
+def best_sensing(users: int, aps: int, data: Data) -> tuple[Any, Any]:
+    """The largest sensing SINR, made linear by the Charnes-Cooper change of variables.
+
+    The rates must be met too if `data` holds their coefficients.
+    """
+    one = cp.Variable(nonneg=True)
+    if "signal" in data:
+        p, constraints = _serving(users, aps, data, one)
+    else:
+        p = cp.Variable(users * aps, nonneg=True)
+        constraints = [sums(users, aps)[1] @ p <= one]
+    return cp.Problem(cp.Maximize(data["echo"] @ p), [*constraints, data["clutter"] @ p + one == 1]), p
+
+
+def rate_cones(users: int, aps: int, data: Data, root: Any, extra: Any = 0) -> list[Any]:
+    """The paper's cones ‖[C^½ ρ, σ]‖ ≤ bᵀρ / √γ in ρ = √p, with `extra` (U,) added on the right."""
+    amplitude = sums(users, aps)[0] @ cp.multiply(data["signal"], root) + extra
+    return [
+        cp.SOC(amplitude[i], cp.hstack([cp.multiply(data["leak"][i], root), data["noise"][i : i + 1]]))
+        for i in range(users)
+    ]
+
+
+def least_help(users: int, aps: int, data: Data) -> tuple[Any, Any]:
+    """The rate shortfall: the least root-mean-square amplitude that an ideal helper must add."""
+    root, extra = cp.Variable(users * aps, nonneg=True), cp.Variable(users)
+    budgets = cp.SOC(
+        np.ones(aps), cp.reshape(cp.multiply(data["unit"], root), (users, aps), order="C"), axis=0
+    )
+    cones = rate_cones(users, aps, data, root, cp.multiply(data["noise"], extra))
+    return cp.Problem(cp.Minimize(cp.norm(extra) / np.sqrt(users)), [*cones, budgets]), root
+
+
+def solve(
+    builder: Builder, users: int, aps: int, data: Mapping[str, Floats], tolerance: float, **options: Any
+) -> tuple[str, float, Floats]:
+    """How the solve ended and, if it is `clarabel.SOLVED`, the optimal value and the variable as (U, n)."""
+    if users * users * aps > _MOST_PARAMETERS:
+        program, variable = builder(users, aps, data)
+    else:
+        shapes = tuple((name, array.shape) for name, array in data.items())
+        program, variable, parameters = _reusable(builder, users, aps, shapes, threading.get_ident())
+        for name, array in data.items():
+            parameters[name].value = array
+    status = clarabel.run(program, tolerance, **options)
+    if status != clarabel.SOLVED:
+        return status, np.nan, np.empty(0)
+    return status, float(program.value), np.maximum(variable.value, 0).reshape(users, aps)
+
+
+@lru_cache(maxsize=128)
+def _reusable(
+    builder: Builder, users: int, aps: int, shapes: tuple[tuple[str, tuple[int, ...]], ...], thread: int
+) -> tuple[Any, Any, Data]:
+    """A program with Parameters. It holds state while it is solved, so each thread has its own."""
+    parameters = {name: cp.Parameter(shape) for name, shape in shapes}
+    return *builder(users, aps, parameters), parameters

@@ -1,0 +1,77 @@
+"""The answer for one set of APs."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt.model.power import PowerParts, power_parts
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.urllc import urllc_rate
+
+
+class SolveError(RuntimeError):
+    """No solver could either solve a program or show it infeasible."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Allocation:
+    """The least power with which the APs in `active` (K,) meet every requirement.
+
+    `power_w` is (U, K). If `feasible` is false it is all zero, `total_power_w` is infinite so that it cannot
+    flatter a mean, and at least one shortfall is positive. docs/model.md defines the shortfalls.
+
+    `solver` names the solver that answered, and `handed_over` says that the one asked for could not.
+    From the dual solver, `duality_gap_w` bounds the distance from the optimum.
+    """
+
+    problem: Problem = field(repr=False)
+    feasible: bool
+    active: Bools
+    power_w: Floats = field(repr=False)
+    total_power_w: float = math.inf
+    rate_shortfall: float = 0.0
+    sensing_shortfall: float = 0.0
+    solver: str
+    handed_over: bool = False
+    duality_gap_w: float | None = None
+
+    @property
+    def num_active(self) -> int:
+        """How many APs are on."""
+        return int(np.count_nonzero(self.active))
+
+    @property
+    def sinr(self) -> Floats:
+        """Each user's SINR as a ratio, shape (U,)."""
+        return self.problem.user_sinr(self.power_w)
+
+    @property
+    def rate(self) -> Floats:
+        """Each user's finite-blocklength rate in b/s/Hz, shape (U,)."""
+        scenario = self.problem.scenario
+        return urllc_rate(
+            self.sinr, scenario.block_symbols, scenario.data_symbols, scenario.error_probability
+        )
+
+    @property
+    def sensing_sinr(self) -> float:
+        """The sensing SINR as a ratio."""
+        return self.problem.sensing_sinr(self.power_w)
+
+    @property
+    def parts(self) -> PowerParts:
+        """`total_power_w` by part. The radiated part of an infeasible set is infinite."""
+        transmitted_w = float(self.power_w.sum()) if self.feasible else math.inf
+        return power_parts(self.problem.scenario, self.num_active, transmitted_w)
+
+    @property
+    def reason(self) -> str:
+        """What happened, in words."""
+        if self.feasible:
+            return "feasible"
+        if not self.num_active:
+            return "no AP is on"
+        short = {"rate": self.rate_shortfall, "sensing": self.sensing_shortfall}
+        return " and ".join(name for name, amount in short.items() if amount > 0) + " not met"
