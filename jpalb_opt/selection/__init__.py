@@ -1,0 +1,1 @@
+"""Which APs stay on: one method a file."""

@@ -1,0 +1,112 @@
+"""Algorithm 1 of Singh et al.: the convex-concave procedure in ρ = √p and relaxed α."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt._settings import check_number
+from jpalb_opt.allocation import clarabel, programs
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.cone import scaled_amplitudes
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.selection.result import Choice, Iteration
+
+# Scalings to try in turn; see allocation/cone.py.
+_LOADS = (0.1, 1e-3, 1e-6)
+_SOLVER_TOLERANCE = 1e-7
+_MOST_LINKS_FOR_PARAMETERS = 1000
+
+
+def choose(
+    problem: Problem,
+    penalty_weight: float = 1.0,
+    tolerance_w: float = 1e-3,
+    max_iterations: int = 50,
+    on_threshold: float = 1e-3,
+) -> Choice:
+    """Iterate from the all-on allocation, then turn on the APs whose α exceeds `on_threshold`.
+
+    α stays fractional, because users need milliwatts and ‖ρ_k‖ ≤ α_k √Pmax is loose; hence the low threshold.
+    """
+    check_number("penalty_weight", penalty_weight, 0)
+    check_number("tolerance_w", tolerance_w, 0)
+    check_number("max_iterations", max_iterations, 1, whole=True)
+    check_number("on_threshold", on_threshold, 0, 1)
+    start = allocate(problem, np.ones(problem.scenario.num_aps), "dual")
+    if not start.feasible:
+        return start.active, {}
+
+    rho = np.sqrt(start.power_w / problem.scenario.max_power_w).ravel()
+    history = [Iteration(start.total_power_w, np.ones(len(start.active)))]
+    steps: dict[float, _Step] = {}
+    converged = False
+    while len(history) <= max_iterations and not converged:
+        for load in _LOADS:
+            if load not in steps:
+                steps[load] = _Step(problem, penalty_weight, load)
+            if solution := steps[load].solve(rho, history[-1].alpha):
+                break
+        else:
+            break
+        rho, iteration = solution
+        converged = abs(iteration.objective_w - history[-1].objective_w) <= tolerance_w
+        history.append(iteration)
+    active = _round(problem, history[-1].alpha, on_threshold)
+    return active, {"history": tuple(history[1:]), "converged": converged}
+
+
+class _Step:
+    """The convex program of one iteration. Only the points of linearisation change between iterations."""
+
+    def __init__(self, problem: Problem, penalty_weight: float, load: float) -> None:
+        scenario = problem.scenario
+        users, aps = problem.signal.shape
+        data = scaled_amplitudes(problem, np.ones(aps, dtype=bool), load)
+        self._penalty_weight, self._unit = penalty_weight, data["unit"]
+        self._echo = problem.echo.ravel() * scenario.max_power_w / scenario.sensing_threshold
+        self._scaled, self._alpha = cp.Variable(users * aps, nonneg=True), cp.Variable(aps)
+        self._slope, self._tangent, self._offset = (
+            cp.Parameter(aps),
+            cp.Parameter(users * aps),
+            cp.Parameter(),
+        )
+
+        rho: Any = cp.multiply(self._unit, self._scaled)  # √(p / Pmax)
+        constraints = [
+            *programs.rate_cones(users, aps, data, self._scaled),
+            cp.SOC(self._alpha, cp.reshape(rho, (users, aps), order="C"), axis=0),
+            self._alpha <= 1,
+        ]
+        if scenario.sensing:
+            clutter = cp.sum_squares(
+                cp.multiply(np.sqrt(problem.clutter.ravel() * scenario.max_power_w), rho)
+            )
+            constraints.append(clutter + 1 <= self._tangent @ self._scaled - self._offset)
+        radiated_w = (
+            scenario.amplifier_factor * scenario.max_power_w * self._unit**2 @ cp.square(self._scaled)
+        )
+        total_w = radiated_w + scenario.awake_power_w * cp.sum(self._alpha)
+        self._program = cp.Problem(cp.Minimize(total_w + self._slope @ self._alpha), constraints)
+
+    def solve(self, rho: Floats, alpha: Floats) -> tuple[Floats, Iteration] | None:
+        """The next iterate, or None if the solve fails. The penalty is α - [α_c² + 2 α_c (α - α_c)]."""
+        self._slope.value = self._penalty_weight * (1 - 2 * alpha)
+        self._tangent.value = 2 * self._echo * rho * self._unit
+        self._offset.value = self._echo @ rho**2
+        rebuild = len(rho) > _MOST_LINKS_FOR_PARAMETERS
+        if clarabel.run(self._program, _SOLVER_TOLERANCE, ignore_dpp=rebuild) != clarabel.SOLVED:
+            return None
+        objective_w = float(self._program.value + self._penalty_weight * alpha @ alpha)
+        return self._scaled.value * self._unit, Iteration(objective_w, np.clip(self._alpha.value, 0, 1))
+
+
+def _round(problem: Problem, alpha: Floats, on_threshold: float) -> Bools:
+    """The APs above the threshold, and then more in order of α until the set is feasible."""
+    active = alpha > on_threshold
+    for ap in np.argsort(-alpha)[active.sum() :]:
+        if allocate(problem, active, "dual").feasible:
+            break
+        active[ap] = True
+    return active

@@ -1,0 +1,47 @@
+"""Drop, swap and add APs until no such move helps."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpalb_opt._arrays import on_off
+from jpalb_opt._settings import check_number
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.selection.greedy import descend, drop_one
+from jpalb_opt.selection.result import Choice
+from jpalb_opt.selection.trials import Trials
+
+
+def choose(problem: Problem, start: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Choice:
+    """Improve the greedy set, or `start`. Each AP that is not in `start` costs `wake_cost_w` more."""
+    check_number("wake_cost_w", wake_cost_w, 0)
+    if start is None:
+        if wake_cost_w:
+            raise ValueError("wake_cost_w needs start, the set of APs that are awake now")
+        return improve(descend(Trials(problem))).active, {}
+    awake = on_off(start, problem.scenario.num_aps)
+    trials = Trials(problem, wake_cost_w * ~awake)
+    one_more = awake | np.eye(len(awake), dtype=bool)[~awake]
+    if not (trials.attempt(awake) or any(list(map(trials.attempt, one_more)))):
+        descend(trials)
+    return improve(trials).active, {}
+
+
+def improve(trials: Trials) -> Trials:
+    """Leave `trials` at a set that no single drop, swap or addition improves."""
+    while trials.cost_w < np.inf and (drop_one(trials) or _swap(trials) or _add(trials)):
+        pass
+    return trials
+
+
+def _swap(trials: Trials) -> bool:
+    """Replace each awake AP in turn by the best sleeping one, where that helps."""
+    before_w = trials.cost_w
+    for leaving in np.flatnonzero(trials.active):
+        for candidate in [trials.toggled(leaving, ap) for ap in np.flatnonzero(~trials.active)]:
+            trials.attempt(candidate)
+    return trials.cost_w < before_w
+
+
+def _add(trials: Trials) -> bool:
+    candidates = [trials.toggled(ap) for ap in np.flatnonzero(~trials.active)]
+    return any(list(map(trials.attempt, candidates)))

@@ -1,0 +1,47 @@
+"""The selection methods by name."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jpalb_opt._settings import check_choice, suggestion
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.selection.result import Choice, Selection
+
+METHODS = ("nlb", "jpalb", "sparse", "greedy", "local-search", "exact")
+
+
+def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settings: Any) -> Selection:
+    """Choose the APs that stay on, and allocate their power with `solver`.
+
+    method          settings
+    "nlb"           none; every AP is on
+    "jpalb"         penalty_weight=1, tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3
+    "sparse"        max_iterations=20
+    "greedy"        none
+    "local-search"  start=None (a set to begin from), wake_cost_w=0 (charged for each AP not in `start`)
+    "exact"         time_limit_s=60
+
+    If not even all-on is feasible, the result is all-on with its shortfalls.
+    """
+    from jpalb_opt.allocation.allocate import allocate  # the command line reads METHODS without Numba
+
+    choose = _chooser(check_choice("method", method, METHODS))
+    known = list(inspect.signature(choose).parameters)[1:]
+    for name in settings.keys() - known:
+        raise ValueError(f"method {method!r} has no setting {name!r}{suggestion(name, known)}")
+    active, details = choose(problem, **settings)
+    return Selection(**vars(allocate(problem, active, solver)), method=method, **details)
+
+
+def _all_on(problem: Problem) -> Choice:
+    return np.ones(problem.scenario.num_aps, dtype=bool), {}
+
+
+def _chooser(method: str) -> Callable[..., Choice]:
+    if method == "nlb":
+        return _all_on
+    return importlib.import_module(f"jpalb_opt.selection.{method.replace('-', '_')}").choose

@@ -1,0 +1,43 @@
+"""Reweighted group sparsity, then pruning."""
+
+import numpy as np
+
+from jpalb_opt._settings import check_number
+from jpalb_opt.allocation import dual
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.selection.result import Choice
+from jpalb_opt.selection.trials import Trials
+
+# An AP that sends P counts as (P / Pmax + _SMOOTHING) ** _EXPONENT of an awake one.
+_EXPONENT = 0.1
+_SMOOTHING = 1e-6
+_TOLERANCE = 1e-3
+
+
+def choose(problem: Problem, max_iterations: int = 20) -> Choice:
+    """Minimise a concave stand-in for the number of awake APs through a series of weighted allocations.
+
+    Then turn APs off in rising order of their power, keeping each change that lowers the total.
+    """
+    check_number("max_iterations", max_iterations, 1, whole=True)
+    scenario, trials = problem.scenario, Trials(problem)
+    if not trials.attempt(trials.active):
+        return trials.active, {}
+    load = trials.power_w.sum(axis=0) / scenario.max_power_w
+    full_w = scenario.amplifier_factor * scenario.max_power_w
+    previous_w, converged = np.inf, False
+    for _ in range(max_iterations):
+        weight = full_w + scenario.awake_power_w * _EXPONENT * (load + _SMOOTHING) ** (_EXPONENT - 1)
+        status, power_w, _, _ = dual.least_cost(trials.arrays, trials.active, weight / weight.min(), np.inf)
+        if status != dual.OPTIMAL:
+            break
+        load = power_w.sum(axis=0) / scenario.max_power_w
+        value_w = np.sum(full_w * load + scenario.awake_power_w * (load + _SMOOTHING) ** _EXPONENT)
+        if converged := bool(previous_w - value_w <= _TOLERANCE * value_w):
+            break
+        previous_w = value_w
+    trials.attempt(load > _SMOOTHING)
+    for ap in np.argsort(load):
+        if trials.active[ap]:
+            trials.attempt(trials.toggled(ap))
+    return trials.active, {"converged": converged}

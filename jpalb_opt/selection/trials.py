@@ -1,0 +1,68 @@
+"""Trying sets of APs quickly, for the searches."""
+
+import math
+import time
+
+import numpy as np
+
+from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.selection import bounds
+
+# A move must gain this share of the power, so that the solver's rounding cannot drive a search.
+LEAST_GAIN = 1e-6
+
+
+class Trials:
+    """The best set tried so far on one Problem, with its powers and its cost.
+
+    The cost is the total power plus `surcharge_w` (K,) for each AP that is on. `active` is all-on, at
+    infinite cost, until a set is feasible.
+    """
+
+    def __init__(
+        self, problem: Problem, surcharge_w: Floats | float = 0.0, deadline: float = math.inf
+    ) -> None:
+        self.problem, self._deadline = problem, deadline
+        self.active: Bools = np.ones(problem.scenario.num_aps, dtype=bool)
+        self.power_w: Floats = np.zeros(problem.signal.shape)
+        self.cost_w = math.inf
+        self.arrays, self.tables = dual.arrays(problem), bounds.tables(problem)
+        self._awake_w = np.full(len(self.active), problem.scenario.awake_power_w) + surcharge_w
+        self._prices = np.ones(problem.scenario.num_users)
+
+    def in_time(self) -> bool:
+        """Whether the deadline, on the clock of `time.monotonic`, is still ahead."""
+        return time.monotonic() < self._deadline
+
+    def attempt(self, active: Bools) -> bool:
+        """Keep `active` if it is feasible and cheaper than the best so far; say whether it was kept.
+
+        Past the deadline, once there is an answer, nothing is tried; so every search soon ends.
+        """
+        if self.cost_w < math.inf and not self.in_time():
+            return False
+        scenario = self.problem.scenario
+        awake_w = float(self._awake_w.dot(active))
+        most_w = int(np.count_nonzero(active)) * scenario.max_power_w * (1 + LEAST_GAIN)
+        limit_w = min((self.cost_w * (1 - LEAST_GAIN) - awake_w) / scenario.amplifier_factor, most_w)
+        if limit_w <= 0 or bounds.ruled_out(self.tables, active.astype(np.int64), 0, limit_w, self._prices):
+            return False
+        status, power_w, sent_w, _ = dual.least_power(self.arrays, active, limit_w)
+        if status == dual.UNCERTIFIED:
+            result = allocate(self.problem, active, "dual")
+            power_w, sent_w = result.power_w, float(result.power_w.sum()) if result.feasible else math.inf
+        if status == dual.CUT_OFF or sent_w >= limit_w:
+            return False
+        self.active, self.power_w = active.copy(), power_w
+        self.cost_w = awake_w + scenario.amplifier_factor * sent_w
+        return True
+
+    def toggled(self, *aps: int) -> Bools:
+        """The best set with these APs switched."""
+        active = self.active.copy()
+        for ap in aps:
+            active[ap] = not active[ap]
+        return active
