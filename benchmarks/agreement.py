@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.measure import Rows
 from jpalb_opt import Problem, Scenario, allocate, draw_problem
 from jpalb_opt._arrays import Bools
 
@@ -63,10 +64,10 @@ def compare(seed: int) -> dict[str, float]:
     }
 
 
-def run(sets: int = 10_000) -> list[dict[str, object]]:
+def run(sets: int = 10_000) -> Rows:
     """Counts, and for each quantity the largest difference and how many exceed 1e-5."""
     cases = [compare(seed) for seed in range(sets)]
-    rows: list[dict[str, object]] = [{"quantity": "sets", "count": sets, "largest difference": ""}]
+    rows: Rows = [{"quantity": "sets", "count": sets, "largest difference": ""}]
     for name, first in cases[0].items():
         values = [case[name] for case in cases]
         flag = isinstance(first, bool)

@@ -86,6 +86,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; did you mean {nearest[0]}?" if nearest else ""
 
 
+def from_record(cls: type[T], values: Mapping[str, Any]) -> T:
+    """Build `cls` from stored values, all of which must be its settings."""
+    known = setting_fields(cls)
+    for name in values.keys() - known:
+        raise ValueError(f"unknown setting {name!r}{suggestion(name, known)}")
+    return cls(**values)
+
+
 def from_settings(cls: type[T], values: Mapping[str, Any], **others: Any) -> T:
     """Build `cls` from those entries of `values` that are its settings."""
     return cls(**{name: values[name] for name in setting_fields(cls) if name in values}, **others)

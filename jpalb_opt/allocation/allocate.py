@@ -27,9 +27,7 @@ def allocate(problem: Problem, active: ArrayLike, solver: str = "cvxpy") -> Allo
     """
     check_choice("solver", solver, SOLVERS)
     if not isinstance(problem, Problem):
-        raise ValueError(
-            f"expected a Problem, got {type(problem).__name__}; draw_problem(scenario) makes one"
-        )
+        raise ValueError(f"expected a Problem, got {type(problem).__name__}; draw_problem(scenario) makes one")
     chosen = on_off(active, problem.scenario.num_aps)
     if not np.count_nonzero(chosen):
         return _infeasible(problem, chosen, solver, 1.0, float(problem.scenario.sensing))

@@ -13,7 +13,7 @@ def run(program: Any, tolerance: float, **options: Any) -> str:
 
     Clarabel aims at `tolerance`, and where it stalls its answer is taken if within 100 times that.
     """
-    limits = {name: tolerance for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas")}
+    limits = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
     limits |= {f"reduced_{name}": 100 * tolerance for name in limits}
     try:
         with warnings.catch_warnings():

@@ -15,6 +15,7 @@ from jpalb_opt.model.problem import Problem
 # _EASED, which the audit allows.
 _EDGE = 1e-7
 _EASED = 3e-6
+_USUAL_LOAD = 0.1
 
 
 class _Attempt(NamedTuple):
@@ -23,13 +24,21 @@ class _Attempt(NamedTuple):
     options: dict[str, Any]
 
 
-def _attempts(sensing: bool) -> Iterator[_Attempt]:
+def _attempts(load: float) -> Iterator[_Attempt]:
     """Scaling decides whether Clarabel converges, so retries vary that first and the accuracy last."""
-    loads = (0.1, 3e-3, 1.0, 1e-4) if sensing else (3e-3, 1e-4, 0.1, 1e-7, 1.0)
     careful = {"max_step_fraction": 0.8, "equilibrate_enable": False}
     for tolerance, options in ((1e-10, {}), (1e-10, careful), (1e-8, {}), (1e-8, careful)):
-        for load in loads:
-            yield _Attempt(load, tolerance, options)
+        for factor in (1, 0.03, 10, 1e-3, 300):
+            yield _Attempt(min(load * factor, 1.0), tolerance, options)
+
+
+def _needed(problem: Problem, active: Bools, sensing: bool) -> float:
+    """A low guess at Σ p / Pmax, at most 1: what the users need against noise alone, or what sensing needs."""
+    budget_w = problem.scenario.max_power_w
+    share = np.sum(1 / np.maximum(np.sum(problem.relative_signal[:, active] ** 2, axis=1) * budget_w, 1))
+    if sensing:
+        share = max(share, 1 / max(problem.sensing_margin[:, active].max() * budget_w, 1))
+    return min(float(share), 1.0)
 
 
 def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]:
@@ -38,7 +47,8 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     Clarabel's word that a set is infeasible is not taken: a shortfall, from a program that always has a
     solution, must confirm it.
     """
-    attempts = _attempts(problem.scenario.sensing)
+    load = min(_needed(problem, active, problem.scenario.sensing) / 2, _USUAL_LOAD)
+    attempts = _attempts(load)
     power_w = _least_power(problem, active, next(attempts), 0.0)
     if power_w is not None:
         return power_w, 0.0, 0.0
@@ -46,7 +56,7 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     sensing = _sensing_shortfall(problem, active, serving=rate == 0)
     if rate > 0 or sensing > 0:
         return None, rate, sensing
-    for eased, retries in ((0.0, attempts), (_EASED, _attempts(problem.scenario.sensing))):
+    for eased, retries in ((0.0, attempts), (_EASED, _attempts(load))):
         for attempt in retries:
             power_w = _least_power(problem, active, attempt, eased)
             if power_w is not None:
@@ -87,10 +97,8 @@ def _run(
 def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: float) -> Floats | None:
     data = _scaled(problem, active, attempt.load, eased)
     unit_w = data["unit"] * problem.scenario.max_power_w
-    # The solver's gap is absolute for values under 1, so the cost is in units of the noise-limited power.
-    strength = np.sum(problem.relative_signal[:, active] ** 2, axis=1)
-    least_w = np.sum(1 / np.maximum(strength, 1 / unit_w.max()))
-    data["cost"] = unit_w / (unit_w.max() if problem.scenario.sensing else min(least_w, unit_w.max()))
+    # The solver's gap is absolute for values under 1, so the cost is in units of a low guess.
+    data["cost"] = data["unit"] / _needed(problem, active, problem.scenario.sensing)
     if problem.scenario.sensing:
         margin = problem.sensing_margin + eased * problem.echo / problem.scenario.sensing_threshold
         data["margin"] = margin[:, active].ravel() * unit_w
@@ -103,7 +111,7 @@ def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: floa
 
 
 def _rate_shortfall(problem: Problem, active: Bools) -> float:
-    for attempt in _attempts(sensing=False):
+    for attempt in _attempts(min(_needed(problem, active, sensing=False), _USUAL_LOAD)):
         data = scaled_amplitudes(problem, active, attempt.load)
         status, value, _ = _run(programs.least_help, problem, active, data, attempt)
         if status == clarabel.SOLVED:
@@ -121,10 +129,12 @@ def _sensing_shortfall(problem: Problem, active: Bools, serving: bool) -> float:
     if scale == 0:
         return 1.0
     for eased in (0.0, _EASED):
-        for attempt in _attempts(sensing=True):
+        for attempt in _attempts(_USUAL_LOAD):
             data = _scaled(problem, active, attempt.load, eased) if serving else {}
             unit = data.get("unit", 1.0)
-            data |= {"echo": echo * unit / scale, "clutter": clutter * unit}
+            typical = 1 + np.mean(clutter * unit)
+            data |= {"echo": echo * unit / scale / typical, "clutter": clutter * unit / typical}
+            data["receiver_noise"] = np.array(1 / typical)
             status, value, _ = _run(programs.best_sensing, problem, active, data, attempt)
             if status == clarabel.SOLVED:
                 shortfall = 1 - value * float(scale)

@@ -31,9 +31,7 @@ def solve(problem: Problem, active: Bools) -> tuple[int, Floats, float, float, f
     status, power_w, sent_w, bound_w = least_power(data, active, np.inf)
     if status == OPTIMAL:
         return status, power_w, sent_w, abs(sent_w - bound_w), 0.0, 0.0
-    rate, sensing = _shortfalls(
-        data, problem.echo, problem.clutter, problem.scenario.sensing_threshold, active
-    )
+    rate, sensing = _shortfalls(data, problem.echo, problem.clutter, problem.scenario.sensing_threshold, active)
     certain = rate + sensing > _EDGE
     return CUT_OFF if certain else UNCERTIFIED, power_w, 0.0, 0.0, rate, sensing
 
@@ -45,9 +43,7 @@ def least_power(data: Arrays, active: Bools, cutoff_w: float) -> tuple[int, Floa
 
 
 @compiled
-def least_cost(
-    data: Arrays, active: Bools, weight: Floats, cutoff_w: float
-) -> tuple[int, Floats, float, float]:
+def least_cost(data: Arrays, active: Bools, weight: Floats, cutoff_w: float) -> tuple[int, Floats, float, float]:
     """As `least_power`, with the watts of each AP multiplied by its `weight` (K,)."""
     signal, _, _, budget_w, sensing = data
     chosen = np.flatnonzero(active)
@@ -62,9 +58,7 @@ def least_cost(
         for j in range(users):
             cost[j * aps + k] = weight[chosen[k]]
     cutoff = min(cutoff_w / budget_w, most * (1 + 1e-6))
-    status, p, _, value, bound = minimise(
-        b, rows, cost, np.ones(aps), 1.0 if sensing else -1.0, cutoff, 0.0, False
-    )
+    status, p, _, value, bound = minimise(b, rows, cost, np.ones(aps), 1.0 if sensing else -1.0, cutoff, 0.0, False)
     if status == OPTIMAL:
         for j in range(users):
             for k in range(aps):
@@ -89,9 +83,7 @@ def _gather(data: Arrays, active: Bools, spare: int) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _shortfalls(
-    data: Arrays, echo: Floats, clutter: Floats, threshold: float, active: Bools
-) -> tuple[float, float]:
+def _shortfalls(data: Arrays, echo: Floats, clutter: Floats, threshold: float, active: Bools) -> tuple[float, float]:
     """The rate and sensing shortfalls; NaN where one cannot be certified."""
     b, rows = _gather(data, active, 1)
     users, aps = b.shape

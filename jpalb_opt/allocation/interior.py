@@ -165,9 +165,7 @@ def _start(
         z[users + 1 + k] = price
         for j in range(users):
             grid[_B, j, k] = b[j, k]
-            z[users + 1 + k] = max(
-                z[users + 1 + k], price - cost[j * aps + k] - z[users] * rows[users, j * aps + k]
-            )
+            z[users + 1 + k] = max(z[users + 1 + k], price - cost[j * aps + k] - z[users] * rows[users, j * aps + k])
     for _ in range(6):
         _prices(rows, cost, work, grid, z)
         for j in range(users):
@@ -426,9 +424,7 @@ def _expand(
         t = work[_T, a] + work[_DT, a]
         work[_DW, a] = (work[_RT, a] - t) * work[_INV_KWW, a] - fd * dd - fe * dlam
         work[_DP, a] = work[_RP, a] - work[_KDD, a] * dd - kde * dlam + fd * t - work[_P, a]
-        work[_DX, a] = (work[_RX, a] - kde * dd - work[_KEE, a] * dlam + fe * t) / (2 * work[_B, a]) - work[
-            _X, a
-        ]
+        work[_DX, a] = (work[_RX, a] - kde * dd - work[_KEE, a] * dlam + fe * t) / (2 * work[_B, a]) - work[_X, a]
     for a in range(users * aps):
         dp, dx, dt, inv = work[_DP, a], work[_DX, a], work[_DT, a], work[_INV_DET, a]
         trace = (work[_T, a] * dp + work[_P, a] * dt - 2 * work[_X, a] * dx) * inv

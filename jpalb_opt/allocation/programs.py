@@ -60,7 +60,9 @@ def best_sensing(users: int, aps: int, data: Data) -> tuple[Any, Any]:
     else:
         p = cp.Variable(users * aps, nonneg=True)
         constraints = [sums(users, aps)[1] @ p <= one]
-    return cp.Problem(cp.Maximize(data["echo"] @ p), [*constraints, data["clutter"] @ p + one == 1]), p
+    return cp.Problem(
+        cp.Maximize(data["echo"] @ p), [*constraints, data["clutter"] @ p + one * data["receiver_noise"] == 1]
+    ), p
 
 
 def rate_cones(users: int, aps: int, data: Data, root: Any, extra: Any = 0) -> list[Any]:
@@ -75,9 +77,7 @@ def rate_cones(users: int, aps: int, data: Data, root: Any, extra: Any = 0) -> l
 def least_help(users: int, aps: int, data: Data) -> tuple[Any, Any]:
     """The rate shortfall: the least root-mean-square amplitude that an ideal helper must add."""
     root, extra = cp.Variable(users * aps, nonneg=True), cp.Variable(users)
-    budgets = cp.SOC(
-        np.ones(aps), cp.reshape(cp.multiply(data["unit"], root), (users, aps), order="C"), axis=0
-    )
+    budgets = cp.SOC(np.ones(aps), cp.reshape(cp.multiply(data["unit"], root), (users, aps), order="C"), axis=0)
     cones = rate_cones(users, aps, data, root, cp.multiply(data["noise"], extra))
     return cp.Problem(cp.Minimize(cp.norm(extra) / np.sqrt(users)), [*cones, budgets]), root
 

@@ -51,9 +51,7 @@ class Allocation:
     def rate(self) -> Floats:
         """Each user's finite-blocklength rate in b/s/Hz, shape (U,)."""
         scenario = self.problem.scenario
-        return urllc_rate(
-            self.sinr, scenario.block_symbols, scenario.data_symbols, scenario.error_probability
-        )
+        return urllc_rate(self.sinr, scenario.block_symbols, scenario.data_symbols, scenario.error_probability)
 
     @property
     def sensing_sinr(self) -> float:

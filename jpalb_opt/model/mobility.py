@@ -118,9 +118,7 @@ class Mobility:
             shadowing_db=kept * state.shadowing_db + np.sqrt(1 - kept**2) * fresh_db,
         )
 
-    def _come_and_go(
-        self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator
-    ) -> MovingNetwork:
+    def _come_and_go(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
         change = self.users_present(scenario, state.step) - int(state.present.sum())
         if change == 0:
             return state

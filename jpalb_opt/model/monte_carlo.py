@@ -14,9 +14,7 @@ _POOL_PER_USER = 3
 _FAINTEST = 1e-60
 
 
-def sampled_moments(
-    scenario: Scenario, root: Complexes, rng: np.random.Generator
-) -> tuple[Floats, Floats, Complexes]:
+def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generator) -> tuple[Floats, Floats, Complexes]:
     """b, c and E[w wᴴ] for estimated channels `root`[i, k] @ z with z standard normal.
 
     `root` is (U, K, M, M), or (U, K, 1, 1) for a multiple of the identity; then E[w wᴴ] is not computed.

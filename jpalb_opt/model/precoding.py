@@ -63,9 +63,7 @@ def _received(covariance: Complexes, beam: Complexes) -> Floats:
     return np.maximum(np.einsum("ikmn,jknm->ijk", covariance, beam).real, 0)
 
 
-def _sampled(
-    scenario: Scenario, root: Complexes, rng: np.random.Generator
-) -> tuple[Floats, Floats, Complexes]:
+def _sampled(scenario: Scenario, root: Complexes, rng: np.random.Generator) -> tuple[Floats, Floats, Complexes]:
     from jpalb_opt.model.monte_carlo import sampled_moments  # loads Numba, which closed forms do not need
 
     return sampled_moments(scenario, root, rng)

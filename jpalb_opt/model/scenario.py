@@ -66,9 +66,7 @@ class Scenario:
         if isinstance(self.min_rate, tuple) and len(self.min_rate) != self.num_users:
             raise ValueError(f"min_rate has {len(self.min_rate)} values but num_users is {self.num_users}")
         if self.pilot_symbols < 0:
-            raise ValueError(
-                f"data_symbols ({self.data_symbols}) exceeds block_symbols ({self.block_symbols})"
-            )
+            raise ValueError(f"data_symbols ({self.data_symbols}) exceeds block_symbols ({self.block_symbols})")
         if self.channel_estimate == "mmse" and self.pilot_symbols < self.num_users:
             raise ValueError(
                 f"num_users is {self.num_users} but block_symbols - data_symbols leaves {self.pilot_symbols} "
@@ -106,9 +104,7 @@ class Scenario:
     @cached_property
     def sinr_thresholds(self) -> Floats:
         """γ_i, the SINR that each user needs, shape (U,)."""
-        return frozen(
-            sinr_threshold(self.rates, self.block_symbols, self.data_symbols, self.error_probability)
-        )
+        return frozen(sinr_threshold(self.rates, self.block_symbols, self.data_symbols, self.error_probability))
 
     @cached_property
     def traffic_power_w(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,9 +67,7 @@ class Site:
             raise ValueError("receiver positions need AP positions too")
         sensing_given = self.echo_gain is not None or self.clutter_gain is not None
         if sensing_given and self.aps_m is None and self.gain is None:
-            raise ValueError(
-                "sensing gains need the APs that they belong to: give AP positions or user gains"
-            )
+            raise ValueError("sensing gains need the APs that they belong to: give AP positions or user gains")
         lengths = {name: len(array) for name, array in self._per_drop().items() if len(array) > 1}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the numbers of drops differ: {_listed(lengths)}")
@@ -79,7 +78,7 @@ class Site:
         """How many drops the given arrays hold; 1 if they hold no axis of drops."""
         return max(map(len, self._per_drop().values()), default=1)
 
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, Any]:
         """The Scenario fields that the given arrays fix: `Scenario(**site.counts())`."""
         counts = {}
         for field, axes in _COUNTS.items():
@@ -92,7 +91,9 @@ class Site:
 
     def select(self, drops: Sequence[int]) -> "Site":
         """The same site with only these of its drops."""
-        chosen = {name: array[list(drops)] for name, array in self._per_drop().items() if len(array) > 1}
+        chosen: dict[str, Any] = {
+            name: array[list(drops)] for name, array in self._per_drop().items() if len(array) > 1
+        }
         return replace(self, **chosen)
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
@@ -112,9 +113,7 @@ class Site:
         if gain is None:
             assert last.layout is not None
             users = draw_users(scenario, rng) if users is None else users
-            gain = propagation.user_gain(
-                scenario, last.layout, users, propagation.draw_shadowing_db(scenario, rng)
-            )
+            gain = propagation.user_gain(scenario, last.layout, users, propagation.draw_shadowing_db(scenario, rng))
         return Network(
             gain=gain,
             echo_gain=given.get("echo_gain", last.echo_gain),
@@ -135,18 +134,14 @@ class Site:
             layout = Layout(with_height(self.aps_m, height_m), with_height(receivers, height_m), target)
         elif self.gain is None:
             fixed = self.layout_seed is not None
-            layout = draw_layout(
-                scenario, target, stream_rng("layout", self.layout_seed or 0) if fixed else rng
-            )
+            layout = draw_layout(scenario, target, stream_rng("layout", self.layout_seed or 0) if fixed else rng)
         echo = clutter = np.zeros((scenario.num_receivers, scenario.num_aps))
         if layout is not None and len(layout.receivers_m):
             echo, clutter = (
                 propagation.echo_gain(scenario, layout),
                 propagation.clutter_gain(scenario, layout),
             )
-        return Network(
-            gain=np.empty((0, scenario.num_aps)), echo_gain=echo, clutter_gain=clutter, layout=layout
-        )
+        return Network(gain=np.empty((0, scenario.num_aps)), echo_gain=echo, clutter_gain=clutter, layout=layout)
 
     def _check(self, scenario: Scenario) -> None:
         for field, count in self.counts().items():
@@ -175,10 +170,7 @@ class Site:
         """Raise unless the given positions lie in the square, where `placed` will be put."""
         for name in ("aps_m", "receivers_m", "target_m", "users_m"):
             points = getattr(self, name)
-            if (
-                points is not None
-                and not 0 <= points[..., :2].min() <= points[..., :2].max() <= scenario.area_m
-            ):
+            if points is not None and not 0 <= points[..., :2].min() <= points[..., :2].max() <= scenario.area_m:
                 raise ValueError(
                     f"{name} reaches outside the square from 0 to area_m = {scenario.area_m:g} m, in which the "
                     f"{placed} would be placed; shift the positions or raise area_m"
@@ -192,9 +184,7 @@ def _listed(sizes: dict[str, int]) -> str:
     return ", ".join(f"{name} has {size}" for name, size in sizes.items())
 
 
-def draw_problem(
-    scenario: Scenario, seed: int = 0, *, stream: str = "train", site: Site | None = None
-) -> Problem:
+def draw_problem(scenario: Scenario, seed: int = 0, *, stream: str = "train", site: Site | None = None) -> Problem:
     """One drop, the same for the same arguments. Test drop n is `seed=n, stream="test"`.
 
     Where `site` holds several drops, `seed` counts through them.

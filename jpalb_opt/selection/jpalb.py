@@ -80,13 +80,9 @@ class _Step:
             self._alpha <= 1,
         ]
         if scenario.sensing:
-            clutter = cp.sum_squares(
-                cp.multiply(np.sqrt(problem.clutter.ravel() * scenario.max_power_w), rho)
-            )
+            clutter = cp.sum_squares(cp.multiply(np.sqrt(problem.clutter.ravel() * scenario.max_power_w), rho))
             constraints.append(clutter + 1 <= self._tangent @ self._scaled - self._offset)
-        radiated_w = (
-            scenario.amplifier_factor * scenario.max_power_w * self._unit**2 @ cp.square(self._scaled)
-        )
+        radiated_w = scenario.amplifier_factor * scenario.max_power_w * self._unit**2 @ cp.square(self._scaled)
         total_w = radiated_w + scenario.awake_power_w * cp.sum(self._alpha)
         self._program = cp.Problem(cp.Minimize(total_w + self._slope @ self._alpha), constraints)
 

@@ -4,6 +4,7 @@ import math
 import time
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jpalb_opt._arrays import Bools, Floats
 from jpalb_opt.allocation import dual
@@ -22,15 +23,13 @@ class Trials:
     infinite cost, until a set is feasible.
     """
 
-    def __init__(
-        self, problem: Problem, surcharge_w: Floats | float = 0.0, deadline: float = math.inf
-    ) -> None:
+    def __init__(self, problem: Problem, surcharge_w: ArrayLike = 0.0, deadline: float = math.inf) -> None:
         self.problem, self._deadline = problem, deadline
         self.active: Bools = np.ones(problem.scenario.num_aps, dtype=bool)
         self.power_w: Floats = np.zeros(problem.signal.shape)
         self.cost_w = math.inf
         self.arrays, self.tables = dual.arrays(problem), bounds.tables(problem)
-        self._awake_w = np.full(len(self.active), problem.scenario.awake_power_w) + surcharge_w
+        self._awake_w = np.full(len(self.active), problem.scenario.awake_power_w) + np.asarray(surcharge_w)
         self._prices = np.ones(problem.scenario.num_users)
 
     def in_time(self) -> bool:
@@ -60,7 +59,7 @@ class Trials:
         self.cost_w = awake_w + scenario.amplifier_factor * sent_w
         return True
 
-    def toggled(self, *aps: int) -> Bools:
+    def toggled(self, *aps: int | np.integer) -> Bools:
         """The best set with these APs switched."""
         active = self.active.copy()
         for ap in aps:

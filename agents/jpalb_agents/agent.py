@@ -1,0 +1,106 @@
+"""A trained policy, and the two ways to use it."""
+
+import warnings
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from jpalb_agents.refine import DEFAULT_SOLVES, refine, view_offsets_db
+from jpalb_agents.task import Task
+from jpalb_agents.training import mixture
+from jpalb_agents.training.settings import TrainSettings
+from jpalb_agents.warning import PhysicsWarning
+from jpalb_envs.observation import SIGNAL_SPAN_DB, encode, split
+from jpalb_opt._arrays import Bools, Floats, on_off
+from jpalb_opt._settings import check_number, setting_values
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
+
+# Sizes are what the graph policy is built to ignore, and the number of samples is not physics.
+_NOT_PHYSICS = ("num_aps", "num_users", "fading_samples")
+
+
+class Agent:
+    """A policy with the `task` and `settings` of its training. `load_agent` makes one.
+
+    In the mobile environment, pass `awake`, the APs that are on now, and `wake_cost_w`, the energy of waking
+    one spread over a step. Both are attributes of the environment.
+    """
+
+    def __init__(self, network: torch.nn.Module, task: Task, settings: TrainSettings, name: str) -> None:
+        self.network, self.task, self.settings, self.name = network, task, settings, name
+        self._checked: set[Scenario] = set()
+
+    def scores(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Floats:
+        """The policy's logit for each AP, shape (K,). Positive means on."""
+        return self._scores(problem, awake, wake_cost_w, views=1)[0]
+
+    def _scores(self, problem: Problem, awake: ArrayLike | None, wake_cost_w: float, views: int | None) -> Floats:
+        users, aps = self.room(problem.scenario)
+        if problem.scenario not in self._checked:
+            self._checked.add(problem.scenario)
+            if changes := self.differences(problem.scenario):
+                warnings.warn(
+                    f"agent {self.name!r} meets new physics: {'; '.join(changes)}",
+                    PhysicsWarning,
+                    stacklevel=4,
+                )
+        state = None if awake is None else on_off(awake, aps)
+        flat = encode(problem, state, check_number("wake_cost_w", wake_cost_w, 0), users, aps)
+        offsets_db = view_offsets_db(aps)[:views]
+        batch = np.tile(flat, (len(offsets_db), 1))
+        signal = split(batch, users, aps).links[:, 0]
+        signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
+        with torch.inference_mode():
+            return self.network(torch.from_numpy(batch), users, aps)[0].numpy().astype(float)
+
+    def propose(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Bools:
+        """The policy's own on/off vector: one deterministic forward pass and no solve."""
+        return self.scores(problem, awake, wake_cost_w) > 0
+
+    def decide(
+        self,
+        problem: Problem,
+        awake: ArrayLike | None = None,
+        wake_cost_w: float = 0.0,
+        *,
+        max_solves: int = DEFAULT_SOLVES,
+        solver: str = "dual",
+    ) -> Allocation:
+        """The best of up to `max_solves` sets that the policy suggests, allocated once more by `solver`.
+
+        It is feasible whenever all-on is: if no suggestion is, the result is all-on.
+        """
+        scores = self._scores(problem, awake, wake_cost_w, views=None)
+        return allocate(problem, refine(problem, scores, max_solves, awake, wake_cost_w), solver)
+
+    def differences(self, scenario: Scenario) -> list[str]:
+        """How the physics of `scenario` differs from what this agent was trained on, in words."""
+        trained = self.task.scenario
+        old, new = setting_values(trained), setting_values(scenario)
+        rate, threshold_db = trained.rates.mean(), trained.sensing_sinr_db
+        ranges = {"min_rate": [trained.rates.min(), trained.rates.max()], "sensing_sinr_db": [threshold_db]}
+        if self.settings.mix:
+            ranges["min_rate"] += [rate * factor for factor in mixture.RATE_FACTORS]
+            ranges["sensing_sinr_db"] += [threshold_db + offset for offset in mixture.SENSING_OFFSETS_DB]
+        for name, values in ranges.items():
+            low, high = min(values), max(values)
+            inside = low <= np.min(new[name]) and np.max(new[name]) <= high
+            old[name] = new[name] if inside else f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        changed = [name for name in new if name not in _NOT_PHYSICS and old[name] != new[name]]
+        return [f"{name} is {new[name]} (trained on {old[name]})" for name in changed]
+
+    def room(self, scenario: Scenario) -> tuple[int, int]:
+        """The users and APs of this agent's observation of `scenario`; ValueError if an MLP does not fit it."""
+        users, aps, trained = scenario.num_users, scenario.num_aps, self.task.scenario
+        if self.settings.policy == "graph":
+            return users, aps
+        if aps != trained.num_aps or users > trained.num_users:
+            raise ValueError(
+                f"agent {self.name!r} is an MLP for {trained.num_aps} APs and up to {trained.num_users} users, "
+                f"not {aps} and {users}; only the graph policy changes size"
+            )
+        return trained.num_users, aps

@@ -1,0 +1,1 @@
+"""The two commands. Nothing slow is imported until the flags are parsed."""

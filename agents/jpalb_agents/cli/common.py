@@ -1,0 +1,124 @@
+"""Flags from settings, and one line for every error."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import Field
+from pathlib import Path
+from typing import Any, NoReturn
+
+from jpalb_agents.output import unused
+from jpalb_opt._settings import check_field, setting_fields, suggestion
+from jpalb_opt.allocation.result import SolveError
+
+_BOOLS = {"true": True, "false": False}
+
+
+class Parser(argparse.ArgumentParser):
+    """Leaves out the flags that were not given, so that they override nothing, and raises ValueError."""
+
+    def __init__(self, description: str) -> None:
+        super().__init__(
+            description=description,
+            usage="%(prog)s [flags]",
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )
+        self.add_argument("--out", metavar="DIR", type=Path, help="the folder to write (default: a new one)")
+        self.add_argument(
+            "--resume", action="store_true", help="continue the work in --out, or in the last default folder"
+        )
+        self.add_argument("--overwrite", action="store_true", help="move the work in --out aside and start again")
+        self.add_argument("--workers", metavar="N", type=int, help="processes (default: one a core)")
+
+    def error(self, message: str) -> NoReturn:
+        """Raise rather than print the usage."""
+        raise ValueError(message)
+
+    def add_settings(self, title: str, *groups: type) -> None:
+        """A flag for each setting of these dataclasses."""
+        section = self.add_argument_group(title)
+        for group in groups:
+            for name, field in setting_fields(group).items():
+                limits, default = field.metadata, field.default
+                text = f"{limits['help']} (default: {'a daily curve' if isinstance(default, tuple) else default})"
+                how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+                if not isinstance(default, bool):
+                    shape = "|".join(limits["choices"]) or ("N" if isinstance(default, int) else "X")
+                    how = {
+                        "type": text_reader(field),
+                        "metavar": shape,
+                        "nargs": "+" if limits["many"] else None,
+                    }
+                section.add_argument(flag(name), help=text.replace("%", "%%"), **how)
+
+    def given(self, arguments: Sequence[str]) -> dict[str, Any]:
+        """The flags that were given, by name."""
+        found, unknown = self.parse_known_args(arguments)
+        for word in unknown:
+            flags = [name for action in self._actions for name in action.option_strings]
+            raise ValueError(f"unknown argument {word}{suggestion(word.split('=')[0], flags)}")
+        return vars(found)
+
+
+def flag(name: str) -> str:
+    """The flag of a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def text_reader(field: Field[Any]) -> Callable[[str], Any]:
+    """A function from the text of one value to that value, checked."""
+
+    def read(text: str) -> Any:
+        value: Any = _BOOLS.get(text.lower(), text.lower())
+        if type(field.default) not in (str, bool):
+            try:
+                number = float(text)
+            except ValueError:
+                raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+            value = int(number) if isinstance(field.default, int) and number.is_integer() else number
+        try:
+            return check_field(field, value)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
+
+
+def output_folder(given: dict[str, Any], default: str, marker: str) -> Path:
+    """--out; or else the first free of `default`, `default`-2, ...; or to resume, the one last begun."""
+    path = Path(default)
+    if not given.get("resume"):
+        return Path(given.get("out") or unused(path, path.name))
+    markers = [given["out"] / marker] if "out" in given else list(path.parent.glob(f"{path.name}*/{marker}"))
+    if not markers:
+        raise ValueError(f"--resume found no earlier work under {path.parent}; name its folder with --out")
+    return Path(markers[0] if len(markers) == 1 else max(markers, key=os.path.getmtime)).parent
+
+
+@contextmanager
+def one_line_errors() -> Iterator[None]:
+    """Show warnings and the errors that a user can mend as one line each, and exit with a status."""
+
+    def show(message: Any, *_: Any) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    def fail(message: str, status: int) -> NoReturn:
+        print(f"error: {' '.join(message.split())}", file=sys.stderr)
+        raise SystemExit(status) from None
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            yield
+        except KeyboardInterrupt:
+            fail("interrupted; run again with --resume to continue", 130)
+        except ValueError as error:
+            fail(str(error), 2)
+        except OSError as error:
+            fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+        except (SolveError, MemoryError) as error:
+            fail(str(error) or "out of memory", 1)

@@ -1,0 +1,82 @@
+"""jpalb-evaluate."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jpalb_agents.cli.common import Parser, one_line_errors, output_folder, text_reader
+from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.evaluation import journal
+from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
+from jpalb_agents.task import Task
+from jpalb_opt._settings import setting_fields
+from jpalb_opt.model.scenario import Scenario
+
+# These say where and how to run, not what; a resumed evaluation does not inherit them.
+_OF_ONE_START = ("out", "resume", "overwrite", "workers", "scheduler")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Parse the flags and evaluate."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = Parser("Compare agents with the baselines on the test drops.")
+    parser.add_argument(
+        "--agent",
+        nargs="*",
+        metavar="NAME_OR_DIR",
+        help="mrt, rzf, mobile or run folders (default: the shipped agent that fits)",
+    )
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        metavar="NAME",
+        choices=(*BASELINES, *ABLATIONS),
+        help="of %(choices)s; nlb always runs",
+    )
+    parser.add_argument("--drops", metavar="N", type=int, help="test drops (default: 100), or mobile episodes (10)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
+        "--sweep", nargs="+", metavar=("FIELD", "VALUE"), help="evaluate at each value of a scenario field"
+    )
+    what.add_argument("--paper-figures", action="store_true", help="draw the paper's three figures for MRT and RZF")
+    parser.add_settings("evaluation", EvaluationSettings)
+    add_task_flags(parser)
+    with one_line_errors():
+        given = parser.given(arguments)
+        folder = output_folder(given, "results/evaluation", journal.PLAN_FILE)
+        if given.get("resume") and (folder / journal.PLAN_FILE).exists():
+            stored = journal.read_plan(folder).get("arguments") or []
+            given = {name: value for name, value in parser.given(stored).items() if name not in _OF_ONE_START} | given
+            arguments = stored + arguments
+        print(_run(given, folder, arguments))
+        print(f"The results are in {folder}.")
+
+
+def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
+    task = build_task(given)
+    from jpalb_agents.evaluation import paper, protocol, sweeps, writers
+
+    passed = ("drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
+    common: dict[str, Any] = {name: given[name] for name in passed if name in given}
+    common |= {"out": folder, "task": task, "methods": given.get("methods"), "arguments": arguments}
+    common |= {name: name in given for name in ("resume", "overwrite")}
+    if "paper_figures" in given:
+        return writers.plain(paper.paper_figures(agents=given.get("agent"), **common), [])
+    common["agents"] = given["agent"] if "agent" in given else [_shipped(task)]
+    if "sweep" not in given:
+        return str(protocol.evaluate(**common))
+    name, *texts = given["sweep"]
+    name = name.replace("-", "_")
+    field = setting_fields(Scenario).get(name)
+    try:
+        values = list(map(text_reader(field), texts)) if field else texts
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"argument --sweep: {error}") from None
+    return writers.plain([sweeps.curve_table(name, sweeps.sweep(name, values, **common))], [])
+
+
+def _shipped(task: Task) -> str:
+    return "mobile" if task.make().carries_over else task.scenario.precoder

@@ -1,0 +1,34 @@
+"""jpalb-train."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+
+from jpalb_agents.cli.common import Parser, one_line_errors, output_folder
+from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.training.settings import TrainSettings
+from jpalb_opt._settings import from_settings, setting_values
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Parse the flags and train."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = Parser("Train a PPO agent to turn APs on and off.")
+    parser.add_argument("--init", metavar="NAME_OR_DIR", help="start from the weights of this agent")
+    parser.add_settings("training", TrainSettings)
+    add_task_flags(parser)
+    with one_line_errors():
+        given = parser.given(arguments)
+        from jpalb_agents import saved
+        from jpalb_agents.training.trainer import train
+
+        folder = output_folder(given, "runs/ppo", saved.RUN_FILE)
+        run = saved.read_run(folder) if given.get("resume") and (folder / saved.RUN_FILE).exists() else None
+        train(
+            folder,
+            build_task(given, run.task if run else None),
+            from_settings(TrainSettings, (setting_values(run.settings) if run else {}) | given),
+            command=shlex.join(["jpalb-train", *arguments]),
+            **{name: given[name] for name in ("init", "workers", "resume", "overwrite") if name in given},
+        )
+        print(f"The run is in {folder}. Evaluate it with --agent {shlex.quote(str(folder))}")

@@ -1,0 +1,1 @@
+"""Methods on the test drops, and what is made of their results."""

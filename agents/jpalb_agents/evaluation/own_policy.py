@@ -1,0 +1,65 @@
+"""A user's own policy as a contender."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from gymnasium import spaces
+
+from jpalb_agents.evaluation.contenders import Contender, weights_digest
+from jpalb_envs.static import CellFreeISACEnv
+from jpalb_envs.wrappers import toggle, with_set
+
+_BY_NAME = ("problem", "awake", "wake_cost_w")
+
+
+class Function(Contender):
+    """Any callable. Parameters named problem, awake or wake_cost_w get those; one other gets the observation."""
+
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        super().__init__(name, getattr(function, "__qualname__", type(function).__qualname__))
+        self._function = function
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except ValueError:
+            parameters = []
+        self._named = [parameter.name for parameter in parameters if parameter.name in _BY_NAME]
+        self._observes = not parameters or parameters[0].name not in _BY_NAME
+
+    def warm_up(self, env: CellFreeISACEnv) -> None:
+        """Not called early, since the function may keep state."""
+
+    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+        """What the function returns; an Allocation stands for its set."""
+        observation = [env.observe()] if self._observes else []
+        action = self._function(*observation, **{name: getattr(env, name) for name in self._named})
+        return getattr(action, "active", action), {}
+
+
+class Model(Contender):
+    """A Stable-Baselines3 model, run deterministically. Its action space says which wrapper it was trained in."""
+
+    def __init__(self, name: str, model: Any) -> None:
+        self._policy = getattr(model, "policy", model)
+        super().__init__(name, weights_digest(self._policy))
+        self._state: Any = None
+
+    def begin(self) -> None:
+        """Forget the state of a recurrent policy."""
+        self._state = None
+
+    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+        """The model's set. A toggling model gets one toggle a step, or K on a static drop."""
+        observation, space = env.observe(), self._policy.action_space
+        if not isinstance(space, spaces.Discrete):
+            action = self._predict(observation)
+            return action > 0 if isinstance(space, spaces.Box) else action, {}
+        active = env.awake.copy()
+        for _ in range(1 if env.carries_over else len(active)):
+            if not toggle(active, self._predict(with_set(env.observation_space, observation, active))):
+                break
+        return active, {}
+
+    def _predict(self, observation: Any) -> Any:
+        action, self._state = self._policy.predict(observation, state=self._state, deterministic=True)
+        return action

@@ -1,0 +1,63 @@
+"""The paper's three figures, for MRT and RZF, with the agents added."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from jpalb_agents.evaluation import journal, plots, sweeps, tables, writers
+from jpalb_agents.task import Task
+
+_FIELD = "sensing_sinr_db"
+_THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
+_PRECODERS = ("mrt", "rzf")
+
+
+def paper_figures(
+    out: str | os.PathLike[str],
+    task: Task,
+    agents: Sequence[Any] | None,
+    methods: Sequence[str] | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    arguments: list[str] | None,
+    **evaluation: Any,
+) -> list[tables.Table]:
+    """Write each figure as PNG, PDF and CSV; return its tables. By default each precoder gets its shipped agent."""
+    own_db, points = task.scenario.sensing_sinr_db, {}
+    with journal.planned(out, {"figures": "paper"}, arguments, resume=resume, overwrite=overwrite) as folder:
+        for precoder in _PRECODERS:
+            base = replace(task, scenario=replace(task.scenario, precoder=precoder))
+            points[precoder] = sweeps.run_points(
+                _FIELD,
+                sweeps.swept_tasks(base, _FIELD, [*_THRESHOLDS_DB, own_db]),
+                folder / precoder,
+                agents=[precoder] if agents is None else agents,
+                methods=("jpalb", "local-search") if methods is None else methods,
+                **evaluation,
+            )
+        curves = {precoder: sweeps.curve(results) for precoder, results in points.items()}
+        for name, height_in in (("power_cdf", 3.6), ("power_parts", 3.0), ("power_vs_sensing", 4.8)):
+            data: plots.Data = []
+            with plots.figure(10.0, height_in) as drawn:
+                for precoder, panel in zip(_PRECODERS, drawn.subfigures(1, 2, squeeze=False)[0], strict=True):
+                    panel.suptitle(precoder.upper())
+                    if name == "power_cdf":
+                        shown = plots.draw_cdf(panel.subplots(), points[precoder][own_db].rows)
+                    elif name == "power_parts":
+                        shown = plots.draw_parts(panel.subplots(), points[precoder][own_db].summary)
+                    else:
+                        shown = curves[precoder]
+                        plots.draw_sweep(panel, "sensing SINR threshold (dB)", shown)
+                    data += [{"precoder": precoder} | point for point in shown]
+                plots.save(drawn, folder / name)
+            writers.write_records(folder / f"{name}.csv", data)
+    return [
+        replace(table, title=f"{precoder.upper()}: {table.title}")
+        for precoder in _PRECODERS
+        for table in [
+            *tables.tables(points[precoder][own_db].summary)[:1],
+            sweeps.curve_table(_FIELD, curves[precoder]),
+        ]
+    ]

@@ -1,0 +1,80 @@
+"""The figures of one evaluation, and the page that holds them all."""
+
+import base64
+import math
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from jpalb_agents.evaluation import plots, tables
+from jpalb_agents.evaluation.runner import Row, start_drop
+from jpalb_agents.output import write_atomic
+from jpalb_agents.task import Task
+from jpalb_envs.drawing import add_legend, draw_map
+from jpalb_envs.static import CellFreeISACEnv
+
+
+def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, Any]) -> None:
+    """Write power_cdf.png, power_cdf.pdf and report.html."""
+    env, pictures = task.make(), []
+
+    def add(title: str, caption: str, drawn: Any) -> None:
+        pictures.append({"title": title, "caption": caption, "data": base64.b64encode(plots.image(drawn)).decode()})
+
+    with plots.figure(6.6, 3.8) as drawn:
+        plots.draw_cdf(drawn.subplots(), rows)
+        plots.save(drawn, folder / "power_cdf")
+        if summary["methods"]:
+            add(
+                "Distribution of the power",
+                "Further left is better. A curve ends below 1 if some answers are infeasible.",
+                drawn,
+            )
+    if summary["methods"]:
+        with plots.figure(6.6, 1.6 + 0.28 * len(summary["methods"])) as drawn:
+            plots.draw_parts(drawn.subplots(), summary)
+            add("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
+    shown = _shown(rows)
+    columns = min(len(shown), 3)
+    with plots.figure(3.7 * max(columns, 2), 3.75 * math.ceil(len(shown) / columns) + 0.5) as drawn:
+        _draw_maps(drawn, env, shown, columns)
+        place = f"step {shown[0]['step']} of episode" if env.carries_over else "drop"
+        add(
+            f"Test {place} {shown[0]['drop']} under each method",
+            "Grey lines join each user to the APs that carry its signal.",
+            drawn,
+        )
+
+    template = jinja2.Template(
+        Path(__file__).with_name("report.html").read_text("utf-8"), autoescape=True, trim_blocks=True
+    )
+    record = summary["task"]
+    page = template.render(
+        task=record,
+        scenario=record["scenario"],
+        solver=env.settings.solver,
+        notes=tables.notes(summary),
+        tables=tables.tables(summary),
+        pictures=pictures,
+        details=record["scenario"] | record["options"] | summary["settings"] | summary["versions"],
+    )
+    write_atomic(folder / "report.html", page)
+
+
+def _shown(rows: list[Row]) -> list[Row]:
+    """The rows of the first servable drop; within an episode, of its first step with the most users."""
+    first = min(rows, key=lambda row: (not row["servable"], row["drop"], -row["users"], row["step"]))
+    return [row for row in rows if (row["drop"], row["step"]) == (first["drop"], first["step"])]
+
+
+def _draw_maps(drawn: Any, env: CellFreeISACEnv, shown: list[Row], columns: int) -> None:
+    start_drop(env, shown[0]["drop"])
+    for _ in range(shown[0]["step"]):
+        env.advance()
+    for index, row in enumerate(shown, 1):
+        outcome, _ = env.judge(np.isin(np.arange(env.scenario.num_aps), row["active"]), env.awake)
+        axes = drawn.add_subplot(math.ceil(len(shown) / columns), columns, index)
+        draw_map(axes, outcome.allocation, row["method"])
+    add_legend(drawn, columns=5)

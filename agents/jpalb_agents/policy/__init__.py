@@ -1,0 +1,1 @@
+"""The networks that map an observation to one logit an AP."""

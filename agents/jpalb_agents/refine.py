@@ -1,0 +1,118 @@
+"""From scores for the APs to a feasible set, with a few solves.
+
+Scores come in several views: the drop as it is, and copies in which each AP looks a few dB stronger or
+weaker. Where the views disagree, the policy is unsure, and that is where solves are spent.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpalb_opt._arrays import Bools, Floats, frozen, on_off
+from jpalb_opt._settings import check_number
+from jpalb_opt.model.problem import Problem
+
+DEFAULT_SOLVES = 16
+_VIEWS = 8
+_VIEW_SPREAD_DB = 5.0
+
+
+@lru_cache
+def view_offsets_db(aps: int) -> Floats:
+    """How much stronger each AP looks in each view, shape (views, K). The first view is the truth."""
+    offsets = np.random.default_rng(0).normal(0, _VIEW_SPREAD_DB, (_VIEWS, aps))
+    offsets[0] = 0
+    return frozen(offsets)
+
+
+def refine(
+    problem: Problem,
+    scores: Floats,
+    max_solves: int,
+    awake: ArrayLike | None = None,
+    wake_cost_w: float = 0.0,
+) -> Bools:
+    """The cheapest feasible set among at most `max_solves` that `scores` (views, K) suggest, or else all-on.
+
+    Every set that is tried counts as a solve, even if a bound settles it.
+    """
+    search = _Search(
+        problem, scores, max_solves, 0.0 if awake is None else wake_cost_w * ~on_off(awake, scores.shape[1])
+    )
+    search.find_count()
+    if search.trials.cost_w < math.inf:
+        search.try_views()
+        search.try_swaps()
+    return search.trials.active
+
+
+class _Search:
+    def __init__(self, problem: Problem, scores: Floats, max_solves: int, surcharge_w: ArrayLike) -> None:
+        from jpalb_opt.selection.trials import Trials  # loads Numba, which --help must not wait for
+
+        self.trials = Trials(problem, surcharge_w)
+        self._left = check_number("max_solves", max_solves, 0, whole=True)
+        self._tried: set[bytes] = set()
+        self._wanted, self._mean = scores > 0, scores.mean(axis=0)
+        self._rank = np.argsort(np.argsort(-scores, kind="stable"))
+
+    def find_count(self) -> None:
+        """Start at the proposal and find how many APs, in order of score, are needed.
+
+        Strides double away from the proposal and then halve, so a poor one costs about 2 log K solves.
+        """
+        rank = self._rank[0]
+        too_few, enough, count, stride = 0, len(rank) + 1, max(1, int(self._wanted[0].sum())), 1
+        while self._left and enough - too_few > 1:
+            if self._attempt(rank < count):
+                enough, count = count, max(count - stride, (too_few + count) // 2)
+            else:
+                too_few, count = count, min(count + stride, (count + enough + 1) // 2, len(rank))
+            stride *= 2
+
+    def try_views(self) -> None:
+        """Try each other view's set, cut to the best size so far, and dropping the APs that score lowest."""
+        self._try_drops(2)
+        for wanted, rank in zip(self._wanted[1:], self._rank[1:], strict=True):
+            if self._attempt(wanted & (rank < self.trials.active.sum())):
+                self._try_drops(1)
+        self._try_drops(2)
+
+    def try_swaps(self) -> None:
+        """Swap an awake AP for a sleeping one, first the pairs in which views take one instead of the other."""
+        while self._left:
+            on, off = np.flatnonzero(self.trials.active), np.flatnonzero(~self.trials.active)
+            entering = self._wanted[:, off].astype(float)
+            instead = ~self._wanted[:, on].T @ entering / np.sqrt(1 + entering.sum(axis=0))
+            order = np.lexsort(((self._mean[on, None] - self._mean[off]).ravel(), -instead.ravel()))
+            pairs = (divmod(pair, len(off)) for pair in order[: len(self._tried) + self._left])
+            if not any(self._attempt(self.trials.toggled(on[i], off[j])) for i, j in pairs):
+                return
+
+    def _try_drops(self, candidates: int) -> None:
+        order = np.argsort(self._mean)
+        while any(self._attempt(self.trials.toggled(ap)) for ap in order[self.trials.active[order]][:candidates]):
+            pass
+
+    def _attempt(self, active: Bools) -> bool:
+        if not self._left or active.tobytes() in self._tried:
+            return False
+        self._tried.add(active.tobytes())
+        self._left -= 1
+        return self.trials.attempt(active)
+
+
+def ranking_scores(problem: Problem) -> Floats:
+    """A hand-made score in each view: an AP's share of the users' gains, plus its share of what sensing needs.
+
+    As many APs as there are users score above 0.
+    """
+    users, aps = problem.signal.shape
+    gain = problem.signal**2 * 10 ** (view_offsets_db(aps)[:, None] / 10)
+    score = (gain / np.maximum(gain.sum(axis=2, keepdims=True), np.finfo(float).tiny)).sum(axis=1)
+    if problem.scenario.sensing:
+        margin = np.maximum(problem.sensing_margin.max(axis=0), 0) * problem.scenario.max_power_w
+        score += margin / max(margin.max(), 1.0)
+    return score - (np.sort(score)[:, [aps - users - 1]] if aps > users else 0)

@@ -1,0 +1,138 @@
+"""Run folders: JSON and tensors, never a pickle. docs/formats.md describes the files."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+import torch
+
+from jpalb_agents import output
+from jpalb_agents.agent import Agent
+from jpalb_agents.policy.network import build_network
+from jpalb_agents.task import Task, task_from_record
+from jpalb_agents.training.settings import TrainSettings
+from jpalb_opt._settings import check_choice, from_record, setting_values
+
+FORMAT = 1
+RUN_FILE = "run.json"
+_KIND = "jpalb run"
+SITE_FILE = "site.safetensors"
+_SHIPPED = Path(__file__).with_name("shipped")
+
+Tensors = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    """What run.json says."""
+
+    task: Task
+    settings: TrainSettings
+    record: dict[str, Any]
+
+
+def write_run(folder: Path, task: Task, settings: TrainSettings, **notes: Any) -> None:
+    """Record how a run is set up."""
+    record = {"kind": _KIND, "format": FORMAT, "task": task.describe(), "settings": setting_values(settings)}
+    if arrays := task.site_arrays():
+        _write(folder / SITE_FILE, arrays, {})
+    output.write_json(folder / RUN_FILE, record | notes | {"versions": output.versions()})
+
+
+def read_run(folder: Path) -> Run:
+    """The set-up of a run."""
+    path = folder / RUN_FILE
+    record = output.read_json(path, _KIND, FORMAT)
+    try:
+        site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
+        return Run(task_from_record(record["task"], site), from_record(TrainSettings, record["settings"]), record)
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
+
+
+def checkpoint_path(folder: Path, which: str) -> Path:
+    """The file of the "best" or "latest" agent."""
+    return folder / f"{check_choice('checkpoint', which, ('best', 'latest'))}.safetensors"
+
+
+def write_checkpoint(path: Path, network: torch.nn.Module, progress: dict[str, Any], optimiser: Any = None) -> None:
+    """Save weights, progress and perhaps the optimiser, in one file so that they always belong together."""
+    tensors = {f"network/{name}": tensor for name, tensor in network.state_dict().items()}
+    for index, state in optimiser.state_dict()["state"].items() if optimiser else ():
+        tensors |= {f"optimiser/{index}/{name}": tensor for name, tensor in state.items()}
+    _write(path, {name: tensor.numpy() for name, tensor in tensors.items()}, progress)
+
+
+def read_checkpoint(path: Path, network: torch.nn.Module, optimiser: Any = None) -> dict[str, Any]:
+    """Load a checkpoint into `network` and perhaps `optimiser`; return its progress."""
+    arrays, progress = _read(path)
+    weights: Tensors = {}
+    state: dict[int, Tensors] = {}
+    for name, array in arrays.items():
+        part, *keys = name.split("/")
+        (weights if part == "network" else state.setdefault(int(keys[0]), {}))[keys[-1]] = torch.tensor(array)
+    shapes = {name: tensor.shape for name, tensor in network.state_dict().items()}
+    if shapes != {name: tensor.shape for name, tensor in weights.items()}:
+        raise ValueError(f"{path} holds weights that do not fit the policy, width and stages asked for")
+    if not all(tensor.isfinite().all() for tensor in weights.values()):
+        raise ValueError(f"{path} holds weights that are not finite")
+    network.load_state_dict(weights)
+    if optimiser:
+        optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+    return progress
+
+
+def find_run(name: str | os.PathLike[str]) -> Path:
+    """The folder of a shipped agent or of a run. A shipped name wins; write ./mrt for a folder of that name."""
+    shipped = sorted(path.parent.name for path in _SHIPPED.glob(f"*/{RUN_FILE}"))
+    folder = _SHIPPED / name if name in shipped else Path(name)
+    if not (folder / RUN_FILE).is_file():
+        raise ValueError(
+            f"agent {str(name)!r} is neither a run folder with a {RUN_FILE} nor one of {', '.join(shipped)}"
+        )
+    return folder
+
+
+def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
+    """A shipped agent ("mrt", "rzf" or "mobile"), or the "best" or "latest" agent of a run folder."""
+    folder = find_run(name)
+    run = read_run(folder)
+    network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps)
+    read_checkpoint(checkpoint_path(folder, checkpoint), network)
+    return Agent(network, run.task, run.settings, name=folder.resolve().name)
+
+
+def _digest(arrays: Tensors, progress: str) -> str:
+    digest = hashlib.sha256(progress.encode())
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name}{array.shape}{array.dtype}".encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+def _write(path: Path, arrays: Tensors, progress: dict[str, Any]) -> None:
+    arrays = {name: np.array(array, order="C") for name, array in arrays.items()}
+    text = json.dumps(progress)
+    metadata = {"format": str(FORMAT), "progress": text, "sha256": _digest(arrays, text)}
+    output.write_atomic(path, safetensors.numpy.save(arrays, metadata))
+
+
+def _read(path: Path) -> tuple[Tensors, dict[str, Any]]:
+    if not path.is_file():
+        raise ValueError(f"{path} is missing; if training was stopped early, continue it with --resume")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            metadata, arrays = file.metadata(), {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        version, text, digest = int(metadata["format"]), metadata["progress"], metadata["sha256"]
+    except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if version > FORMAT:
+        raise ValueError(f"{path} has format {version}, but this release reads up to {FORMAT}; upgrade jpalb")
+    if digest != _digest(arrays, text):
+        raise ValueError(f"{path} is damaged: its checksum does not match")
+    return arrays, json.loads(text)

@@ -1,0 +1,106 @@
+"""An environment with all its arguments: what a run is trained on, or an evaluation is run on."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+
+from jpalb_envs import MOBILE_ID, STATIC_ID
+from jpalb_envs.settings import WakeSettings
+from jpalb_opt._settings import from_record, from_settings, setting_fields, setting_values
+from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.site import Site
+
+if TYPE_CHECKING:
+    from jpalb_envs.static import CellFreeISACEnv
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Task:
+    """`gymnasium.make(env, scenario=scenario, site=site, **options)`, kept so that it can be made anywhere."""
+
+    env: str = STATIC_ID
+    scenario: Scenario = field(default_factory=Scenario)
+    site: Site | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "env", self.env.removeprefix("jpalb_envs:"))
+        for name in self.options.keys() & setting_fields(Scenario):
+            raise ValueError(f"{name} belongs in the Task's scenario, not in its options")
+
+    def make(self, **changes: Any) -> "CellFreeISACEnv":
+        """The environment itself, without Gymnasium's wrappers. `changes` override its arguments."""
+        from jpalb_envs.static import CellFreeISACEnv  # loads Numba, which --help must not wait for
+
+        arguments = {"scenario": self.scenario, "site": self.site, **self.options, **changes}
+        try:
+            env = gymnasium.make(self.env, disable_env_checker=True, **arguments).unwrapped
+        except (gymnasium.error.Error, ModuleNotFoundError) as error:
+            raise ValueError(f"env {self.env!r}: {error}") from None
+        except TypeError as error:
+            raise ValueError(f"env {self.env!r}: {str(error).split(' was raised from')[0]}") from None
+        if not isinstance(env, CellFreeISACEnv):
+            raise ValueError(f"env {self.env!r} is not one of jpalb's environments, nor a subclass of one")
+        return env
+
+    def split(self) -> tuple["Task", "Task"]:
+        """Tasks to train and to validate on. Of a site's own drops, the last fifth is kept for validation."""
+        if self.site is None or self.site.num_drops == 1:
+            return self, self
+        count = self.site.num_drops
+        cut = count - max(1, count // 5)
+        return replace(self, site=self.site.select(range(cut))), replace(self, site=self.site.select(range(cut, count)))
+
+    def dynamics(self) -> dict[str, Any]:
+        """The settings of motion, load and waking, defaults included."""
+        return setting_values(from_settings(Mobility, self.options)) | setting_values(
+            from_settings(WakeSettings, self.options)
+        )
+
+    def site_arrays(self) -> dict[str, Any]:
+        """The site's data by field."""
+        values = {item.name: getattr(self.site, item.name) for item in fields(self.site)} if self.site else {}
+        return {name: np.asarray(value) for name, value in values.items() if value is not None}
+
+    def describe(self) -> dict[str, Any]:
+        """A record for JSON. The site's arrays appear as digests, and objects of the user's by name."""
+        return {
+            "env": self.env,
+            "scenario": setting_values(self.scenario),
+            "site": {
+                name: hashlib.sha256(str(array.shape).encode() + array.tobytes()).hexdigest()
+                for name, array in self.site_arrays().items()
+            },
+            "options": {name: _plain(value) for name, value in sorted(self.options.items())},
+        }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return {"object": getattr(value, "__qualname__", type(value).__qualname__)}
+
+
+def task_from_record(record: Mapping[str, Any], site_arrays: Mapping[str, Any]) -> Task:
+    """The Task that `describe` and `site_arrays` recorded."""
+    given = {name: array.item() if array.ndim == 0 else array for name, array in site_arrays.items()}
+    task = Task(
+        env=record["env"],
+        scenario=from_record(Scenario, record["scenario"]),
+        site=Site(**given) if given else None,
+        options=record["options"],
+    )
+    # Objects of the user's are recorded by name only, so the rest is checked without them.
+    plain = {name: value for name, value in task.options.items() if not isinstance(value, dict)}
+    if task.env in (STATIC_ID, MOBILE_ID):
+        replace(task, options=plain).make()
+    return task

@@ -1,0 +1,111 @@
+"""What happens between PPO's updates: curves, validation and checkpoints."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+
+from jpalb_agents import saved
+from jpalb_agents.training.board import Board
+from jpalb_agents.training.groups import FIGURES
+from jpalb_agents.training.settings import TrainSettings
+from jpalb_agents.training.validation import Validator
+from jpalb_agents.training.vector import GroupVecEnv
+
+_CHECKPOINT_S = 10.0
+_MOST_POINTS = 500
+_LAST_ENTROPY_WEIGHT = 0.1
+# The cost's exponent starts this much lower and rises over two thirds of the run. Failures are then cheap at
+# first, and their noise does not drown the small differences between feasible sets.
+_EXPONENT_RISE = 2.0
+
+
+@dataclass
+class Progress:
+    """What a checkpoint holds besides tensors."""
+
+    timesteps: int = 0
+    starts: int = 0
+    best_score: float | None = None
+    references: dict[str, float] = field(default_factory=dict)
+
+
+class Monitor(BaseCallback):
+    """Acts before each rollout and at the end, when the weights, the optimiser and the step count agree."""
+
+    model: PPO
+
+    def __init__(
+        self,
+        folder: Path,
+        network: torch.nn.Module,
+        settings: TrainSettings,
+        envs: GroupVecEnv,
+        validator: Validator,
+        progress: Progress,
+        report: Callable[[int, str], None],
+    ) -> None:
+        super().__init__()
+        self.board = Board(folder / "tensorboard", progress.starts, progress.timesteps)
+        self._folder, self._network, self._settings, self._envs = folder, network, settings, envs
+        self._validator, self._progress, self._report = validator, progress, report
+        self._saved_at, self._status = -math.inf, ""
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        self._catch_up(last=False)
+
+    def _on_training_end(self) -> None:
+        self._catch_up(last=True)
+
+    def _catch_up(self, last: bool) -> None:
+        settings, before, now = self._settings, self._progress.timesteps, self.model.num_timesteps
+        self._progress.timesteps = now
+        done = min(now / settings.timesteps, 1)
+        self.model.ent_coef = settings.entropy_weight * (1 - done * (1 - _LAST_ENTROPY_WEIGHT))
+        self._envs.exponent = settings.cost_exponent - _EXPONENT_RISE * max(1 - 1.5 * done, 0)
+
+        def due(times: int) -> bool:
+            return last or now * times // settings.timesteps > before * times // settings.timesteps
+
+        if self._envs.figures and due(_MOST_POINTS):
+            self._log_training(now)
+        validating = due(settings.validations) or self._progress.best_score is None
+        if validating:
+            self._validate(now)
+        if validating or time.monotonic() - self._saved_at > _CHECKPOINT_S:
+            path = saved.checkpoint_path(self._folder, "latest")
+            saved.write_checkpoint(path, self._network, asdict(self._progress), self.model.policy.optimizer)
+            self.board.flush()
+            self._saved_at = time.monotonic()
+        self._report(now, self._status)
+
+    def _log_training(self, step: int) -> None:
+        figures = np.ma.masked_invalid(np.concatenate(self._envs.figures)).mean(axis=0).filled(np.nan)
+        self._envs.figures.clear()
+        values = {f"rollout/{name}": value for name, value in zip(FIGURES, figures, strict=True)}
+        self.board.scalars("agent", step, values | self.model.logger.name_to_value)
+
+    def _validate(self, step: int) -> None:
+        rewards, figures = self._validator.validate(self._network)
+        self.board.scalars("agent", step, {f"validation/{name}": value for name, value in figures.items()})
+        for name, power_w in self._progress.references.items():
+            self.board.scalars(name, step, {"validation/power_w": power_w})
+        self._status = f"validated {figures['feasible_share']:.1%} feasible"
+        if "jpalb" in self._progress.references:
+            self._status += f", {figures['power_w']:.1f} W (JPALB {self._progress.references['jpalb']:.1f})"
+        score, best = (
+            float(self._envs.utility(rewards, self._settings.cost_exponent).mean()),
+            self._progress.best_score,
+        )
+        if best is None or score > best:
+            self._progress.best_score = score
+            saved.write_checkpoint(saved.checkpoint_path(self._folder, "best"), self._network, asdict(self._progress))

@@ -1,0 +1,100 @@
+"""Stable-Baselines3's PPO, unchanged, with a policy and a rollout buffer that know about groups."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
+from torch import Tensor, nn
+
+from jpalb_agents.training.settings import TrainSettings
+
+_LAST_LEARNING_RATE = 0.02
+
+
+class OnOffPolicy(ActorCriticPolicy):
+    """Independent Bernoulli actions from a network. A run of equal observations passes through it once."""
+
+    def __init__(self, *args: Any, network: nn.Module, size: tuple[int, int], **kwargs: Any) -> None:
+        self._parts = network, size
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.network = self._parts[0]
+        self.optimizer = torch.optim.Adam(self.network.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def _heads(self, observations: Any) -> tuple[Any, Tensor]:
+        rows = observations.numpy()
+        fresh = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+        logits, values = self.network(torch.from_numpy(rows[fresh]), *self._parts[1])
+        source = torch.from_numpy(np.cumsum(fresh) - 1)
+        return torch.distributions.Bernoulli(logits=logits[source], validate_args=False), values[source, None]
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """Actions, values and log-probabilities."""
+        distribution, values = self._heads(obs)
+        actions = (distribution.logits > 0).float() if deterministic else distribution.sample()
+        return actions, values, distribution.log_prob(actions).sum(1)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Values, log-probabilities and entropies."""
+        distribution, values = self._heads(obs)
+        return values, distribution.log_prob(actions.float()).sum(1), distribution.entropy().sum(1)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """Values."""
+        return self._heads(obs)[1]
+
+
+class GroupBuffer(RolloutBuffer):
+    """Measures each action against the others on its drop, which cancels the luck of the drop."""
+
+    def __init__(self, *args: Any, group_size: int, **kwargs: Any) -> None:
+        self._group_size = group_size
+        super().__init__(*args, **kwargs)
+
+    def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
+        """GAE, less each group's mean."""
+        super().compute_returns_and_advantage(last_values, dones)
+        if self._group_size > 1:
+            grouped = self.advantages.reshape(-1, self._group_size)
+            grouped -= grouped.mean(axis=1, keepdims=True)
+
+    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
+        """Minibatches of whole groups."""
+        if not self.generator_ready:
+            for name in ("observations", "actions", "values", "log_probs", "advantages", "returns"):
+                array = getattr(self, name)
+                setattr(self, name, array.reshape(-1, *array.shape[2:]))
+            self.generator_ready = True
+        groups = np.arange(len(self.actions)).reshape(-1, self._group_size)
+        order = groups[torch.randperm(len(groups)).numpy()].ravel()
+        step = batch_size or len(order)
+        for first in range(0, len(order), step):
+            yield self._get_samples(order[first : first + step])
+
+
+def build_ppo(envs: VecEnv, network: nn.Module, size: tuple[int, int], settings: TrainSettings) -> PPO:
+    """PPO that trains `network` in place."""
+    rate = settings.learning_rate
+    return PPO(
+        OnOffPolicy,
+        envs,
+        learning_rate=LinearSchedule(rate, rate * _LAST_LEARNING_RATE, 1.0),
+        n_steps=settings.rollout_steps,
+        batch_size=min(settings.batch_drops, settings.groups * settings.rollout_steps) * settings.group_size,
+        n_epochs=settings.epochs,
+        gamma=settings.discount,
+        gae_lambda=0.8,
+        ent_coef=settings.entropy_weight,
+        vf_coef=0.5 if settings.discount or settings.group_size == 1 else 0.0,
+        policy_kwargs={"network": network, "size": size},
+        rollout_buffer_class=GroupBuffer,
+        rollout_buffer_kwargs={"group_size": settings.group_size},
+        device="cpu",
+    )

@@ -1,0 +1,110 @@
+"""The groups of all processes as one Stable-Baselines3 vector environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from loky.backend import get_context
+from stable_baselines3.common.vec_env import VecEnv
+
+from jpalb_agents.task import Task
+from jpalb_agents.training.groups import Groups, join, padded_size, serve
+from jpalb_agents.training.settings import TrainSettings
+from jpalb_envs import observation
+from jpalb_opt._arrays import Floats
+
+
+class GroupVecEnv(VecEnv):
+    """`groups` × `group_size` environments, shared between this process and `workers` - 1 others.
+
+    Each group has its own seed, so the data do not depend on the number of workers. `start` counts the times
+    that a run was started, which gives a resumed run new drops.
+    """
+
+    def __init__(self, task: Task, settings: TrainSettings, workers: int, start: int) -> None:
+        users, aps = padded_size(task, settings)
+        self._own_reward = "reward" in task.options
+        self.exponent = settings.cost_exponent
+        """The exponent of `utility` for the next steps."""
+        self._typical_w = task.scenario.ceiling_power_w / 8
+        self.figures: list[Floats] = []
+        """The figures of every step since the list was last cleared."""
+        shares = np.array_split(np.arange(settings.groups), min(workers, settings.groups))
+        seeds = [[(settings.seed, start, int(group)) for group in share] for share in shares]
+        self._cuts = np.cumsum([len(share) * settings.group_size for share in shares])[:-1]
+        self._pipes, self._processes = [], []
+        context = get_context("loky")
+        for share in seeds[1:]:
+            ours, theirs = context.Pipe()
+            process = context.Process(target=serve, args=(theirs, task, settings, share), daemon=True)
+            process.start()
+            theirs.close()
+            self._pipes.append(ours)
+            self._processes.append(process)
+        self._local = Groups(task, settings, seeds[0])
+        self._observations = np.concatenate([self._local.observe(), *self._receive()])
+        box = spaces.Box(-1, 1, (observation.size(users, aps),), np.float32)
+        super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(aps))
+
+    def reset(self) -> Any:
+        """The current observations; groups start their own episodes."""
+        return self._observations
+
+    def step_async(self, actions: Any) -> None:
+        """Hand the workers their actions."""
+        self._actions, *others = np.split(actions.astype(bool), self._cuts)
+        for pipe, share in zip(self._pipes, others, strict=True):
+            pipe.send(share)
+
+    def step_wait(self) -> Any:
+        """Step this process's share, and collect the rest."""
+        self._observations, figures, done = join([self._local.step(self._actions), *self._receive()])
+        self.figures.append(figures)
+        return (
+            self._observations,
+            self.utility(figures[:, 0], self.exponent).astype(np.float32),
+            done,
+            [{}] * self.num_envs,
+        )
+
+    def utility(self, rewards: Floats, exponent: float) -> Floats:
+        """What PPO maximises: a rising function of the reward. A user's own reward is left as it is."""
+        if self._own_reward:
+            return rewards
+        cost = np.maximum(-rewards / self._typical_w, 1e-12)
+        return (1 - cost**exponent) / exponent if abs(exponent) > 1e-6 else -np.log(cost)
+
+    def close(self) -> None:
+        """Stop the workers."""
+        for pipe, process in zip(self._pipes, self._processes, strict=True):
+            pipe.close()
+            process.terminate()
+            process.join()
+
+    def _receive(self) -> list[Any]:
+        try:
+            replies = [pipe.recv() for pipe in self._pipes]
+        except EOFError:
+            raise ChildProcessError("a training worker died; --resume continues the run") from None
+        for reply in replies:
+            if isinstance(reply, Exception):
+                raise reply
+        return replies
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """Members have no attributes but `render_mode`, which VecEnv asks for."""
+        if attr_name != "render_mode":
+            raise AttributeError(attr_name)
+        return [None] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        """No member is wrapped."""
+        return [False] * self.num_envs
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Refused: the members of a group share one environment."""
+        raise AttributeError(attr_name)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        """Refused, like `set_attr`."""
+        raise AttributeError(method_name)

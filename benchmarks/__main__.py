@@ -1,0 +1,31 @@
+"""Run benchmarks and print their tables. Nothing else should be running on the machine."""
+
+import argparse
+import importlib
+import os
+import platform
+
+from benchmarks.measure import in_fresh_process
+from jpalb_agents.evaluation.tables import Table
+from jpalb_agents.evaluation.writers import plain
+
+TIMED = ("solvers", "methods", "environments", "training")
+LONG = ("agreement", "sampling", "soak")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first four")
+    names = parser.parse_args().names or TIMED
+    for name in set(names) - {*TIMED, *LONG}:
+        parser.error(f"no benchmark is called {name}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, one thread a process\n")
+    for name in names:
+        module = importlib.import_module(f"benchmarks.{name}")
+        rows, _ = in_fresh_process(module.run)
+        cells = [[f"{value:.3g}" if isinstance(value, float) else str(value) for value in row.values()] for row in rows]
+        print(plain([Table(module.__doc__.splitlines()[0], list(rows[0]), cells)], []), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""The map of one allocation, on Matplotlib axes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from jpalb_opt._arrays import Floats
+from jpalb_opt.allocation.result import Allocation
+
+_STYLES = {
+    "AP awake (mW sent)": {"marker": "^", "color": "#D55E00", "markersize": 9},
+    "AP asleep": {"marker": "^", "color": "#999999", "markersize": 6, "markerfacecolor": "none"},
+    "user (rate margin, b/s/Hz)": {"marker": "o", "color": "#0072B2", "markersize": 6},
+    "sensing receiver": {"marker": "s", "color": "#009E73", "markersize": 6},
+    "target": {"marker": "*", "color": "#000000", "markersize": 12},
+}
+_AWAKE, _ASLEEP, _USER, _RECEIVER, _TARGET = _STYLES
+
+
+def add_legend(figure: Figure, columns: int) -> None:
+    """Explain the symbols below a figure of maps."""
+    handles = [Line2D([], [], linestyle="", label=name, **style) for name, style in _STYLES.items()]  # type: ignore[arg-type]
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
+
+
+def draw_map(axes: Axes, result: Allocation, name: str) -> None:
+    """APs, users, the target and the watts. Without positions, bars of the power that each AP sends."""
+    state = f"{result.total_power_w:.1f} W" if result.feasible else f"infeasible ({result.reason})"
+    axes.set_title(
+        f"{name}: {state}, {result.num_active} of {len(result.active)} APs on", fontsize=10, parse_math=False
+    )
+    axes.tick_params(labelsize=8)
+    sent_mw, network = 1e3 * result.power_w.sum(axis=0), result.problem.network
+    if network is None or network.layout is None:
+        axes.bar(np.arange(len(sent_mw)), sent_mw, color=str(_STYLES[_AWAKE]["color"]))
+        for kind, which in ((_AWAKE, result.active), (_ASLEEP, ~result.active)):
+            _mark(axes, kind, np.column_stack([np.arange(len(sent_mw)), sent_mw])[which])
+        axes.set(xlabel="AP", ylabel="power sent (mW)")
+        return
+
+    scenario, layout = result.problem.scenario, network.layout
+    users_m = np.empty((0, 3)) if network.users_m is None else network.users_m
+    _mark(axes, _ASLEEP, layout.aps_m[~result.active])
+    _mark(axes, _AWAKE, layout.aps_m[result.active])
+    _mark(axes, _USER, users_m)
+    shown = [layout.aps_m, users_m]
+    if scenario.sensing and len(layout.receivers_m):
+        _mark(axes, _RECEIVER, layout.receivers_m)
+        _mark(axes, _TARGET, layout.target_m[None])
+        shown += [layout.receivers_m, layout.target_m[None]]
+    if result.feasible:
+        texts = [f"{mw:.0f}" if mw >= 9.95 else f"{mw:.1f}" for mw in sent_mw[result.active]]
+        _label(axes, _AWAKE, layout.aps_m[result.active], texts, 7)
+        if len(users_m):
+            _label(axes, _USER, users_m, [f"{margin:+.2f}" for margin in result.rate - scenario.rates], -12)
+            _draw_links(axes, result, layout.aps_m, users_m)
+
+    points = np.concatenate(shown)[:, :2]
+    low, high = points.min(axis=0), points.max(axis=0)
+    if low.min() >= 0 and high.max() <= scenario.area_m:
+        low, high = np.zeros(2), np.full(2, scenario.area_m)
+    centre, reach = (low + high) / 2, 0.56 * max((high - low).max(), 1.0)
+    axes.set(xlim=(centre[0] - reach, centre[0] + reach), ylim=(centre[1] - reach, centre[1] + reach), aspect=1)
+    axes.set_xlabel("x (m)", fontsize=8)
+    axes.set_ylabel("y (m)", fontsize=8)
+
+
+def _mark(axes: Axes, kind: str, points: Floats) -> None:
+    axes.plot(points[:, 0], points[:, 1], linestyle="", **_STYLES[kind])  # type: ignore[arg-type]
+
+
+def _label(axes: Axes, kind: str, points: Floats, texts: list[str], rise: float) -> None:
+    for point, text in zip(points, texts, strict=True):
+        style = {"ha": "center", "fontsize": 7.5, "color": _STYLES[kind]["color"]}
+        axes.annotate(text, point[:2], (0, rise), textcoords="offset points", **style)  # type: ignore[arg-type]
+
+
+def _draw_links(axes: Axes, result: Allocation, aps_m: Floats, users_m: Floats) -> None:
+    """A line for each AP that gives a user over a tenth of its signal amplitude."""
+    amplitude = result.problem.signal * np.sqrt(result.power_w)
+    share = amplitude / amplitude.sum(axis=1, keepdims=True)
+    users, aps = np.nonzero(share > 0.1)
+    lines = list(np.stack([users_m[users, :2], aps_m[aps, :2]], axis=1))
+    axes.add_collection(LineCollection(lines, linewidths=2 * share[users, aps], colors="#BBBBBB", zorder=0))

@@ -1,0 +1,95 @@
+"""What an agent sees of a Problem. docs/environments.md has the table of entries."""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from jpalb_opt._arrays import Bools
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
+
+# A gain in dB is stored as (dB - centre) / span, clipped to [-1, 1].
+SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, LEAK_SPAN_DB = 20.0, 60.0, 40.0
+# The sensing margin m has either sign and is stored as asinh(m / knee) / span.
+MARGIN_KNEE, MARGIN_SPAN = 0.1, 10.0
+_SINR_SPAN_DB = 30.0
+_TINY = 1e-30
+
+
+class Observation(Protocol):
+    """What the `observation` argument of an environment must offer."""
+
+    def space(self, scenario: Scenario) -> spaces.Space[Any]:
+        """The observation space."""
+
+    def __call__(self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float) -> Any:
+        """One observation. `scenario` is the environment's; `problem` may have fewer users."""
+
+
+class Parts(NamedTuple):
+    """Views of an observation, or of a batch of them, as arrays or tensors."""
+
+    links: Any  # (..., 3, U, K): signal, own leak, leak from other users' beams
+    aps: Any  # (..., 3, K): sensing margin, its rank, awake
+    users: Any  # (..., 2, U): present, SINR threshold
+    costs: Any  # (..., 3): being awake, waking, and whether the target is sensed
+
+
+def size(users: int, aps: int) -> int:
+    """The length of an observation."""
+    return 3 * users * aps + 3 * aps + 2 * users + 3
+
+
+def split(flat: Any, users: int, aps: int) -> Parts:
+    """The parts of flat observations, whose last axis is `size(users, aps)`."""
+    batch, first, second = flat.shape[:-1], 3 * users * aps, 3 * (users + 1) * aps
+    return Parts(
+        flat[..., :first].reshape(*batch, 3, users, aps),
+        flat[..., first:second].reshape(*batch, 3, aps),
+        flat[..., second:-3].reshape(*batch, 2, users),
+        flat[..., -3:],
+    )
+
+
+def encode(problem: Problem, awake: Bools | None, wake_cost_w: float, users: int, aps: int) -> NDArray[np.float32]:
+    """The observation with room for `users` × `aps`. Places that `problem` does not fill have no signal."""
+    scenario = problem.scenario
+    present, built = problem.signal.shape
+    flat = np.zeros(size(users, aps), dtype=np.float32)
+    parts = split(flat, users, aps)
+
+    gains = np.empty((3, present, built))
+    np.square(problem.relative_signal, out=gains[0])
+    gains[1] = problem.interference.reshape(present * present, built)[:: present + 1]
+    gains[2] = (problem.interference.sum(axis=1) - gains[1]) / max(present - 1, 1)
+    signal_db, own_db, other_db = 10 * np.log10(np.maximum(gains, _TINY))
+    links = parts.links[:, :present, :built]
+    parts.links[0] = -1
+    links[0] = (signal_db + (10 * math.log10(scenario.max_power_w) - SIGNAL_CENTRE_DB)) / SIGNAL_SPAN_DB
+    links[1], links[2] = (own_db - signal_db) / LEAK_SPAN_DB, (other_db - signal_db) / LEAK_SPAN_DB
+
+    if scenario.sensing:
+        margin = problem.sensing_margin.max(axis=0)
+        parts.aps[0, :built] = np.arcsinh(margin * (scenario.max_power_w / MARGIN_KNEE)) / MARGIN_SPAN
+        parts.aps[1, :built] = 1 / (1 + np.searchsorted(np.sort(-margin), -margin))
+    parts.aps[2, :built] = 1 if awake is None else awake
+    parts.users[0, :present] = 1
+    parts.users[1, :present] = np.log10(scenario.sinr_thresholds) * (10 / _SINR_SPAN_DB)
+    full_w = scenario.awake_power_w + scenario.amplifier_factor * scenario.max_power_w
+    parts.costs[:] = scenario.awake_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
+    return np.clip(flat, -1, 1, out=flat)
+
+
+class LinkObservation:
+    """The default observation: a flat float32 vector in [-1, 1]."""
+
+    def space(self, scenario: Scenario) -> spaces.Space[Any]:
+        """A Box of 3 U K + 3 K + 2 U + 3 entries."""
+        return spaces.Box(-1, 1, (size(scenario.num_users, scenario.num_aps),), np.float32)
+
+    def __call__(self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float) -> Any:
+        """One observation."""
+        return encode(problem, awake, wake_cost_w, scenario.num_users, scenario.num_aps)

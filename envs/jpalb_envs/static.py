@@ -1,0 +1,211 @@
+"""CellFreeISAC-v0."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpalb_envs.observation import LinkObservation, Observation
+from jpalb_envs.reward import Outcome, PowerReward
+from jpalb_envs.settings import EpisodeSettings, WakeSettings
+from jpalb_opt._arrays import Bools, frozen
+from jpalb_opt._settings import check_choice, from_settings, setting_fields, suggestion
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.site import DropSource, Site
+from jpalb_opt.model.streams import stream_rng
+
+
+class CellFreeISACEnv(gymnasium.Env[Any, Any]):
+    """Choose the APs that stay on, for users who are drawn anew at every step.
+
+    Action: MultiBinary(K). Observation: a Box of 3 U K + 3 K + 2 U + 3 entries in [-1, 1].
+    Reward: minus the total watts of the optimal allocation; an infeasible action scores below every feasible
+    one. An episode keeps one layout, never terminates, and is truncated after `episode_steps`.
+
+    `settings` are any field of Scenario, `solver`, `episode_steps`, `rate_penalty_w` and `sensing_penalty_w`.
+    `layout_seed` or `site` fixes the layout for good. `drops`, `reward` and `observation` replace those
+    parts. docs/environments.md describes each.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    setting_groups: tuple[type, ...] = (Scenario, EpisodeSettings, PowerReward)
+    carries_over = False
+    """Whether the APs that an action leaves on are part of the next state."""
+    wake_cost_w = 0.0
+    """The energy of waking one AP, spread over one step."""
+
+    def __init__(
+        self,
+        *,
+        scenario: Scenario | None = None,
+        site: Site | None = None,
+        layout_seed: int | None = None,
+        drops: DropSource | None = None,
+        reward: Callable[[Outcome], float] | None = None,
+        observation: Observation | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        known = [name for group in self.setting_groups for name in setting_fields(group)]
+        for name in settings.keys() - known:
+            mobile = name in setting_fields(Mobility) | setting_fields(WakeSettings)
+            hint = "; it belongs to the mobile environment" if mobile else suggestion(name, known)
+            raise TypeError(f"unknown environment argument {name!r}{hint}")
+        if drops is not None and (site is not None or layout_seed is not None):
+            raise ValueError("drops replaces site and layout_seed; give one or the other")
+        if reward is not None and settings.keys() & setting_fields(PowerReward):
+            raise ValueError("rate_penalty_w and sensing_penalty_w belong to the default reward; give one or the other")
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        site = site or Site()
+        if layout_seed is not None:
+            site = replace(site, layout_seed=layout_seed)
+        fields = {name: settings[name] for name in setting_fields(Scenario) if name in settings}
+        self.scenario = replace(scenario, **fields) if scenario else Scenario(**site.counts() | fields)
+        self.settings = from_settings(EpisodeSettings, settings)
+        self.render_mode = render_mode
+        self._drops = drops or self._default_drops(site, settings)
+        self._reward = reward or from_settings(PowerReward, settings)
+        self._observation = observation or LinkObservation()
+        self.action_space = gymnasium.spaces.MultiBinary(self.scenario.num_aps)
+        self.observation_space = self._observation.space(self.scenario)
+        self._all_on = frozen(np.ones(self.scenario.num_aps, dtype=bool))
+        self.awake: Bools = self._all_on
+        self._problem: Problem | None = None
+        self._last: Outcome | None = None
+        self._viewer: Any = None
+
+    def _default_drops(self, site: Site, settings: dict[str, Any]) -> DropSource:
+        return site
+
+    @property
+    def problem(self) -> Problem:
+        """The drop on which the next action is judged."""
+        if self._problem is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._problem
+
+    @property
+    def ceiling_w(self) -> float:
+        """The most that a feasible action can cost: every AP woken and at its full budget."""
+        return self.scenario.ceiling_power_w + self.scenario.num_aps * self.wake_cost_w
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n."""
+        super().reset(seed=seed)
+        chosen: dict[str, Any] = {"stream": "train", "drop": int(self.np_random.integers(2**63))}
+        for name in (options or {}).keys() - chosen:
+            raise ValueError(f"unknown reset option {name!r}; the options are stream and drop")
+        chosen |= options or {}
+        stream, drop = chosen["stream"], chosen["drop"]
+        self._rng = stream_rng(stream, drop)
+        self._steps, self._last, self.awake = 0, None, self._all_on
+        source = self._drops
+        if isinstance(source, Site) and source.num_drops > 1:
+            source = source.select([drop % source.num_drops])
+        self._draw(source, None)
+        return self._show(), {}
+
+    def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Judge the action on `problem`, then move on to the next drop."""
+        outcome, reward, truncated = self.play(action)
+        return self._show(), reward, False, truncated, _describe(outcome)
+
+    def play(self, action: ArrayLike) -> tuple[Outcome, float, bool]:
+        """A step that returns the whole Outcome, its reward and whether the episode is over."""
+        outcome, reward = self.judge(action, self.awake)
+        self._last = outcome
+        if self.carries_over:
+            self.awake = frozen(outcome.allocation.active.copy())
+        return outcome, reward, self.advance()
+
+    def judge(self, action: ArrayLike, awake: Bools) -> tuple[Outcome, float]:
+        """What `action` would lead to if the APs in `awake` were on now, and its reward. Nothing changes."""
+        result = allocate(self.problem, action, self.settings.solver)
+        woken = slept = 0
+        if self.carries_over:
+            woken, slept = int((result.active & ~awake).sum()), int((awake & ~result.active).sum())
+        outcome = Outcome(
+            allocation=result,
+            woken=woken,
+            slept=slept,
+            wake_power_w=woken * self.wake_cost_w,
+            ceiling_w=self.ceiling_w,
+        )
+        reward = float(self._reward(outcome))
+        if not math.isfinite(reward):
+            raise ValueError(f"the reward is {reward}; note that an infeasible set's total_power_w is infinite")
+        return outcome, reward
+
+    def advance(self) -> bool:
+        """Move on to the next drop; say whether the episode is over."""
+        self._draw(self._drops, self.problem)
+        self._steps += 1
+        return self._steps >= self.settings.episode_steps
+
+    def render(self) -> Any:
+        """The map of the last action on the drop that it was judged on; after a reset, of all-on."""
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode")
+            return None
+        from jpalb_envs.viewer import Viewer  # Matplotlib is loaded only to draw
+
+        if self._viewer is None:
+            self._viewer = Viewer(window=self.render_mode == "human", fps=self.metadata["render_fps"])
+        result = self._last.allocation if self._last else allocate(self.problem, self.awake, self.settings.solver)
+        return self._viewer.show(result, f"step {self._steps}")
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}
+
+    def _draw(self, source: DropSource, previous: Problem | None) -> None:
+        problem = source(self.scenario, self._rng, previous)
+        if not isinstance(problem, Problem):
+            raise ValueError(f"drops must return a Problem, got {type(problem).__name__}")
+        users, aps = problem.signal.shape
+        if aps != self.scenario.num_aps or users > self.scenario.num_users:
+            raise ValueError(
+                f"drops returned {aps} APs and {users} users, but the environment has "
+                f"num_aps={self.scenario.num_aps} and at most num_users={self.scenario.num_users}"
+            )
+        self._problem = problem
+
+    def _show(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return self.observe()
+
+    def observe(self) -> Any:
+        """The observation of the present state."""
+        return self._observation(self.scenario, self.problem, self.awake, self.wake_cost_w)
+
+
+def _describe(outcome: Outcome) -> dict[str, Any]:
+    """The `info` of a step. Each key keeps one type, as vector environments need."""
+    result = outcome.allocation
+    return {
+        "feasible": result.feasible,
+        "reason": result.reason,
+        "total_power_w": result.total_power_w,
+        "active_aps": result.num_active,
+        "users": result.problem.scenario.num_users,
+        "rate_shortfall": result.rate_shortfall,
+        "sensing_shortfall": result.sensing_shortfall,
+        "woken": outcome.woken,
+        "slept": outcome.slept,
+        "wake_power_w": outcome.wake_power_w,
+        "handed_over": result.handed_over,
+    }

@@ -1,0 +1,84 @@
+"""Positions from CSV."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from jpalb_opt._arrays import Floats
+from jpalb_opt._settings import suggestion
+from jpalb_opt.files.table import Row, Table, column_name, is_number
+
+_COLUMNS = {"x": "x", "y": "y", "z": "z", "height": "z", "drop": "drop"}
+_COLUMNS |= {f"{name}_m": axis for name, axis in _COLUMNS.items() if axis != "drop"}
+_LABELS = (
+    "",
+    "id",
+    "name",
+    "label",
+    "note",
+    "notes",
+    "comment",
+    "index",
+    "no",
+    "ap",
+    "user",
+    "ue",
+    "receiver",
+    "site",
+)
+
+
+def read_positions(path: str | os.PathLike[str]) -> Floats:
+    """Positions in metres from a CSV file with the columns x_m, y_m and optionally z_m; shape (N, 2 or 3).
+
+    With a column `drop`, the shape is (drops, N, 2 or 3). Rows keep the file's order. Columns of labels,
+    such as id, name or note, are ignored; any other column is an error, since it may be a misspelt one.
+    """
+    table = Table(Path(path))
+    start, columns = _header(table)
+    header, rows = table.rows[start], table.rows[start + 1 :]
+    if not rows:
+        raise table.error(header, None, "no positions follow the header")
+    for row in rows:
+        if len(row.cells) > len(header.cells):
+            raise table.error(row, None, f"{len(row.cells)} values, but the header has {len(header.cells)} columns")
+    points = table.numbers(rows, [columns[axis] for axis in "xyz" if axis in columns])
+    return points if "drop" not in columns else by_drop(table, rows, columns["drop"], points)
+
+
+def by_drop(table: Table, rows: list[Row], column: int, values: Floats) -> Floats:
+    """Group the rows of `values` by the number in a column, in order of first appearance."""
+    drops = table.numbers(rows, [column])[:, 0]
+    groups = [np.flatnonzero(drops == drop) for drop in dict.fromkeys(drops)]
+    for group in groups:
+        if len(group) != len(groups[0]):
+            message = f"drop {drops[group[0]]:g} has {len(group)} rows, but the first has {len(groups[0])}"
+            raise table.error(rows[group[0]], None, message)
+    return values[np.array(groups)]
+
+
+def _header(table: Table) -> tuple[int, dict[str, int]]:
+    """The header's place among the rows, and the column of each axis."""
+    for start, row in enumerate(table.rows):
+        names = [column_name(cell) for cell in row.cells]
+        if len(names) > 1 and any(name in _COLUMNS for name in names):
+            return start, _columns(table, row, names)
+        if sum(map(is_number, row.cells)) > 1:
+            break
+    found = ", ".join(table.rows[max(start - 1, 0)].cells)[:60]
+    raise table.error(row, None, f"expected a header with x_m and y_m (metres) above the data, found {found!r}")
+
+
+def _columns(table: Table, row: Row, names: list[str]) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for column, name in enumerate(names):
+        if name in _COLUMNS:
+            if columns.setdefault(_COLUMNS[name], column) != column:
+                raise table.error(row, column, f"{row.cells[column]!r} repeats an earlier column")
+        elif name not in _LABELS and not name.endswith(("_id", "_name")):
+            hint = suggestion(name, _COLUMNS) or "; the columns are x_m, y_m, z_m, drop, id, name and note"
+            raise table.error(row, column, f"unknown column {row.cells[column]!r}{hint}")
+    for axis in sorted({"x", "y"} - columns.keys()):
+        raise table.error(row, None, f"the header has no column {axis}_m")
+    return columns

@@ -1,0 +1,105 @@
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from helpers import all_on, small_problem
+
+from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, load_agent
+from jpalb_agents.policy.network import build_network
+from jpalb_agents.refine import refine
+from jpalb_agents.saved import find_run
+from jpalb_envs.observation import encode
+from jpalb_opt import Problem, Scenario, allocate, draw_problem, select_aps
+from jpalb_opt.selection.trials import Trials
+
+
+@pytest.mark.parametrize("name", ["mrt", "rzf", "mobile"])
+def test_a_shipped_agent_is_small_and_loading_it_leaves_random_state_alone(name):
+    before = torch.get_rng_state()
+    assert load_agent(name).name == name
+    assert torch.equal(before, torch.get_rng_state())
+    assert sum(path.stat().st_size for path in find_run(name).iterdir()) < 10**6
+
+
+@pytest.mark.parametrize("name", ["mrt", "rzf"])
+def test_a_shipped_agent_is_close_to_local_search(name):
+    agent, rows = load_agent(name), []
+    for seed in range(20):
+        problem = draw_problem(Scenario(precoder=name), seed)
+        results = select_aps(problem, "local-search", solver="dual"), agent.decide(problem)
+        rows.append([result.total_power_w for result in (*results, allocate(problem, agent.propose(problem), "dual"))])
+    search, decided, proposed = np.array([row for row in rows if row[0] < np.inf]).T
+    assert decided.mean() < 1.05 * search.mean() and np.all(decided <= proposed * (1 + 1e-6))
+    assert np.median(proposed / search) < 1.15 and np.isinf(proposed).sum() <= 1
+
+
+def test_relabelling_aps_and_users_relabels_the_scores():
+    agent, problem, rng = (
+        load_agent("mrt"),
+        draw_problem(Scenario(num_aps=20, num_users=5)),
+        np.random.default_rng(0),
+    )
+    users, aps = rng.permutation(5), rng.permutation(20)
+    arrays = {name: getattr(problem, name)[np.ix_(users, aps)] for name in ("signal", "echo", "clutter")}
+    other = Problem(scenario=problem.scenario, interference=problem.interference[np.ix_(users, users, aps)], **arrays)
+    assert agent.scores(other) == pytest.approx(agent.scores(problem)[aps], abs=1e-2)
+
+
+def test_padding_changes_no_score():
+    agent, problem = load_agent("mrt"), small_problem()
+    logits = agent.network(torch.from_numpy(encode(problem, None, 0, 7, 13)[None]), 7, 13)[0][0].detach().numpy()
+    assert logits[:8] == pytest.approx(agent.scores(problem), abs=1e-2)
+    assert np.all(logits[8:] < -20)
+
+
+@pytest.mark.parametrize("max_solves", [0, 1, 3, 16, 500])
+def test_any_scores_give_a_feasible_set_within_the_budget_of_solves(monkeypatch, max_solves):
+    calls, attempt = [], Trials.attempt
+    monkeypatch.setattr(Trials, "attempt", lambda *arguments: calls.append(1) or attempt(*arguments))
+    for seed in range(25):
+        calls.clear()
+        problem, scores = (
+            small_problem(seed, area_m=400),
+            np.random.default_rng(seed).normal(seed % 5 - 2, 1, (8, 8)),
+        )
+        results = [
+            allocate(problem, active, "dual") for active in (refine(problem, scores, max_solves), all_on(problem))
+        ]
+        assert results[0].feasible == results[1].feasible and len(calls) <= max_solves
+
+
+@pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"num_aps": 1},
+        {"num_users": 1},
+        {"num_antennas": 1},
+        {"area_m": 5000},
+        {"area_m": 1},
+        {"min_rate": 30},
+        {"max_power_w": 1e4},
+    ],
+    ids=str,
+)
+def test_an_agent_answers_in_the_corners(fields):
+    agent, problem = load_agent("mrt"), small_problem(**fields)
+    assert np.isfinite(agent.scores(problem)).all()
+    assert agent.decide(problem).feasible == allocate(problem, all_on(problem), "dual").feasible
+
+
+def test_new_physics_is_named_but_a_new_size_is_not_new_physics():
+    agent = load_agent("mrt")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        agent.propose(draw_problem(Scenario(num_aps=64, num_users=12, min_rate=1, sensing_sinr_db=6)))
+    with pytest.warns(PhysicsWarning, match=r"min_rate is 4.0 \(trained on 0.9 to 2.3\); precoder is rzf"):
+        agent.decide(draw_problem(Scenario(precoder="rzf", min_rate=4)))
+
+
+def test_an_mlp_refuses_another_size():
+    settings = replace(TrainSettings(), policy="mlp")
+    with pytest.raises(ValueError, match="MLP for 32 APs"):
+        Agent(build_network(settings, 8, 32), Task(), settings, "flat").propose(small_problem())
