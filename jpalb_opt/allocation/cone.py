@@ -16,6 +16,7 @@ from jpalb_opt.model.problem import Problem
 _EDGE = 1e-7
 _EASED = 3e-6
 _USUAL_LOAD = 0.1
+_TOP_UPS = 50
 
 
 class _Attempt(NamedTuple):
@@ -47,7 +48,7 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     Clarabel's word that a set is infeasible is not taken: a shortfall, from a program that always has a
     solution, must confirm it.
     """
-    load = min(_needed(problem, active, problem.scenario.sensing) / 2, _USUAL_LOAD)
+    load = min(_needed(problem, active, problem.scenario.sensing) * 5, _USUAL_LOAD)
     attempts = _attempts(load)
     power_w = _least_power(problem, active, next(attempts), 0.0)
     if power_w is not None:
@@ -107,7 +108,22 @@ def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: floa
         return None
     power_w = np.zeros(problem.signal.shape)
     power_w[:, active] = scaled * unit_w.reshape(scaled.shape)
+    power_w = _topped_up(problem, power_w)
     return power_w if meets_constraints(problem, power_w) else None
+
+
+def _topped_up(problem: Problem, power_w: Floats) -> Floats:
+    """Give users that rounding left short a little more, if that adds under 1e-6 to the sum of the powers.
+
+    On large networks the solver's residual falls on users who need microwatts, and a retry takes long.
+    """
+    raised = power_w.copy()
+    for _ in range(_TOP_UPS):
+        served = problem.user_sinr(raised) / problem.scenario.sinr_thresholds
+        if served.min() > 1 - 1e-7:
+            break
+        raised /= np.clip(served, 0.5, 1)[:, None]
+    return raised if raised.sum() <= power_w.sum() * (1 + 1e-6) else power_w
 
 
 def _rate_shortfall(problem: Problem, active: Bools) -> float:

@@ -1,5 +1,6 @@
 """A matrix of gains from CSV, with or without headings."""
 
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from jpalb_opt._arrays import Floats
 from jpalb_opt.files.positions import by_drop
-from jpalb_opt.files.table import Row, Table, column_name, is_number
+from jpalb_opt.files.table import Row, Table, column_name, is_number, is_text
 
 _LABELS = (
     "",
@@ -30,8 +31,8 @@ _LABELS = (
 def read_matrix(path: Path) -> Floats:
     """The matrix, or a stack of them if a column is headed `drop`.
 
-    Lines of text above the numbers are a title and a header. A leading column is left out if it holds
-    only text, or if its heading is empty or a label such as `user`.
+    Lines of text above the numbers are a title and a header. A column of words is left out, and so is
+    a leading one whose heading is empty or a label such as `user`.
     """
     table = Table(path)
     start = next((i for i, row in enumerate(table.rows) if _is_data(row)), None)
@@ -52,9 +53,10 @@ def read_matrix(path: Path) -> Floats:
         raise table.error(header, None, f"the header has {len(header.cells)} columns, but rows have {width}")
 
     first = 0
-    while first < width - 1 and (headings[first] in (*_LABELS, "drop") or _is_text(rows, first)):
+    while first < width - 1 and (headings[first] in (*_LABELS, "drop") or is_text(rows, first)):
         first += 1
-    values = table.numbers(rows, list(range(first, width)), infinite=True)
+    columns = [column for column in range(first, width) if column == first or not is_text(rows, column)]
+    values = table.numbers(rows, columns, infinite=True)
     if _counts(values[0]):
         raise table.error(rows[0], None, "this row counts 0, 1, 2 or 1, 2, 3; if it is a header, use names such as ap1")
     if _counts(values[:, 0]):
@@ -65,16 +67,11 @@ def read_matrix(path: Path) -> Floats:
 def _is_data(row: Row) -> bool:
     """Whether a row holds a number. Numbers that only count columns, after a label, make a header."""
     numbers = [cell for cell in row.cells if is_number(cell)]
-    if not numbers:
-        return False
+    if not numbers:  # cells such as "-80 dB" are bad data, not headings
+        return sum(bool(re.match(r"[(+-]?\.?\d", cell)) for cell in row.cells) > 1
     labelled = column_name(row.cells[0]) in (*_LABELS, "drop") and not is_number(row.cells[0])
     counting = any(numbers == [str(n + first) for n in range(len(numbers))] for first in (0, 1))
     return not (labelled and counting)
-
-
-def _is_text(rows: list[Row], column: int) -> bool:
-    """Whether every cell of a column starts with a letter, which no mistyped number does."""
-    return all(row.cells[column][:1].isalpha() and not is_number(row.cells[column]) for row in rows)
 
 
 def _counts(values: Floats) -> bool:

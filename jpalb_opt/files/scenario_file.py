@@ -34,6 +34,8 @@ def read_settings(path: Path, fields: Mapping[str, Field[Any] | None]) -> dict[s
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if not text.strip():
+        raise ValueError(f"{path} is empty")
     values: dict[str, Any] = {}
     for key, value in table.items():
         name = key.strip().lower().replace("-", "_")

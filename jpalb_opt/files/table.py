@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|[+-]?(inf|infini
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # What programs write in place of a missing number. Such a cell is never taken for a name.
 _MISSING = re.compile(r"n/?a|null|none|[-?]+|#[a-z/0]+[!?]?", re.I)
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg)\W*", re.I)
 _DECLARED = re.compile(r'"?sep=(.)"?', re.I)
 
 
@@ -28,6 +29,12 @@ class Row:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, or stands for a missing one."""
     return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
+
+
+def is_text(rows: list[Row], column: int) -> bool:
+    """Whether a column holds words and nothing else. A word starts with a letter, which no mistyped number does."""
+    cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
+    return bool(cells) and all(cell[0].isalpha() and not is_number(cell) for cell in cells)
 
 
 def column_name(cell: str) -> str:
@@ -68,6 +75,8 @@ class Table:
         values = np.empty((len(rows), len(columns)))
         marked: dict[str, list[tuple[Row, int, str]]] = {".": [], ",": []}
         for i, row in enumerate(rows):
+            if any(map(_SUMMARY.fullmatch, row.cells)):
+                raise self.error(row, None, "this row looks like a total or a mean, not data; remove or rename it")
             for j, column in enumerate(columns):
                 cell = row.cells[column] if column < len(row.cells) else ""
                 if not _NUMBER.fullmatch(cell):
@@ -98,6 +107,8 @@ class Table:
     def _cells(self, number: int, text: str) -> list[str]:
         if self._delimiter == " ":
             text = text.strip()
+        if re.search(r'(^|[,;\t|])\s*"[^"]*$', text) and text.count('"') % 2:
+            raise ValueError(f"{self.path}, line {number}: a quoted cell runs past the end of the line")
         try:
             cells = next(csv.reader([text], delimiter=self._delimiter, skipinitialspace=True))
         except (csv.Error, ValueError) as error:

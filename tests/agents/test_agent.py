@@ -48,7 +48,7 @@ def test_relabelling_aps_and_users_relabels_the_scores():
 
 
 def test_padding_changes_no_score():
-    agent, problem = load_agent("mrt"), small_problem()
+    agent, problem = load_agent("mrt"), small_problem(area_m=500)
     logits = agent.network(torch.from_numpy(encode(problem, None, 0, 7, 13)[None]), 7, 13)[0][0].detach().numpy()
     assert logits[:8] == pytest.approx(agent.scores(problem), abs=1e-2)
     assert np.all(logits[8:] < -20)

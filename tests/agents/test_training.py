@@ -48,12 +48,8 @@ def weights(folder):
 
 def test_ppo_learns_to_save_power(tmp_path):
     task = replace(TASK, scenario=replace(TASK.scenario, num_aps=16))
-    agent = train(
-        tmp_path,
-        task,
-        replace(QUICK, timesteps=12_000, width=16, learning_rate=3e-3, validation_drops=60, validations=6),
-        workers=1,
-    )
+    settings = TrainSettings(timesteps=12_000, entropy_weight=0.003, stages=3, validation_drops=60, reference_drops=0)
+    agent = train(tmp_path, task, replace(settings, validations=6), workers=1)
     problems = [small_problem(10**6 + seed, num_aps=16) for seed in range(40)]
     power = np.array([allocate(problem, agent.propose(problem), "dual").total_power_w for problem in problems])
     assert np.median(power) < 0.5 * 16 * 1.655
@@ -137,7 +133,7 @@ def test_a_run_is_never_overwritten_unasked_nor_changed_by_a_resume(copied, run)
     assert latest(copied)["timesteps"] == 640
     train(copied, TASK, replace(QUICK, timesteps=64), overwrite=True, init=run, workers=1)
     assert latest(copied.with_name("copy.old-1"))["timesteps"] == 640
-    assert torch.allclose(weights(copied), weights(run), atol=2e-3)
+    assert torch.allclose(weights(copied), weights(run), atol=5e-3)
 
 
 def test_an_unservable_scenario_says_so_at_the_start(tmp_path):

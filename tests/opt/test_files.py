@@ -60,7 +60,9 @@ def test_a_table_as_people_save_it_reads_as_a_clean_one(file, form):
     assert gains(file(SAVED_AS[form](GAINS)))[0] == pytest.approx(10 ** (DB / 10), rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("text", ["Name,Y (m),X [m]\nroof,20,10.5\nmast,40.25,300", ",x,y\n0,10.5,20\n1,300,40.25"])
+@pytest.mark.parametrize(
+    "text", ["Name,Y (m),X [m]\nroof,20,10.5\nmast,40.25,300", ",x,y,Owner\n0,10.5,20,city\n1,300,40.25"]
+)
 def test_positions_go_by_their_headings(file, text):
     assert read_positions(file(text)).tolist() == POINTS
 
@@ -89,6 +91,8 @@ def test_positions_by_drop(file):
         ("x,y\n1_0,2", "not a number"),
         ("drop,x,y\n1,1,1\n1,2,2\n2,3,3", "line 4.*drop 2 has 1 rows"),
         ("x,y", "no positions"),
+        ("id,x,y\na,1,2\nTotal,1,2", "line 3.*total"),
+        ('id,x,y\n"a\nb",1,2', "line 2.*quoted"),
         ("", "no data"),
         (b"PK\x03\x04", "workbook"),
     ],
@@ -104,6 +108,7 @@ def test_bad_positions_name_the_cause_and_the_place(file, text, message):
         "ap1,ap2,ap3\n" + GAINS,
         ",0,1,2\n0,-80.5,-91,-100\n1,-70,-95.25,-110",
         "User,A,B,C\n1,-80.5,-91,-100\n2,-70,-95.25,-110",
+        "a,b,c,Remarks\n-80.5,-91,-100,fine\n-70,-95.25,-110,checked",
         "u1,-80.5,-91,-100\nu2,-70,-95.25,-110",
     ],
 )
@@ -118,6 +123,7 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("NA,NA\n-70,-80", "db", "line 1, column 1"),
         ("-80,-90\n-70\n-60,-50", "db", "line 2: 1 values"),
         ("-8O,-90\n-70,-80", "db", "line 1, column 1"),
+        ("-80 dB,-90 dB\n-70,-80", "db", "line 1, column 1"),
         ("80,90", "db", "loss-db"),
         ("-80,-90", "linear", "between 0 and 1"),
         ("1e-9,2e-9", "loss-db", "linear"),
@@ -183,6 +189,7 @@ def test_a_scenario_file_and_its_overrides(file, encoding):
         ("area_m = 1\nAREA_M = 2", "twice"),
         ("[scenario]\narea_m = 1", "section"),
         ("format = 2", "upgrade"),
+        ("", "empty"),
     ],
 )
 def test_a_bad_scenario_file_names_the_line(file, text, message):
