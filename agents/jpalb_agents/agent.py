@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from jpalb_agents.policy.inference import Inference
 from jpalb_agents.refine import DEFAULT_SOLVES, refine, view_offsets_db
 from jpalb_agents.task import Task
 from jpalb_agents.training import mixture
@@ -32,6 +33,7 @@ class Agent:
 
     def __init__(self, network: torch.nn.Module, task: Task, settings: TrainSettings, name: str) -> None:
         self.network, self.task, self.settings, self.name = network, task, settings, name
+        self._logits = Inference(network)
         self._checked: set[Scenario] = set()
 
     def scores(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Floats:
@@ -54,8 +56,7 @@ class Agent:
         batch = np.tile(flat, (len(offsets_db), 1))
         signal = split(batch, users, aps).links[:, 0]
         signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
-        with torch.inference_mode():
-            return self.network(torch.from_numpy(batch), users, aps)[0].numpy().astype(float)
+        return self._logits(batch, users, aps).astype(float)
 
     def propose(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Bools:
         """The policy's own on/off vector: one deterministic forward pass and no solve."""

@@ -17,6 +17,9 @@ _STYLES = {
     "target": {"marker": "*", "color": "#000000", "markersize": 12},
 }
 _AWAKE, _ASLEEP, _USER, _RECEIVER, _TARGET = _STYLES
+# A label's width and height as a share of half the map, and where it may stand, in units of that.
+_LABEL_SIZE = np.array([0.13, 0.07])
+_SIDES = np.array([(0, 1), (0, -1), (0.85, 0), (-0.85, 0), (0.85, 0.9), (-0.85, 0.9), (0.85, -0.9), (-0.85, -0.9)])
 
 
 def add_legend(figure: Figure, columns: int) -> None:
@@ -50,12 +53,6 @@ def draw_map(axes: Axes, result: Allocation, name: str) -> None:
         _mark(axes, _RECEIVER, layout.receivers_m)
         _mark(axes, _TARGET, layout.target_m[None])
         shown += [layout.receivers_m, layout.target_m[None]]
-    if result.feasible:
-        texts = [f"{mw:.0f}" if mw >= 9.95 else f"{mw:.1f}" for mw in sent_mw[result.active]]
-        _label(axes, _AWAKE, layout.aps_m[result.active], texts, 7)
-        if len(users_m):
-            _label(axes, _USER, users_m, [f"{margin:+.2f}" for margin in result.rate - scenario.rates], -12)
-            _draw_links(axes, result, layout.aps_m, users_m)
 
     points = np.concatenate(shown)[:, :2]
     low, high = points.min(axis=0), points.max(axis=0)
@@ -65,16 +62,34 @@ def draw_map(axes: Axes, result: Allocation, name: str) -> None:
     axes.set(xlim=(centre[0] - reach, centre[0] + reach), ylim=(centre[1] - reach, centre[1] + reach), aspect=1)
     axes.set_xlabel("x (m)", fontsize=8)
     axes.set_ylabel("y (m)", fontsize=8)
+    if result.feasible:
+        labels = [(_AWAKE, layout.aps_m[ap], _milliwatts(sent_mw[ap])) for ap in np.flatnonzero(result.active)]
+        if len(users_m):
+            margins = result.rate - scenario.rates
+            labels += [(_USER, user, f"{margin:+.2f}") for user, margin in zip(users_m, margins, strict=True)]
+            _draw_links(axes, result, layout.aps_m, users_m)
+        _place_labels(axes, labels, points, reach)
 
 
 def _mark(axes: Axes, kind: str, points: Floats) -> None:
     axes.plot(points[:, 0], points[:, 1], linestyle="", **_STYLES[kind])  # type: ignore[arg-type]
 
 
-def _label(axes: Axes, kind: str, points: Floats, texts: list[str], rise: float) -> None:
-    for point, text in zip(points, texts, strict=True):
-        style = {"ha": "center", "fontsize": 7.5, "color": _STYLES[kind]["color"]}
-        axes.annotate(text, point[:2], (0, rise), textcoords="offset points", **style)  # type: ignore[arg-type]
+def _milliwatts(value: float) -> str:
+    return f"{value:.{int(value < 9.95)}f}"
+
+
+def _place_labels(axes: Axes, labels: list[tuple[str, Floats, str]], marks: Floats, reach: float) -> None:
+    """Put each label on the side of its mark that is furthest from other marks and labels."""
+    size = reach * _LABEL_SIZE
+    taken = marks / size
+    for kind, point, text in labels:
+        places = point[:2] / size + _SIDES
+        room = np.abs(places[:, None] - taken).max(axis=2).min(axis=1)
+        place = places[np.argmax(np.minimum(room, 0.8))]
+        taken = np.vstack([taken, place])
+        x, y = place * size
+        axes.text(x, y, text, ha="center", va="center", fontsize=7.5, color=str(_STYLES[kind]["color"]))
 
 
 def _draw_links(axes: Axes, result: Allocation, aps_m: Floats, users_m: Floats) -> None:

@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jpalb_envs.action_space import OnOffSpace
 from jpalb_envs.observation import LinkObservation, Observation
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.settings import EpisodeSettings, WakeSettings
@@ -74,7 +75,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self._drops = drops or self._default_drops(site, settings)
         self._reward = reward or from_settings(PowerReward, settings)
         self._observation = observation or LinkObservation()
-        self.action_space = gymnasium.spaces.MultiBinary(self.scenario.num_aps)
+        self.action_space = OnOffSpace(self.scenario.num_aps)
         self.observation_space = self._observation.space(self.scenario)
         self._all_on = frozen(np.ones(self.scenario.num_aps, dtype=bool))
         self.awake: Bools = self._all_on

@@ -47,8 +47,9 @@ def test_relabelling_aps_and_users_relabels_the_scores():
     assert agent.scores(other) == pytest.approx(agent.scores(problem)[aps], abs=1e-2)
 
 
-def test_padding_changes_no_score():
-    agent, problem = load_agent("mrt"), small_problem(area_m=500)
+@pytest.mark.parametrize("seed", range(5))
+def test_compiled_scores_equal_those_of_torch_on_a_padded_observation(seed):
+    agent, problem = load_agent("mrt"), small_problem(seed, area_m=500)
     logits = agent.network(torch.from_numpy(encode(problem, None, 0, 7, 13)[None]), 7, 13)[0][0].detach().numpy()
     assert logits[:8] == pytest.approx(agent.scores(problem), abs=1e-2)
     assert np.all(logits[8:] < -20)

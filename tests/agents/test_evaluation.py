@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ROOT, SMALL, SMALL_FLAGS, kill_when, untimed
+from sb3_contrib import RecurrentPPO
 from scipy import stats
 from stable_baselines3 import A2C, DQN, SAC
 
@@ -208,6 +209,20 @@ def test_stock_sb3_models_train_and_are_evaluated(algorithm, wrapper):
         seen, _, _, _, info = env.step(model.predict(seen, deterministic=True)[0])
         assert (row["active_aps"], row["rate_shortfall"]) == (info["active_aps"], info["rate_shortfall"])
     assert len(rows) == 5
+
+
+def test_recurrent_ppo_trains_and_is_evaluated_with_its_memory():
+    task = replace(TASK, env=MOBILE_ID, options={"solver": "dual", "episode_steps": 5})
+    env = task.make()
+    model = RecurrentPPO("MlpLstmPolicy", env, n_steps=16, batch_size=16, policy_kwargs={"lstm_hidden_size": 8}).learn(
+        16
+    )
+    rows = [row for row in evaluate([model], [], task, drops=2, workers=1).rows if row["method"] == "RecurrentPPO"]
+    seen, state = env.reset(options={"stream": "test", "drop": 1})[0], None
+    for row in rows[5:]:
+        action, state = model.predict(seen, state, deterministic=True)
+        assert row["active"] == action.nonzero()[0].tolist()
+        seen = env.step(action)[0]
 
 
 def test_mobile_figures_add_up_from_the_rows():

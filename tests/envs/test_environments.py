@@ -167,6 +167,7 @@ def test_spawned_vector_environments_match_a_single_one_and_keep_the_types_of_in
     envs = gymnasium.make_vec(f"jpalb_envs:{STATIC_ID}", 2, **options, **SMALL, solver="dual")
     envs.reset(seed=3)
     _, rewards, _, _, info = envs.step(actions)
+    assert np.isfinite(envs.step(envs.action_space.sample())[1]).all()
     envs.close()
     single = make()
     single.reset(seed=4)

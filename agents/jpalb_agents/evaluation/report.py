@@ -37,8 +37,8 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
             plots.draw_parts(drawn.subplots(), summary)
             add("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
     shown = _shown(rows)
-    columns = min(len(shown), 3)
-    with plots.figure(3.7 * max(columns, 2), 3.75 * math.ceil(len(shown) / columns) + 0.5) as drawn:
+    columns = min(len(shown), 2)
+    with plots.figure(8.4, 4.2 * math.ceil(len(shown) / columns) + 0.5) as drawn:
         _draw_maps(drawn, env, shown, columns)
         place = f"step {shown[0]['step']} of episode" if env.carries_over else "drop"
         add(

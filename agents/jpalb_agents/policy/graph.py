@@ -9,7 +9,7 @@ from jpalb_agents.policy.link_budget import AP_FEATURES, USER_FEATURES, link_bud
 from jpalb_envs import observation
 
 ABSENT_LOGIT = -30.0
-_FIRST_LOGIT = 0.5
+FIRST_LOGIT = 0.5
 _NEPERS_PER_DB = math.log(10) / 10
 
 
@@ -26,8 +26,8 @@ class GraphNetwork(nn.Module):
         self.stages = nn.ModuleList(_Stage(width) for _ in range(stages))
         self.value = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 1))
 
-    def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
-        """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
+    def embed(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, ...]:
+        """The first three arguments of `link_budget`, which APs are of any use, and the states of APs and users."""
         parts = observation.split(flat, users, aps)
         present, signal = parts.users[:, 0].contiguous(), parts.links[:, 0]
         best = signal.amax(dim=1)
@@ -36,7 +36,6 @@ class GraphNetwork(nn.Module):
         leak_db = strength_db[:, None] + parts.links[:, 1:] * observation.LEAK_SPAN_DB
         gains = torch.exp(torch.cat([strength_db[:, None], leak_db], 1) * _NEPERS_PER_DB) * present[:, None, :, None]
         margin = torch.sinh(parts.aps[:, 0] * observation.MARGIN_SPAN) * observation.MARGIN_KNEE
-        fixed = gains.numpy(), margin.numpy(), present.numpy()
 
         costs = parts.costs[:, :, None].expand(-1, -1, aps)
         # An AP's state matters in so far as waking costs something.
@@ -44,8 +43,14 @@ class GraphNetwork(nn.Module):
         described = torch.cat([parts.aps[:, :1] * 3, parts.aps[:, 1:2], asleep, best[:, None] * 3, costs], 1)
         ap_state = self.embed_aps(described.transpose(1, 2))
         user_state = self.embed_users(torch.stack([parts.users[:, 1], signal.amax(dim=2)], 2) * 3)
+        return gains, margin, present, useful, ap_state, user_state
+
+    def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
+        """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
+        gains, margin, present, useful, ap_state, user_state = self.embed(flat, users, aps)
+        fixed = gains.numpy(), margin.numpy(), present.numpy()
         user_mean = (present / present.sum(1, keepdim=True).clamp(min=1))[:, None]
-        logit = torch.full_like(useful, _FIRST_LOGIT)
+        logit = torch.full_like(useful, FIRST_LOGIT)
         for stage in self.stages:
             gate = torch.sigmoid(logit) * useful
             budget = [torch.from_numpy(array) for array in link_budget(*fixed, gate.detach().numpy())]
