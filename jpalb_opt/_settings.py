@@ -58,6 +58,13 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     return value
 
 
+def check_type(name: str, value: Any, kind: type[T]) -> T:
+    """`value` if it is a `kind`, or a ValueError that names it."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}, got {type(value).__name__}")
+    return value
+
+
 def check_field(field: dataclasses.Field[Any], value: Any) -> Any:
     """`value` in the field's plain type, or a ValueError that names the field."""
     name, limits = field.name, field.metadata

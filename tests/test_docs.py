@@ -46,6 +46,7 @@ def test_the_commands_parse(monkeypatch):
         for block in blocks(page, "sh")
         for found in re.findall(r"(python (?:train|evaluate)(?=\.py))\.py(.*)", block.replace("\\\n", " "))
     ]
+    commands = [(command, arguments) for command, arguments in commands if arguments != ["--help"]]
     assert len(commands) > 10
     monkeypatch.setattr(common.Parser, "given", lambda *both, parse=common.Parser.given: stop(parse(*both)))
     for command, arguments in commands:

@@ -5,7 +5,6 @@ import importlib.metadata
 import json
 import os
 import platform
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -83,7 +82,6 @@ def claim(folder: Path, marker: str, *, resume: bool, overwrite: bool, early: tu
 
     `marker` is the file that shows the folder to be ours, and `early` those written before it.
     With `overwrite`, the old folder is renamed to NAME.old-N rather than deleted.
-    A new folder is removed again if bad input leaves it empty.
     """
     if resume and overwrite:
         raise ValueError("choose one of --resume and --overwrite")
@@ -99,15 +97,9 @@ def claim(folder: Path, marker: str, *, resume: bool, overwrite: bool, early: tu
             with _locked(folder):
                 whole = folder.resolve()
             whole.rename(unused(whole.with_name(f"{whole.name}.old-1"), f"{whole.name}.old"))
-    created = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with _locked(folder):
-            yield (folder / marker).exists()
-    except ValueError:
-        if created and [path.name for path in folder.iterdir()] in ([], [_LOCK]):
-            shutil.rmtree(folder)
-        raise
+    with _locked(folder):
+        yield (folder / marker).exists()
 
 
 def unused(path: Path, stem: str) -> Path:

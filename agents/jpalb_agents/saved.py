@@ -69,9 +69,14 @@ def write_checkpoint(path: Path, network: torch.nn.Module, progress: dict[str, A
     _write(path, {name: tensor.numpy() for name, tensor in tensors.items()}, progress)
 
 
-def read_checkpoint(path: Path, network: torch.nn.Module, optimiser: Any = None) -> dict[str, Any]:
-    """Load a checkpoint into `network` and perhaps `optimiser`; return its progress."""
-    arrays, progress = _read(path)
+def read_progress(path: Path) -> dict[str, Any]:
+    """The progress that a checkpoint holds."""
+    return _read(path)[1]
+
+
+def read_checkpoint(path: Path, network: torch.nn.Module, optimiser: Any = None) -> None:
+    """Load a checkpoint into `network` and perhaps `optimiser`."""
+    arrays, _ = _read(path)
     weights: Tensors = {}
     state: dict[int, Tensors] = {}
     for name, array in arrays.items():
@@ -85,7 +90,6 @@ def read_checkpoint(path: Path, network: torch.nn.Module, optimiser: Any = None)
     network.load_state_dict(weights)
     if optimiser:
         optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-    return progress
 
 
 def find_run(name: str | os.PathLike[str]) -> Path:

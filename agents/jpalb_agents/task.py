@@ -10,7 +10,7 @@ import numpy as np
 
 from jpalb_envs import MOBILE_ID, STATIC_ID
 from jpalb_envs.settings import WakeSettings
-from jpalb_opt._settings import from_record, from_settings, setting_fields, setting_values
+from jpalb_opt._settings import check_type, from_record, from_settings, setting_fields, setting_values
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
@@ -18,18 +18,24 @@ from jpalb_opt.model.site import Site
 if TYPE_CHECKING:
     from jpalb_envs.static import CellFreeISACEnv
 
+# The default scenario, which takes its numbers of APs, users and receivers from the site.
+_FROM_SITE = Scenario()
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Task:
     """`gymnasium.make(env, scenario=scenario, site=site, **options)`, kept so that it can be made anywhere."""
 
     env: str = STATIC_ID
-    scenario: Scenario = field(default_factory=Scenario)
+    scenario: Scenario = _FROM_SITE
     site: Site | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "env", self.env.removeprefix("jpalb_envs:"))
+        check_type("scenario", self.scenario, Scenario)
+        if self.site is not None and self.scenario is _FROM_SITE:
+            object.__setattr__(self, "scenario", Scenario(**check_type("site", self.site, Site).counts()))
         for name in self.options.keys() & setting_fields(Scenario):
             raise ValueError(f"{name} belongs in the Task's scenario, not in its options")
 

@@ -14,7 +14,7 @@ from jpalb_envs.observation import LinkObservation, Observation
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.settings import EpisodeSettings, WakeSettings
 from jpalb_opt._arrays import Bools, frozen
-from jpalb_opt._settings import check_choice, from_settings, setting_fields, suggestion
+from jpalb_opt._settings import check_choice, check_type, from_settings, setting_fields, suggestion
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.problem import Problem
@@ -65,11 +65,14 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
             raise ValueError("rate_penalty_w and sensing_penalty_w belong to the default reward; give one or the other")
         if render_mode is not None:
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
-        site = site or Site()
+        site = check_type("site", site or Site(), Site)
         if layout_seed is not None:
             site = replace(site, layout_seed=layout_seed)
         fields = {name: settings[name] for name in setting_fields(Scenario) if name in settings}
-        self.scenario = replace(scenario, **fields) if scenario else Scenario(**site.counts() | fields)
+        if scenario is None:
+            self.scenario = Scenario(**site.counts() | fields)
+        else:
+            self.scenario = replace(check_type("scenario", scenario, Scenario), **fields)
         self.settings = from_settings(EpisodeSettings, settings)
         self.render_mode = render_mode
         self._drops = drops or self._default_drops(site, settings)
@@ -108,10 +111,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         stream, drop = chosen["stream"], chosen["drop"]
         self._rng = stream_rng(stream, drop)
         self._steps, self._last, self.awake = 0, None, self._all_on
-        source = self._drops
-        if isinstance(source, Site) and source.num_drops > 1:
-            source = source.select([drop % source.num_drops])
-        self._draw(source, None)
+        self._draw(self._drops.for_drop(drop) if isinstance(self._drops, Site | Mobility) else self._drops, None)
         return self._show(), {}
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:

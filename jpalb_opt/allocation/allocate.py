@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jpalb_opt._arrays import Bools, on_off
-from jpalb_opt._settings import check_choice
+from jpalb_opt._settings import check_choice, check_type
 from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.audit import meets_constraints
 from jpalb_opt.allocation.result import Allocation, SolveError
@@ -26,8 +26,7 @@ def allocate(problem: Problem, active: ArrayLike, solver: str = "cvxpy") -> Allo
     hands over to the other; if neither can, SolveError is raised.
     """
     check_choice("solver", solver, SOLVERS)
-    if not isinstance(problem, Problem):
-        raise ValueError(f"expected a Problem, got {type(problem).__name__}; draw_problem(scenario) makes one")
+    check_type("problem", problem, Problem)
     chosen = on_off(active, problem.scenario.num_aps)
     if not np.count_nonzero(chosen):
         return _infeasible(problem, chosen, solver, 1.0, float(problem.scenario.sensing))

@@ -71,8 +71,8 @@ def _scaled(problem: Problem, active: Bools, load: float, eased: float = 0.0) ->
     signal = problem.relative_signal[:, active] * np.sqrt(budget_w * (1 + eased))
     interference = problem.interference[:, :, active] * budget_w
     typical = 1 + load * interference.max(axis=1).sum(axis=1)
-    # Sensing may want much power on a link whose user needs little, so no unit is far below the guess.
-    unit = np.maximum(typical[:, None] / np.maximum(signal**2, typical[:, None]), load / 10)
+    # Sensing may want much power on a link whose user needs little, so no unit is far from the guess.
+    unit = np.clip(typical[:, None] / np.maximum(signal**2, typical[:, None]), load / 10, load * 100)
     return {
         "signal": (signal * np.sqrt(unit / typical[:, None])).ravel(),
         "interference": (interference * unit).reshape(len(unit), -1) / typical[:, None],

@@ -41,7 +41,7 @@ def read_gains(path: str | os.PathLike[str], *, unit: str, axes: str, variable: 
             raise ValueError(f"{path} is a table, so it has no variable {variable!r}")
         if "drops" in order[1:]:
             raise ValueError(f"{path}: in a table, drops is the first axis, as in drops,users,aps")
-        values = read_matrix(path)
+        values = read_matrix(path, rows_are_aps=order[-1] == "rows")
         if values.ndim == 3 and "drops" not in order:  # a column headed drop leaves no doubt
             names, order = ["drops", *names], ["drops", *order]
     if values.ndim != len(order):

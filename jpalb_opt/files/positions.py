@@ -3,30 +3,12 @@
 import os
 from pathlib import Path
 
-import numpy as np
-
 from jpalb_opt._arrays import Floats
 from jpalb_opt._settings import suggestion
-from jpalb_opt.files.table import Row, Table, column_name, is_number, is_text
+from jpalb_opt.files.table import Table, column_name, is_label, is_number, is_text
 
 _COLUMNS = {"x": "x", "y": "y", "z": "z", "height": "z", "drop": "drop"}
 _COLUMNS |= {f"{name}_m": axis for name, axis in _COLUMNS.items() if axis != "drop"}
-_LABELS = (
-    "",
-    "id",
-    "name",
-    "label",
-    "note",
-    "notes",
-    "comment",
-    "index",
-    "no",
-    "ap",
-    "user",
-    "ue",
-    "receiver",
-    "site",
-)
 
 
 def read_positions(path: str | os.PathLike[str]) -> Floats:
@@ -44,18 +26,8 @@ def read_positions(path: str | os.PathLike[str]) -> Floats:
         if len(row.cells) > len(header.cells):
             raise table.error(row, None, f"{len(row.cells)} values, but the header has {len(header.cells)} columns")
     points = table.numbers(rows, [columns[axis] for axis in "xyz" if axis in columns])
-    return points if "drop" not in columns else by_drop(table, rows, columns["drop"], points)
-
-
-def by_drop(table: Table, rows: list[Row], column: int, values: Floats) -> Floats:
-    """Group the rows of `values` by the number in a column, in order of first appearance."""
-    drops = table.numbers(rows, [column])[:, 0]
-    groups = [np.flatnonzero(drops == drop) for drop in dict.fromkeys(drops)]
-    for group in groups:
-        if len(group) != len(groups[0]):
-            message = f"drop {drops[group[0]]:g} has {len(group)} rows, but the first has {len(groups[0])}"
-            raise table.error(rows[group[0]], None, message)
-    return values[np.array(groups)]
+    others = [column for column in range(len(header.cells)) if column not in columns.values()]
+    return points if "drop" not in columns else table.by_drop(rows, columns["drop"], points, others)
 
 
 def _header(table: Table) -> tuple[int, dict[str, int]]:
@@ -77,7 +49,7 @@ def _columns(table: Table, start: int, names: list[str]) -> dict[str, int]:
         if name in _COLUMNS:
             if columns.setdefault(_COLUMNS[name], column) != column:
                 raise table.error(row, column, f"{row.cells[column]!r} repeats an earlier column")
-        elif name not in _LABELS and not name.endswith(("_id", "_name")) and not is_text(below, column):
+        elif not is_label(name) and not is_text(below, column):
             hint = suggestion(name, _COLUMNS) or "; the columns are x_m, y_m, z_m, drop, id, name and note"
             raise table.error(row, column, f"unknown column {row.cells[column]!r}{hint}")
     for axis in sorted({"x", "y"} - columns.keys()):

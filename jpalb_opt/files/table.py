@@ -15,6 +15,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # What programs write in place of a missing number. Such a cell is never taken for a name.
 _MISSING = re.compile(r"n/?a|null|none|[-?]+|#[a-z/0]+[!?]?", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg)\W*", re.I)
+_LABEL = re.compile(r"|(\w+_)?(id|name|label|index|no|number)|notes?|comment|site|(user|ue|ap|receiver|rx)s?")
 _DECLARED = re.compile(r'"?sep=(.)"?', re.I)
 
 
@@ -31,10 +32,15 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
 
 
+def is_label(name: str) -> bool:
+    """Whether a `column_name` heads names or numbers that only label the rows."""
+    return bool(_LABEL.fullmatch(name))
+
+
 def is_text(rows: list[Row], column: int) -> bool:
     """Whether a column holds words and nothing else. A word starts with a letter, which no mistyped number does."""
     cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
-    return bool(cells) and all(cell[0].isalpha() and not is_number(cell) for cell in cells)
+    return bool(cells) and all(re.match(r"[^\W\d_]|#\d", cell) and not is_number(cell) for cell in cells)
 
 
 def column_name(cell: str) -> str:
@@ -47,11 +53,9 @@ class Table:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        lines = [
-            (number, text)
-            for number, text in enumerate(read_text(path).replace("\u2212", "-").split("\n"), 1)
-            if text.strip(' \t\xa0,;|"') and not _is_comment(text)
-        ]
+        text = read_text(path).replace("\u2212", "-")
+        filled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\xa0,;|"')]
+        lines = [(number, line) for number, line in filled if not _is_comment(line)]
         declared = _DECLARED.fullmatch(lines[0][1].strip(" ")) if lines else None
         lines = lines[bool(declared) :]
         if not lines:
@@ -61,9 +65,21 @@ class Table:
         self.rows = [row for row in rows if row.cells]
         if not self.rows:
             raise ValueError(f"{path} holds no data")
+        self._adopt_comment([entry for entry in filled if entry[0] < self.rows[0].line and _is_comment(entry[1])])
         margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in self.rows)
         self._margin = margin
         self.rows = [Row(row.line, row.cells[margin:]) for row in self.rows]
+
+    def _adopt_comment(self, comments: list[tuple[int, str]]) -> None:
+        """Take a comment just above the numbers for their header, as numpy.savetxt writes it."""
+        if comments and any(map(is_number, self.rows[0].cells)):
+            number, line = comments[-1]
+            cells = self._cells(number, line.replace('"', "").lstrip("# "))
+            named = any(
+                is_label(name) or name in ("drop", "x", "x_m") for name in filter(None, map(column_name, cells))
+            )
+            if named and len(cells) == len(self.rows[0].cells):
+                self.rows.insert(0, Row(number, cells))
 
     def error(self, row: Row, column: int | None, message: str) -> ValueError:
         """An error that names the place."""
@@ -88,6 +104,23 @@ class Table:
                     marked[mark].append((row, column, cell))
         self._check_marks(marked)
         return values
+
+    def by_drop(self, rows: list[Row], column: int, values: Floats, labels: list[int]) -> Floats:
+        """Group the rows of `values` by the number in a column, in order of first appearance."""
+        drops = self.numbers(rows, [column])[:, 0]
+        groups = [np.flatnonzero(drops == drop) for drop in dict.fromkeys(drops)]
+        names = [[[rows[i].cells[label : label + 1] for i in group] for label in labels] for group in groups]
+        for group, own in zip(groups, names, strict=True):
+            which = f"drop {drops[group[0]]:g}"
+            if len(group) != len(groups[0]):
+                raise self.error(
+                    rows[group[0]], None, f"{which} has {len(group)} rows, but the first has {len(groups[0])}"
+                )
+            if any(a != b and sorted(a) == sorted(b) for a, b in zip(own, names[0], strict=True)):
+                raise self.error(
+                    rows[group[0]], None, f"{which} lists its rows in another order than the first; sort them"
+                )
+        return values[np.array(groups)]
 
     def _check_marks(self, marked: dict[str, list[tuple[Row, int, str]]]) -> None:
         if all(marked.values()):
@@ -120,9 +153,9 @@ class Table:
 
 
 def _is_comment(text: str) -> bool:
-    """Whether a line starts with #, other than as a spreadsheet's error value or a heading of row numbers."""
+    """Whether a line starts with #, other than in a spreadsheet's error value, a label like #1, or a lone heading."""
     start = text.lstrip(' "')
-    return start.startswith("#") and not re.match(r'#([A-Z/0]+[!?]|N/A|#{2,}|\d*)"?[,;\t|]|#(N/A|[A-Z/0]+[!?])$', start)
+    return start.startswith("#") and not re.match(r'#(\d|N/A|[A-Z/0]+[!?]|#*"?[,;\t|])', start)
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -55,6 +55,10 @@ class Mobility:
         if any(gain is not None for gain in (self.site.gain, self.site.echo_gain, self.site.clutter_gain)):
             raise ValueError("moving users need positions, not gains; use the static environment for gains")
 
+    def for_drop(self, drop: int) -> "Mobility":
+        """The same, with users who start as in the site's drop of that number."""
+        return replace(self, site=self.site.for_drop(drop)) if self.site.num_drops > 1 else self
+
     def users_present(self, scenario: Scenario, step: int) -> int:
         """The interpolated profile × `num_users`, rounded. At least 1, since the target is lit by data beams."""
         profile = np.atleast_1d(self.load_profile)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_opt._arrays import Floats, frozen, real_array
+from jpalb_opt._settings import check_type
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.scenario import Scenario
 
@@ -33,8 +34,7 @@ class Problem:
     network: Network | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scenario, Scenario):
-            raise ValueError(f"scenario must be a Scenario, got {type(self.scenario).__name__}")
+        check_type("scenario", self.scenario, Scenario)
         users, aps = self.scenario.num_users, self.scenario.num_aps
         for name in _COEFFICIENTS:
             array = real_array(name, getattr(self, name))

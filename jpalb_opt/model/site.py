@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_opt._arrays import Floats, real_array
-from jpalb_opt._settings import check_number
+from jpalb_opt._settings import check_number, check_type
 from jpalb_opt.model import propagation
 from jpalb_opt.model.coefficients import build_problem
 from jpalb_opt.model.geometry import Layout, draw_layout, draw_users, with_height
@@ -54,6 +54,8 @@ class Site:
             array = real_array(name, getattr(self, name), signed=name not in _GAINS)
             if name in _PER_DROP and array.ndim == 2:
                 array = array[None]
+            if name == "target_m" and array.shape[:-1] == (1,):
+                array = array[0]
             if array.ndim != dimensions or (name not in _GAINS and array.shape[-1] not in (2, 3)):
                 raise ValueError(f"{name} cannot have shape {array.shape}; see help(jpalb_opt.Site)")
             if name in _GAINS and array.max() > 1:
@@ -61,8 +63,18 @@ class Site:
             if np.abs(array).max() > 1e8:
                 raise ValueError(f"{name} holds {np.abs(array).max():g}, which is no position in metres")
             object.__setattr__(self, name, array)
+        self._check_together()
+
+    def _check_together(self) -> None:
         if self.layout_seed is not None:
-            check_number("layout_seed", self.layout_seed, 0, whole=True)
+            check_number("layout_seed", self.layout_seed, 0, 2**63 - 1, whole=True)
+            if self.aps_m is not None or self.gain is not None:
+                raise ValueError("layout_seed fixes a random layout, but the APs are given; leave it out")
+        placed = [points[..., :2].reshape(-1, 2) for points in (self.aps_m, self.users_m) if points is not None]
+        if placed and np.abs(ground := np.concatenate(placed)).max() <= 180 and 0 < np.ptp(ground, axis=0).max() < 0.5:
+            raise ValueError(
+                "the positions span under 0.5 m; if they are longitude and latitude, project them to metres"
+            )
         if self.aps_m is None and self.receivers_m is not None:
             raise ValueError("receiver positions need AP positions too")
         sensing_given = self.echo_gain is not None or self.clutter_gain is not None
@@ -95,6 +107,10 @@ class Site:
             name: array[list(drops)] for name, array in self._per_drop().items() if len(array) > 1
         }
         return replace(self, **chosen)
+
+    def for_drop(self, drop: int) -> "Site":
+        """The site with only the drop of that number, counting round."""
+        return self.select([drop % self.num_drops]) if self.num_drops > 1 else self
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """The next drop. The layout stays that of `previous`."""
@@ -190,4 +206,6 @@ def draw_problem(scenario: Scenario, seed: int = 0, *, stream: str = "train", si
     Where `site` holds several drops, `seed` counts through them.
     """
     rng = stream_rng(stream, seed)
-    return (site.select([seed % site.num_drops]) if site else Site())(scenario, rng, None)
+    return check_type("site", site or Site(), Site).for_drop(seed)(
+        check_type("scenario", scenario, Scenario), rng, None
+    )

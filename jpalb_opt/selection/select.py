@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt._settings import check_choice, suggestion
+from jpalb_opt._settings import check_choice, check_type, suggestion
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Selection
 
@@ -27,8 +27,10 @@ def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settin
 
     If not even all-on is feasible, the result is all-on with its shortfalls.
     """
-    from jpalb_opt.allocation.allocate import allocate  # the command line reads METHODS without Numba
+    from jpalb_opt.allocation.allocate import SOLVERS, allocate  # the command line reads METHODS without Numba
 
+    check_type("problem", problem, Problem)
+    check_choice("solver", solver, SOLVERS)
     choose = _chooser(check_choice("method", method, METHODS))
     known = list(inspect.signature(choose).parameters)[1:]
     for name in settings.keys() - known:

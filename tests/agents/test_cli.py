@@ -43,6 +43,10 @@ def elsewhere(tmp_path, monkeypatch):
         (evaluate, "--sweep num_aps 3.5", "num_aps"),
         (evaluate, "--sweep num_aps", "at least one value"),
         (evaluate, "--layout-seed -1", "layout_seed"),
+        (evaluate, "--sweep min_rate 1 2 --agent nobody", "nobody"),
+        (evaluate, "--resume --out typo", "no earlier work in typo"),
+        (evaluate, "--overwrite", "--out"),
+        (evaluate, "--noise-dbm -3e2", "between -200"),
     ],
 )
 def test_a_wrong_flag_gets_one_line_that_names_it_and_leaves_nothing(command, flags, named, capsys, tmp_path):
@@ -82,7 +86,7 @@ def test_own_files_through_a_config_that_flags_override(tmp_path):
         (tmp_path / f"site/{name}.csv").write_text(text)
     keys = 'ap_positions = "aps.csv"\nreceiver_positions = "rx.csv"\n'
     keys += 'user_positions = "users.csv"\ntarget_position = "target.csv"'
-    (tmp_path / "site/s.toml").write_text(f"min_rate = 9\nshadowing_db = 0\nlayout_seed = 1\n{keys}")
+    (tmp_path / "site/s.toml").write_text(f"min_rate = 9\nshadowing_db = 0\n{keys}")
     flags = ["--config", "site/s.toml", "--min-rate", "1"]
     evaluate.main([*flags, *QUICK, "--out", "out"])
     site = Site(
@@ -95,8 +99,20 @@ def test_own_files_through_a_config_that_flags_override(tmp_path):
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert summary["methods"]["nlb"]["power_w"]["value"] == pytest.approx(expected.total_power_w)
     train.main([*flags, *TINY.split(), "--solver", "dual", "--out", "run"])
-    train.main(["--out", "run", "--resume", "--timesteps", "128", "--workers", "1"])
+    train.main(["--out", "run", "--resume", "--timesteps", "128", "--ap-positions", "site/aps.csv", "--workers", "1"])
     assert json.loads((tmp_path / "run/run.json").read_text())["task"]["site"] == summary["task"]["site"]
+
+
+def test_a_refused_resume_leaves_a_sweep_resumable(capsys):
+    evaluate.main(
+        [*SMALL_FLAGS, *QUICK, "--methods", "sparse", "--agent", "--out", "out", "--sweep", "min_rate", "1", "2"]
+    )
+    for change in ("--area-m 150", "--sweep min_rate 3 4"):
+        with pytest.raises(SystemExit):
+            evaluate.main(["--resume", "--out", "out", *change.split()])
+    evaluate.main(["--resume", "--out", "out", "--drops", "3", "--workers", "1"])
+    last = capsys.readouterr().out.split("on the 3 drops")[1]
+    assert "greedy" in last and "sparse" in last
 
 
 def test_evaluating_on_the_training_gains_is_flagged(tmp_path, capsys):

@@ -162,6 +162,19 @@ def test_results_are_never_overwritten_unasked_nor_mixed(tmp_path):
     assert [len(read_csv(tmp_path / name / "drops.csv")) for name in ("out.old-1", "out")] == [2, 4]
 
 
+def test_a_changed_function_is_not_resumed(tmp_path):
+    options = {"methods": [], "task": TASK, "drops": 1, "out": tmp_path, "report": False, "resume": True}
+    evaluate({"mine": lambda _: np.ones(8)}, **options)
+    with pytest.raises(ValueError, match="mine was"):
+        evaluate({"mine": lambda _: np.zeros(8)}, **options)
+
+
+def test_a_sweep_says_if_its_field_does_nothing_or_a_method_ran_out_of_time():
+    with pytest.warns(UserWarning) as caught:
+        sweep("pilot_power_w", [0.1, 1], task=TASK, methods=["exact"], drops=4, workers=1, time_limit_s=0)
+    assert "changes nothing" in str(caught[0].message) and "exact finished on only" in str(caught[1].message)
+
+
 def test_a_full_disk_keeps_the_old_file_and_names_it(tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -260,6 +273,7 @@ def test_a_sweep_does_not_bend_down_as_drops_become_unservable(tmp_path):
 
 def test_a_sites_own_drops_are_each_evaluated_once():
     site = Site(gain=[np.full((1, 2), gain) for gain in (1e-9, 1e-20, 1e-10)])
+    assert Task(site=site).scenario.num_aps == 2
     task = Task(scenario=Scenario(**site.counts(), sensing=False), site=site)
     assert [row["servable"] for row in evaluate([], [], task, workers=1).rows] == [True, False, True]
     with pytest.raises(ValueError, match="only 3"):

@@ -12,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from jpalb_agents import Task, TrainSettings, load_agent, train
 from jpalb_agents.cli.train import main
+from jpalb_agents.saved import find_run
 from jpalb_agents.training.groups import Group
 from jpalb_envs import MOBILE_ID
 from jpalb_opt import Scenario, Site, allocate
@@ -48,7 +49,7 @@ def weights(folder):
 
 def test_ppo_learns_to_save_power(tmp_path):
     task = replace(TASK, scenario=replace(TASK.scenario, num_aps=16))
-    settings = TrainSettings(timesteps=12_000, entropy_weight=0.003, stages=3, validation_drops=60, reference_drops=0)
+    settings = TrainSettings(timesteps=24_000, entropy_weight=0.003, validation_drops=60, reference_drops=0)
     agent = train(tmp_path, task, replace(settings, validations=6), workers=1)
     problems = [small_problem(10**6 + seed, num_aps=16) for seed in range(40)]
     power = np.array([allocate(problem, agent.propose(problem), "dual").total_power_w for problem in problems])
@@ -134,6 +135,16 @@ def test_a_run_is_never_overwritten_unasked_nor_changed_by_a_resume(copied, run)
     train(copied, TASK, replace(QUICK, timesteps=64), overwrite=True, init=run, workers=1)
     assert latest(copied.with_name("copy.old-1"))["timesteps"] == 640
     assert torch.allclose(weights(copied), weights(run), atol=5e-3)
+
+
+def test_no_refusal_or_resume_loses_an_agent(tmp_path):
+    shared = shutil.copytree(find_run("mrt"), tmp_path / "shared")
+    before = (shared / "best.safetensors").read_bytes()
+    with pytest.raises(ValueError, match="use --init"):
+        train(shared, resume=True)
+    with pytest.raises(ValueError, match="nobody"):
+        train(shared, TASK, QUICK, overwrite=True, init="nobody")
+    assert (shared / "best.safetensors").read_bytes() == before and len(list(tmp_path.iterdir())) == 1
 
 
 def test_an_unservable_scenario_says_so_at_the_start(tmp_path):

@@ -141,6 +141,7 @@ def test_the_observation_is_well_scaled_and_holds_the_gains():
     [
         ({"num_ap": 3}, TypeError, "did you mean num_aps"),
         ({"step_s": 3}, TypeError, "mobile"),
+        ({"site": "aps.csv"}, ValueError, "site must be a Site"),
         ({"solver": "scs"}, ValueError, "solver"),
         ({"rate_penalty_w": -1}, ValueError, "rate_penalty_w"),
         ({"reward": lambda outcome: -math.inf}, ValueError, "reward is -inf"),
@@ -241,6 +242,13 @@ def test_users_come_and_go_with_the_profile_and_keep_their_own_rates():
     problems = list(networks(9, num_users=8, min_rate=rates, load_profile=[0, 1], day_steps=8))
     assert [problem.scenario.num_users for problem in problems] == [1, 2, 4, 6, 8, 6, 4, 2, 1]
     assert all(np.array_equal(p.scenario.rates, rates[p.network.present]) for p in problems)
+
+
+def test_each_mobile_episode_starts_from_its_own_drop_of_users():
+    env = make(MOBILE_ID, num_users=1, site=Site(users_m=[[[10, 10]], [[50, 50]], [[90, 90]]])).unwrapped
+    for drop, x_m in enumerate([10, 50, 90]):
+        env.reset(options={"stream": "test", "drop": drop})
+        assert env.problem.network.users_m[0, 0] == x_m
 
 
 def test_moving_users_refuse_a_site_of_gains():

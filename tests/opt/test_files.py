@@ -61,7 +61,12 @@ def test_a_table_as_people_save_it_reads_as_a_clean_one(file, form):
 
 
 @pytest.mark.parametrize(
-    "text", ["Name,Y (m),X [m]\nroof,20,10.5\nmast,40.25,300", ",x,y,Owner\n0,10.5,20,city\n1,300,40.25"]
+    "text",
+    [
+        "Name,Y (m),X [m]\nroof,20,10.5\nmast,40.25,300",
+        "# x_m,y_m\n10.5,20\n300,40.25",
+        ",x,y,Owner\n0,10.5,20,city\n1,300,40.25",
+    ],
 )
 def test_positions_go_by_their_headings(file, text):
     assert read_positions(file(text)).tolist() == POINTS
@@ -109,6 +114,13 @@ def test_bad_positions_name_the_cause_and_the_place(file, text, message):
         ",0,1,2\n0,-80.5,-91,-100\n1,-70,-95.25,-110",
         "User,A,B,C\n1,-80.5,-91,-100\n2,-70,-95.25,-110",
         "a,b,c,Remarks\n-80.5,-91,-100,fine\n-70,-95.25,-110,checked",
+        "User ID,ap1,ap2,ap3\n17,-80.5,-91,-100\n23,-70,-95.25,-110",
+        "user,101,102,103\nu1,-80.5,-91,-100\nu2,-70,-95.25,-110",
+        ",101,102,103\nu1,-80.5,-91,-100\nu2,-70,-95.25,-110",
+        "user/AP,101,102,103\nu1,-80.5,-91,-100\nu2,-70,-95.25,-110",
+        "a,b,c,drop\n-80.5,-91,-100,5\n-70,-95.25,-110,5",
+        "# drop,ap1,ap2,ap3\n5,-80.5,-91,-100\n5,-70,-95.25,-110",
+        "V1,V2,V3\n#1 lobby,-80.5,-91,-100\n#2 hall,-70,-95.25,-110",
         "u1,-80.5,-91,-100\nu2,-70,-95.25,-110",
     ],
 )
@@ -124,6 +136,13 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("-80,-90\n-70\n-60,-50", "db", "line 2: 1 values"),
         ("-8O,-90\n-70,-80", "db", "line 1, column 1"),
         ("-80 dB,-90 dB\n-70,-80", "db", "line 1, column 1"),
+        ("x_m,y_m,a,b\n40,50,80,90", "loss-db", "'x_m' does not look like gains"),
+        ("floor,ap1,ap2\n40,80,90", "loss-db", "'floor' does not look like gains"),
+        ("user,ap1,ap2\nu1,,\nu2,80,90", "loss-db", "line 2.*no values"),
+        ("user,ap1,ap2\nu1,80,no path\nu2,80,no path", "loss-db", "line 2, column 3"),
+        ("user,ap,loss\n1,1,80\n1,2,90", "loss-db", "one link a row"),
+        ("ap,user1,user2\nap1,80,90\nap2,85,95", "loss-db", "APs are the rows"),
+        ("drop,user,a\n1,u1,80\n1,u2,90\n2,u2,70\n2,u1,75", "loss-db", "another order"),
         ("80,90", "db", "loss-db"),
         ("-80,-90", "linear", "between 0 and 1"),
         ("1e-9,2e-9", "loss-db", "linear"),

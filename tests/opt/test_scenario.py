@@ -117,6 +117,7 @@ def test_the_receivers_are_nearest_the_target_and_shadowing_has_its_spread():
     [
         ({"aps_m": [[1, 2]]}, {}, "receiver positions"),
         ({"gain": [[1e-9]]}, {}, "turn sensing off"),
+        ({"aps_m": [[77.66, 12.84], [77.67, 12.85]]}, {}, "longitude"),
         ({"gain": [[3.0]]}, {}, "at most 1"),
         ({"gain": [[1e-9, 1e-9]], "aps_m": [[1, 2]]}, {}, "disagree on num_aps"),
         ({"aps_m": [[-5, 2]]}, {"sensing": False}, "outside the square"),

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +15,8 @@ from jpalb_agents.output import unused
 from jpalb_opt._settings import check_field, setting_fields, suggestion
 from jpalb_opt.allocation.result import SolveError
 
+# These flags say where and how to run, not what.
+OF_ONE_START = ("out", "resume", "overwrite", "workers", "scheduler")
 _BOOLS = {"true": True, "false": False}
 
 
@@ -27,6 +30,7 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse would take -3e1 for a flag
         self.add_argument("--out", metavar="DIR", type=Path, help="the folder to write (default: a new one)")
         self.add_argument(
             "--resume", action="store_true", help="continue the work in --out, or in the last default folder"
@@ -89,14 +93,22 @@ def text_reader(field: Field[Any]) -> Callable[[str], Any]:
 
 
 def output_folder(given: dict[str, Any], default: str, marker: str) -> Path:
-    """--out; or else the first free of `default`, `default`-2, ...; or to resume, the one last begun."""
+    """--out; or else the first free of `default`, `default`-2, ...; or to resume, the one last begun.
+
+    Work that was killed before it wrote anything can be resumed only by a command that still says what it was.
+    """
     path = Path(default)
-    if not given.get("resume"):
+    if "overwrite" in given and "out" not in given:
+        raise ValueError("--overwrite needs --out, the folder to replace")
+    if "resume" not in given:
         return Path(given.get("out") or unused(path, path.name))
-    markers = [given["out"] / marker] if "out" in given else list(path.parent.glob(f"{path.name}*/{marker}"))
-    if not markers:
-        raise ValueError(f"--resume found no earlier work under {path.parent}; name its folder with --out")
-    return Path(markers[0] if len(markers) == 1 else max(markers, key=os.path.getmtime)).parent
+    markers = list(given["out"].glob(marker) if "out" in given else path.parent.glob(f"{path.name}*/{marker}"))
+    if markers:
+        return Path(max(markers, key=os.path.getmtime)).parent
+    if "out" not in given or given.keys() <= set(OF_ONE_START):
+        raise ValueError(f"--resume found no earlier work in {given.get('out', path.parent)}")
+    warnings.warn(f"--resume found no earlier work in {given['out']}, so it starts afresh", stacklevel=2)
+    return Path(given["out"])
 
 
 @contextmanager

@@ -6,16 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.cli.common import Parser, one_line_errors, output_folder, text_reader
+from jpalb_agents.cli.common import OF_ONE_START, Parser, one_line_errors, output_folder, text_reader
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation import journal
 from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
 from jpalb_agents.task import Task
 from jpalb_opt._settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
-
-# These say where and how to run, not what; a resumed evaluation does not inherit them.
-_OF_ONE_START = ("out", "resume", "overwrite", "workers", "scheduler")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -25,11 +22,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "--agent",
         nargs="*",
+        action="extend",
         metavar="NAME_OR_DIR",
         help="mrt, rzf, mobile or run folders (default: the shipped agent that fits)",
     )
     parser.add_argument(
         "--methods",
+        action="extend",
         nargs="+",
         metavar="NAME",
         choices=(*BASELINES, *ABLATIONS),
@@ -49,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         folder = output_folder(given, "results/evaluation", journal.PLAN_FILE)
         if given.get("resume") and (folder / journal.PLAN_FILE).exists():
             stored = journal.read_plan(folder).get("arguments") or []
-            given = {name: value for name, value in parser.given(stored).items() if name not in _OF_ONE_START} | given
+            given = {name: value for name, value in parser.given(stored).items() if name not in OF_ONE_START} | given
             arguments = stored + arguments
         print(_run(given, folder, arguments))
         print(f"The results are in {folder}.")
@@ -57,6 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     task = build_task(given)
+    if "agent" in given:  # a resumed command may repeat them
+        given["agent"] = list(dict.fromkeys(given["agent"]))
     from jpalb_agents.evaluation import paper, protocol, sweeps, writers
 
     passed = ("drops", "workers", "scheduler", *setting_fields(EvaluationSettings))

@@ -1,5 +1,6 @@
 """The flags and file keys that both commands share: the scenario, the environment and the user's own network."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,12 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
         name: value[0] if name in given and isinstance(value, list) and len(value) == 1 else value
         for name, value in values.items()
     }
-    site = _read_site(values) or (base.site if base else None)
+    site, parts = base.site if base else None, _read_site(values)
+    if parts:
+        site = replace(site or Site(), **parts)
+    if site and parts.keys() - {"layout_seed", "target_m"}:
+        sizes = site.counts() | {"drops": site.num_drops}
+        print("Read from your files:", ", ".join(f"{name} = {size}" for name, size in sizes.items()))
     fields = {name: values[name] for name in setting_fields(Scenario) if name in values}
     options = {name: values[name] for group in _OPTIONS for name in setting_fields(group) if name in values}
     return Task(
@@ -84,19 +90,16 @@ def _read_config(path: Path) -> dict[str, Any]:
     return values | {name: str(path.parent / values[name]) for name in [*_POSITIONS, *_GAINS] if name in values}
 
 
-def _read_site(values: dict[str, Any]) -> Site | None:
+def _read_site(values: dict[str, Any]) -> dict[str, Any]:
+    """The fields of Site that the values give."""
     parts: dict[str, Any] = {
         field: read_positions(values[name]) for name, field in _POSITIONS.items() if name in values
     }
     for name, field in _POSITIONS.items():
         if field in parts and field != "users_m" and parts[field].ndim == 3:
             raise ValueError(f"{values[name]}: only user positions can have a drop column")
-    if "target_m" in parts:
-        if len(parts["target_m"]) != 1:
-            raise ValueError(
-                f"{values['target_position']} holds {len(parts['target_m'])} positions, but there is one target"
-            )
-        parts["target_m"] = parts["target_m"][0]
+    if len(parts.get("target_m", [0])) != 1:
+        raise ValueError(f"{values['target_position']} holds several positions, but there is one target")
     used = set()
     for name, (field, axes) in _GAINS.items():
         if name in values:
@@ -111,4 +114,4 @@ def _read_site(values: dict[str, Any]) -> Site | None:
         raise ValueError(f"{flag(name)} is given without a file of gains that it describes")
     if "layout_seed" in values:
         parts["layout_seed"] = values["layout_seed"]
-    return Site(**parts) if parts else None
+    return parts

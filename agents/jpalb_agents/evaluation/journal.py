@@ -15,18 +15,23 @@ _PLAN, _DROP = "jpalb evaluation", "jpalb drop"
 
 @contextlib.contextmanager
 def planned(
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None,
     plan: dict[str, Any],
     arguments: list[str] | None,
     *,
     resume: bool,
     overwrite: bool,
-) -> Iterator[Path]:
-    """Hold the folder `out` for the work that `plan` describes. Work is resumed only under the same plan."""
+) -> Iterator[Path | None]:
+    """Hold the folder `out`, if any, for the work that `plan` describes. Only the same plan resumes it."""
+    if out is None:
+        yield None
+        return
     folder = Path(out)
     with output.claim(folder, PLAN_FILE, resume=resume, overwrite=overwrite) as started:
         if started and (changes := output.differences(read_plan(folder).get("plan"), plan)):
-            raise ValueError(f"--resume cannot change an evaluation, except for --drops: {'; '.join(changes)}")
+            raise ValueError(
+                f"--resume cannot change an evaluation, except for --drops: {'; '.join(dict.fromkeys(changes))}"
+            )
         output.write_json(folder / PLAN_FILE, {"kind": _PLAN, "format": FORMAT, "plan": plan, "arguments": arguments})
         yield folder
 

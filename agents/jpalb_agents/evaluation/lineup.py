@@ -60,7 +60,7 @@ def _named(agents: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         label = os.fspath(given) if taken and given is not policy else name
         label = f"./{label}" if label in (*BASELINES, *ABLATIONS) else label
         if label in named:
-            raise ValueError(f"agent {label!r} is given twice")
+            raise ValueError(f"agent {label!r} is given twice; to tell two of one name apart, pass a dict")
         named[label] = policy
     return named
 
@@ -91,10 +91,19 @@ def cautions(contenders: list[Contender], task: Task) -> list[str]:
         changes = agent.differences(task.scenario) + _env_differences(agent.task, task)
         if changes:
             found.append(f"agent {contender.name!r} meets new physics: {'; '.join(changes)}")
-        trained_on, tested_on = agent.task.describe()["site"], task.describe()["site"]
-        if contender.name != "untrained" and "gain" in tested_on and trained_on.get("gain") == tested_on["gain"]:
-            found.append(f"agent {contender.name!r} was trained on these very gains, so they are no test of it")
+        if contender.name != "untrained" and (data := _shared_drops(agent.task, task)):
+            found.append(f"agent {contender.name!r} was trained on these very {data}, so they are no test of it")
     return found
+
+
+def _shared_drops(trained: Task, tested: Task) -> str | None:
+    """The site's data that fix both tasks' drops alike. One set of positions with random shadowing does not."""
+    old, new = trained.describe()["site"], tested.describe()["site"]
+    same = {name for name in new if old.get(name) == new[name]}
+    if "gain" in same:
+        return "gains"
+    fixed = tested.site is not None and (tested.site.num_drops > 1 or tested.scenario.shadowing_db == 0)
+    return "user positions" if "users_m" in same and "gain" not in new and fixed else None
 
 
 def _env_differences(trained: Task, tested: Task) -> list[str]:

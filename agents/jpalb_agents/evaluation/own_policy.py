@@ -1,9 +1,11 @@
 """A user's own policy as a contender."""
 
+import hashlib
 import inspect
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
 from jpalb_agents.evaluation.contenders import Contender, weights_digest
@@ -17,7 +19,7 @@ class Function(Contender):
     """Any callable. Parameters named problem, awake or wake_cost_w get those; one other gets the observation."""
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
-        super().__init__(name, getattr(function, "__qualname__", type(function).__qualname__))
+        super().__init__(name, _fingerprint(function))
         self._function = function
         try:
             parameters = list(inspect.signature(function).parameters.values())
@@ -33,7 +35,19 @@ class Function(Contender):
         """What the function returns; an Allocation stands for its set."""
         observation = [env.observe()] if self._observes else []
         action = self._function(*observation, **{name: getattr(env, name) for name in self._named})
+        if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]):  # (action, state), as from predict
+            action = action[0]
         return getattr(action, "active", action), {}
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A callable's name and a digest of its own code. What it calls or closes over is not seen."""
+    code = getattr(function, "__code__", None)
+    parts = (
+        [code.co_code, code.co_names, [c for c in code.co_consts if isinstance(c, int | float | str)]] if code else []
+    )
+    name = getattr(function, "__qualname__", type(function).__qualname__)
+    return f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:8]} {name}"
 
 
 class Model(Contender):
@@ -43,6 +57,13 @@ class Model(Contender):
         self._policy = getattr(model, "policy", model)
         super().__init__(name, weights_digest(self._policy))
         self._state: Any = None
+
+    def check(self, env: CellFreeISACEnv) -> None:
+        """The model must take this environment's observations."""
+        try:
+            self.choose(env)
+        except ValueError as error:
+            raise ValueError(f"model {self.name!r} does not fit this environment: {error}") from None
 
     def begin(self) -> None:
         """Forget the state of a recurrent policy."""

@@ -25,18 +25,22 @@ def paper_figures(
     **evaluation: Any,
 ) -> list[tables.Table]:
     """Write each figure as PNG, PDF and CSV; return its tables. By default each precoder gets its shipped agent."""
-    own_db, points = task.scenario.sensing_sinr_db, {}
-    with journal.planned(out, {"figures": "paper"}, arguments, resume=resume, overwrite=overwrite) as folder:
-        for precoder in _PRECODERS:
-            base = replace(task, scenario=replace(task.scenario, precoder=precoder))
-            points[precoder] = sweeps.run_points(
-                _FIELD,
-                sweeps.swept_tasks(base, _FIELD, [*_THRESHOLDS_DB, own_db]),
-                folder / precoder,
-                agents=[precoder] if agents is None else agents,
-                methods=("jpalb", "local-search") if methods is None else methods,
-                **evaluation,
-            )
+    own_db = task.scenario.sensing_sinr_db
+    prepared = {
+        precoder: sweeps.prepare(
+            replace(task, scenario=replace(task.scenario, precoder=precoder)),
+            _FIELD,
+            [*_THRESHOLDS_DB, own_db],
+            agents=[precoder] if agents is None else agents,
+            methods=("jpalb", "local-search") if methods is None else methods,
+            **evaluation,
+        )
+        for precoder in _PRECODERS
+    }
+    plan = {precoder: sweeps.plan(_FIELD, each) for precoder, each in prepared.items()}
+    with journal.planned(out, plan, arguments, resume=resume, overwrite=overwrite) as folder:
+        assert folder is not None
+        points = {precoder: sweeps.run_points(_FIELD, each, folder / precoder) for precoder, each in prepared.items()}
         curves = {precoder: sweeps.curve(results) for precoder, results in points.items()}
         for name, height_in in (("power_cdf", 3.6), ("power_parts", 3.0), ("power_vs_sensing", 4.8)):
             data: plots.Data = []

@@ -137,7 +137,9 @@ def draw_sweep(panel: FigureBase, field: str, data: Data) -> None:
         own = [point for point in data if point["method"] == name]
         lines += upper.plot(places, column(own, "power_w"), marker="o", markersize=3.5, **style)
         upper.fill_between(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], alpha=0.12, lw=0)
-    upper.set(ylabel=f"mean power on the {data[0]['common_drops']} drops\nservable throughout (W)", ylim=(0, None))
+    upper.set(
+        ylabel=f"mean power on the {data[0]['common_drops']} drops or\nsteps servable throughout (W)", ylim=(0, None)
+    )
     upper.legend(lines, map(label, styles), loc="best", fontsize=8)
     lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=_COLOURS["nlb"])
     lower.set(xlabel=field, ylabel="servable (%)", ylim=(0, 108))

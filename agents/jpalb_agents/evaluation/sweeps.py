@@ -1,7 +1,7 @@
 """Evaluations along one Scenario field."""
 
-import contextlib
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_agents.evaluation import journal, plots, writers
-from jpalb_agents.evaluation.protocol import evaluate
+from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.results import Results
 from jpalb_agents.evaluation.statistics import column, ratio_estimate, servable_by_method
 from jpalb_agents.evaluation.tables import Table, interval
@@ -32,16 +32,13 @@ def sweep(
 ) -> list[dict[str, Any]]:
     """Evaluate at each value of a Scenario field; return the rows of sweep.csv.
 
-    `evaluation` is passed to `evaluate`. With `out`, each value gets a folder of its own beside the figure.
+    `evaluation` holds the other arguments of `evaluate`.
+    With `out`, each value gets a folder of its own beside the figure.
     """
-    tasks = swept_tasks(task or Task(), field, values)
-    with contextlib.ExitStack() as stack:
-        folder = None
-        if out is not None:
-            plan = {"sweep": field}
-            folder = stack.enter_context(journal.planned(out, plan, arguments, resume=resume, overwrite=overwrite))
-        data = curve(run_points(field, tasks, folder, **evaluation))
-        if folder is not None:
+    points = prepare(task or Task(), field, values, **evaluation)
+    with journal.planned(out, plan(field, points), arguments, resume=resume, overwrite=overwrite) as folder:
+        data = curve(run_points(field, points, folder))
+        if folder:
             with plots.figure(6.0, 4.8) as drawn:
                 plots.draw_sweep(drawn, field, data)
                 plots.save(drawn, folder / "sweep")
@@ -49,26 +46,39 @@ def sweep(
     return data
 
 
-def swept_tasks(task: Task, field: str, values: Sequence[Any]) -> dict[Any, Task]:
-    """A task for each value, all checked before any work starts. Numbers are put in order."""
+def prepare(task: Task, field: str, values: Sequence[Any], **evaluation: Any) -> dict[Any, Evaluation]:
+    """An evaluation for each value, all checked before any work starts. Numbers are put in order."""
     known = setting_fields(Scenario)
     if field not in known:
         raise ValueError(f"cannot sweep {field!r}, which is no field of Scenario{suggestion(field, known)}")
     if len(values) == 0:
         raise ValueError(f"the sweep of {field} needs at least one value")
     scenarios = [replace(task.scenario, **{field: value}) for value in values]
-    tasks = {getattr(scenario, field): replace(task, scenario=scenario) for scenario in scenarios}
-    for each in tasks.values():
-        each.make().reset(seed=0)
-    return dict(sorted(tasks.items())) if all(type(value) in (int, float) for value in tasks) else tasks
+    points = {getattr(each, field): Evaluation(replace(task, scenario=each), **evaluation) for each in scenarios}
+    return dict(sorted(points.items())) if all(type(value) in (int, float) for value in points) else points
 
 
-def run_points(field: str, tasks: dict[Any, Task], folder: Path | None, **evaluation: Any) -> dict[Any, Results]:
-    """Evaluate each task, resuming whatever `folder` holds."""
-    return {
-        value: evaluate(task=task, out=folder and folder / f"{field}={value}", resume=True, report=False, **evaluation)
-        for value, task in tasks.items()
-    }
+def plan(field: str, points: dict[Any, Evaluation]) -> dict[str, Any]:
+    """What must stay the same for a sweep to be resumed."""
+    return {f"{field}={value}": point.plan for value, point in points.items()}
+
+
+def run_points(field: str, points: dict[Any, Evaluation], folder: Path | None) -> dict[Any, Results]:
+    """Run each evaluation in a folder of its own, resuming whatever that holds."""
+    results = {}
+    for value, point in points.items():
+        with journal.planned(
+            folder and folder / f"{field}={value}", point.plan, None, resume=True, overwrite=False
+        ) as own:
+            results[value] = point.run(own)
+    powers = {tuple(row["total_power_w"] for row in each.rows) for each in results.values()}
+    if len(powers) == 1 < len(results):
+        warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=3)
+    for value, each in results.items():
+        for name, figures in each.summary["methods"].items():
+            if (share := figures.get("converged_share", 1)) < 1:
+                warnings.warn(f"at {field}={value}, {name} finished on only {share:.1%} of its runs", stacklevel=3)
+    return results
 
 
 def curve(points: dict[Any, Results]) -> plots.Data:
@@ -108,5 +118,5 @@ def curve_table(field: str, data: plots.Data) -> Table:
         row = rows.setdefault(point["value"], [str(point["value"]), f"{point['servable_share']:.0%}"])
         row.append(interval({"value": point["power_w"], "high": point["high_w"]}, "{:.2f}"))
     methods = dict.fromkeys(point["method"] for point in data)
-    title = f"Mean power (W) on the {data[0]['common_drops']} drops that are servable throughout"
+    title = f"Mean power (W) on the {data[0]['common_drops']} drops or steps that are servable throughout"
     return Table(title, [field, "Servable", *methods], list(rows.values()))

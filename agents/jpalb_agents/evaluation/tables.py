@@ -84,6 +84,8 @@ def notes(summary: dict[str, Any]) -> list[str]:
     if "mean_gap_to_bound" in methods.get("exact", {}):
         proved, gap = methods["exact"]["converged_share"], methods["exact"]["mean_gap_to_bound"]
         lines.append(f"exact proved {proved:.1%} optimal; the mean gap left is {gap:.2%}.")
+        if timed:
+            lines.append("That holds for each step alone and leaves out waking, so other methods can beat exact here.")
     if methods.get("jpalb", {}).get("converged_share", 1) < 1:
         lines.append(f"jpalb converged on {methods['jpalb']['converged_share']:.1%} of its runs.")
     if summary["handovers"]:

@@ -3,8 +3,11 @@
 import contextlib
 import json
 import os
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -24,7 +27,7 @@ from jpalb_agents.training.settings import TrainSettings
 from jpalb_agents.training.validation import Validator
 from jpalb_agents.training.vector import GroupVecEnv
 from jpalb_envs.static import CellFreeISACEnv
-from jpalb_opt._settings import setting_values
+from jpalb_opt._settings import check_type, setting_values
 
 
 def train(
@@ -44,29 +47,53 @@ def train(
     run's own, and only `timesteps` may differ from them. `command` is kept in the run's record.
     """
     folder, workers = Path(out), count_workers(workers)
-    with output.claim(folder, saved.RUN_FILE, resume=resume, overwrite=overwrite, early=(saved.SITE_FILE,)) as started:
-        if started:
-            run = saved.read_run(folder)
-            if task is None and any(isinstance(value, dict) for value in run.task.options.values()):
-                raise ValueError("this run was trained with objects of your own; pass the same task to resume it")
-            task, settings = task or run.task, settings or run.settings
-            _check_same(run, task, settings)
-            init, command = run.record.get("init"), run.record.get("command")
-        task, settings = task or Task(), settings or TrainSettings()
-        if "observation" in task.options or type(task.make()).step is not CellFreeISACEnv.step:
-            raise ValueError("this trainer needs the default observation and step(); train with stock SB3 instead")
-        with _one_thread(), torch.random.fork_rng(devices=[]):
-            _run(folder, task, settings, None if init is None else str(init), workers, command)
+    notes = {"init": None if init is None else str(init), "command": command}
+    if resume and (folder / saved.RUN_FILE).exists():
+        task, settings, notes = _resumed(folder, task, settings, notes["init"])
+    task = check_type("task", task or Task(), Task)
+    settings = check_type("settings", settings or TrainSettings(), TrainSettings)
+    if "observation" in task.options or type(task.make()).step is not CellFreeISACEnv.step:
+        raise ValueError("this trainer needs the default observation and step(); train with stock SB3 instead")
+    if settings.mix and task.site and task.site.counts().keys() & {"num_aps", "num_users"}:
+        raise ValueError("mix varies the numbers of APs and users, but your own files fix them")
+
+    # Whatever can be refused is refused before the folder is touched.
+    with _one_thread(), torch.random.fork_rng(devices=[]):
+        network = build_network(settings, *padded_size(task, settings))
+        if notes["init"] is not None and not (resume and saved.checkpoint_path(folder, "latest").exists()):
+            saved.read_checkpoint(saved.checkpoint_path(saved.find_run(notes["init"]), "best"), network)
+        validator = Validator(task.split()[1], settings)
+        with output.claim(folder, saved.RUN_FILE, resume=resume, overwrite=overwrite, early=(saved.SITE_FILE,)):
+            _run(folder, task, settings, network, validator, workers, notes)
+    if _steps_of_best(folder) == 0:
+        warnings.warn("training never improved on the first weights, so those are the best agent", stacklevel=2)
     return saved.load_agent(folder)
 
 
-def _check_same(run: saved.Run, task: Task, settings: TrainSettings) -> None:
+def _steps_of_best(folder: Path) -> int:
+    path = saved.checkpoint_path(folder, "best")
+    return saved.read_progress(path)["timesteps"] if path.exists() else 0
+
+
+def _resumed(
+    folder: Path, task: Task | None, settings: TrainSettings | None, init: str | None
+) -> tuple[Task, TrainSettings, dict[str, Any]]:
+    """The set-up of the run in `folder`, after checking that what is given agrees with it."""
+    run = saved.read_run(folder)
+    if _steps_of_best(folder) and not saved.checkpoint_path(folder, "latest").exists():
+        raise ValueError(f"{folder} has no latest.safetensors to resume from; use --init {folder} with another --out")
+    if task is None and any(isinstance(value, dict) for value in run.task.options.values()):
+        raise ValueError("this run was trained with objects of your own; pass the same task to resume it")
+    task, settings = task or run.task, settings or run.settings
+    notes = {name: run.record.get(name) for name in ("init", "command")}
     changes = output.differences(run.task.describe(), task.describe())
     changes += output.differences(
-        setting_values(run.settings) | {"timesteps": settings.timesteps}, setting_values(settings)
+        setting_values(run.settings), setting_values(replace(settings, timesteps=run.settings.timesteps))
     )
+    changes += output.differences(notes["init"], init or notes["init"], "init")
     if changes:
         raise ValueError(f"--resume cannot change a run, except for timesteps: {'; '.join(changes)}")
+    return task, settings, notes
 
 
 @contextlib.contextmanager
@@ -82,24 +109,26 @@ def _one_thread() -> Iterator[None]:
 
 
 def _run(
-    folder: Path, task: Task, settings: TrainSettings, init: str | None, workers: int, command: str | None
+    folder: Path,
+    task: Task,
+    settings: TrainSettings,
+    network: torch.nn.Module,
+    validator: Validator,
+    workers: int,
+    notes: dict[str, Any],
 ) -> None:
-    training, validation = task.split()
-    size, latest = padded_size(task, settings), saved.checkpoint_path(folder, "latest")
-    network = build_network(settings, *size)
-    progress = Progress(**saved.read_checkpoint(latest, network)) if latest.exists() else Progress()
+    latest = saved.checkpoint_path(folder, "latest")
+    progress = Progress(**saved.read_progress(latest)) if latest.exists() else Progress()
     if progress.timesteps >= settings.timesteps:
+        warnings.warn(f"{folder} already has {progress.timesteps} steps; raise --timesteps to go on", stacklevel=3)
         return
-    if init is not None and not latest.exists():
-        saved.read_checkpoint(saved.checkpoint_path(saved.find_run(init), "best"), network)
     progress.starts += 1
     torch.manual_seed(int(np.random.SeedSequence([settings.seed, progress.starts]).generate_state(1)[0]))
 
     with progress_bar("training", settings.timesteps, progress.timesteps) as report:
-        validator = Validator(validation, settings)
-        saved.write_run(folder, task, settings, init=init, command=command)
-        with contextlib.closing(GroupVecEnv(training, settings, workers, progress.starts)) as envs:
-            model = build_ppo(envs, network, size, settings)
+        saved.write_run(folder, task, settings, **notes)
+        with contextlib.closing(GroupVecEnv(task.split()[0], settings, workers, progress.starts)) as envs:
+            model = build_ppo(envs, network, padded_size(task, settings), settings)
             model.set_logger(Logger(None, []))
             if latest.exists():
                 saved.read_checkpoint(latest, network, model.policy.optimizer)
