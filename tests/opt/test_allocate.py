@@ -211,6 +211,18 @@ def test_a_result_does_not_depend_on_earlier_solves():
     assert np.array_equal(allocate(small_problem(1), np.ones(8)).power_w, first.power_w)
 
 
+@pytest.mark.parametrize(("aps", "reused"), [(11, True), (60, False)])
+def test_clarabel_is_called_safely_and_only_small_programs_have_parameters(monkeypatch, aps, reused):
+    calls, solve = [], cp.Problem.solve
+    monkeypatch.setattr(
+        cp.Problem, "solve", lambda self, **options: (calls.append((self, options)), solve(self, **options))
+    )
+    allocate(draw_problem(Scenario(num_aps=aps)), np.ones(aps))
+    program, options = calls[0]
+    assert (options["warm_start"], options["max_threads"], "accept_unknown" in options) == (False, 1, False)
+    assert bool(program.parameters()) == reused
+
+
 @pytest.mark.parametrize("fault", ["error", "infeasible", "wrong powers"])
 def test_a_failed_solve_is_retried_and_never_believed(monkeypatch, fault):
     problem, solve, calls = small_problem(), programs.solve, []
