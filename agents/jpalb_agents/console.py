@@ -35,6 +35,8 @@ def progress_bar(title: str, total: int, done: int = 0) -> Iterator[Callable[[in
             logged_at = time.monotonic()
 
     try:
+        if console.is_terminal:
+            bar.start()
         yield report
     finally:
         if bar.live.is_started:

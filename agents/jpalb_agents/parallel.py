@@ -1,7 +1,6 @@
 """Running jobs in this process, in local processes or on a Dask cluster, behind one function."""
 
 import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -12,6 +11,7 @@ import cloudpickle
 import loky
 from threadpoolctl import threadpool_limits
 
+from jpalb_agents.interrupts import on_interrupt
 from jpalb_opt._settings import check_number
 
 Job = TypeVar("Job")
@@ -57,7 +57,7 @@ def _call_kept(job: Any) -> Any:
 
 
 def _start_worker(packed: bytes, parent: int) -> None:
-    """Keep the function, leave Ctrl-C to the parent, and exit if the parent is killed."""
+    """Keep the function, and exit if the parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -65,7 +65,6 @@ def _start_worker(packed: bytes, parent: int) -> None:
         os._exit(1)
 
     _unpacked.sent = packed
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -77,7 +76,8 @@ def _on_processes(packed: bytes, jobs: Sequence[Job], workers: int) -> Iterator[
         while True:
             # Only a few jobs are queued at a time, so that stopping early has little to cancel.
             for _, job in zip(range(2 * workers - len(running)), waiting, strict=False):
-                running[pool.submit(_call_kept, job)] = job
+                with on_interrupt():  # submitting may start a worker, which must leave Ctrl-C to us
+                    running[pool.submit(_call_kept, job)] = job
             if not running:
                 return
             future = next(as_completed(running))

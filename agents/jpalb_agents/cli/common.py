@@ -1,19 +1,16 @@
-"""Flags from settings, and one line for every error."""
+"""What both commands share: flags from settings, and the choice of folder."""
 
 import argparse
 import os
 import re
-import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import Field
 from pathlib import Path
 from typing import Any, NoReturn
 
 from jpalb_agents.output import unused
 from jpalb_opt._settings import check_field, setting_fields, suggestion
-from jpalb_opt.allocation.result import SolveError
 
 # These flags say where and how to run, not what.
 OF_ONE_START = ("out", "resume", "overwrite", "workers", "scheduler")
@@ -109,28 +106,3 @@ def output_folder(given: dict[str, Any], default: str, marker: str) -> Path:
         raise ValueError(f"--resume found no earlier work in {given.get('out', path.parent)}")
     warnings.warn(f"--resume found no earlier work in {given['out']}, so it starts afresh", stacklevel=2)
     return Path(given["out"])
-
-
-@contextmanager
-def one_line_errors() -> Iterator[None]:
-    """Show warnings and the errors that a user can mend as one line each, and exit with a status."""
-
-    def show(message: Any, *_: Any) -> None:
-        print(f"warning: {message}", file=sys.stderr)
-
-    def fail(message: str, status: int) -> NoReturn:
-        print(f"error: {' '.join(message.split())}", file=sys.stderr)
-        raise SystemExit(status) from None
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show  # type: ignore[assignment]
-        try:
-            yield
-        except KeyboardInterrupt:
-            fail("interrupted; run again with --resume to continue", 130)
-        except ValueError as error:
-            fail(str(error), 2)
-        except OSError as error:
-            fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
-        except (SolveError, MemoryError) as error:
-            fail(str(error) or "out of memory", 1)

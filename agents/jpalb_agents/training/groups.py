@@ -1,6 +1,5 @@
 """Several actions on each drop, in one process. Workers import this without torch."""
 
-import signal
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -120,7 +119,6 @@ def join(batches: list[Batch]) -> Batch:
 
 def serve(pipe: Connection, *arguments: Any) -> None:
     """A worker: step Groups(*arguments) on request, until the trainer closes the pipe or dies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
     try:
         try:

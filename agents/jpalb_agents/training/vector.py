@@ -7,6 +7,7 @@ from gymnasium import spaces
 from loky.backend import get_context
 from stable_baselines3.common.vec_env import VecEnv
 
+from jpalb_agents.interrupts import on_interrupt
 from jpalb_agents.task import Task
 from jpalb_agents.training.groups import Groups, join, padded_size, serve
 from jpalb_agents.training.settings import TrainSettings
@@ -37,7 +38,8 @@ class GroupVecEnv(VecEnv):
         for share in seeds[1:]:
             ours, theirs = context.Pipe()
             process = context.Process(target=serve, args=(theirs, task, settings, share), daemon=True)
-            process.start()
+            with on_interrupt():
+                process.start()
             theirs.close()
             self._pipes.append(ours)
             self._processes.append(process)
