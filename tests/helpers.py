@@ -14,6 +14,8 @@ import numpy as np
 from jpalb_opt import Problem, Scenario, allocate, draw_problem
 
 ROOT = Path(__file__).parent.parent
+# Three problems of 8 APs, with the power of several sets (null: infeasible) and the optimum by enumeration.
+# The values come from two solvers that share no code with this project.
 CASES = json.loads((ROOT / "tests/data/allocation.json").read_text())
 SMALL = {"num_aps": 8, "num_users": 3, "area_m": 200.0}
 SMALL_FLAGS = ["--num-aps", "8", "--num-users", "3", "--area-m", "200", "--solver", "dual"]
