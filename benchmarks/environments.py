@@ -16,7 +16,7 @@ _CASES = {
     "static, dual, RZF": (_STATIC, {"solver": "dual", "precoder": "rzf"}),
     "static, CVXPY": (_STATIC, {}),
 }
-_ROUNDS = 5
+_ROUNDS = 9
 
 
 def _rate(env: gymnasium.Env, seconds: float) -> float:

@@ -18,7 +18,7 @@ def _measure(method: str, aps: int, users: int, count: int) -> tuple[float, floa
         from jpalb_agents import load_agent
 
         agent = load_agent("mrt")
-    decide(draw_problem(Scenario(num_aps=8, num_users=3, area_m=100)))
+    decide(draw_problem(Scenario(num_aps=8, num_users=3)))
     problems = (draw_problem(Scenario(num_aps=aps, num_users=users), seed) for seed in range(count))
     results = [timed(decide, problem) for problem in problems if allocate(problem, np.ones(aps), "dual").feasible]
     return np.mean([seconds for _, seconds in results]), np.mean([result.total_power_w for result, _ in results])

@@ -38,7 +38,12 @@ def run() -> Rows:
         for kind in ("local search's", "random half", "all on")[aps != 32 :]:
             cases = _cases(aps, users, kind, count)
             cone, dual = _milliseconds(cases, repeats)
-            row = {"APs × users": f"{aps} × {users}", "Set": kind, "CVXPY (ms)": round(cone), "Dual (ms)": dual}
+            row = {
+                "APs × users": f"{aps} × {users}",
+                "Set": kind,
+                "CVXPY (ms)": f"{cone:.{int(cone < 100)}f}",
+                "Dual (ms)": dual,
+            }
             row["Ratio"] = round(cone / dual)
             for title, solver in (("CVXPY (MB)", "cvxpy"), ("Dual (MB)", "dual")):
                 row[title] = in_fresh_process(_solve_once, cases[0], solver)[1] if kind == "all on" else ""

@@ -26,7 +26,7 @@ def real_array(name: str, value: ArrayLike, *, signed: bool = False) -> Floats:
     if given.dtype.kind not in "fiu" or given.size == 0:
         raise ValueError(f"{name} must be a non-empty array of real numbers, not {given.dtype} {given.shape}")
     array = np.array(given, dtype=np.float64, order="C")
-    low, high = array.min(), array.max()
+    low, high = np.minimum.reduce(array, None), np.maximum.reduce(array, None)
     if not ((low > -np.inf if signed else low >= 0) and high < np.inf):
         bad = ~np.isfinite(array) | ((array < 0) & (not signed))
         place = [int(i) for i in np.argwhere(bad)[0]]

@@ -22,6 +22,8 @@ class OnOffSpace(spaces.MultiBinary):
 
     def sample(self, mask: Any = None, probability: Any = None) -> Any:
         """Zeros and ones as int8, as from any MultiBinary."""
+        if mask is None and probability is None:
+            return self.np_random.integers(2, size=self.shape, dtype=np.int8)
         return self._plain().sample(mask, probability)
 
 

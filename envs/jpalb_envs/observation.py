@@ -1,6 +1,5 @@
 """What an agent sees of a Problem. docs/environments.md has the table of entries."""
 
-import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,8 +14,6 @@ from jpalb_opt.model.scenario import Scenario
 SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, LEAK_SPAN_DB = 20.0, 60.0, 40.0
 # The sensing margin m has either sign and is stored as asinh(m / knee) / span.
 MARGIN_KNEE, MARGIN_SPAN = 0.1, 10.0
-_SINR_SPAN_DB = 30.0
-_TINY = 1e-30
 
 
 class Observation(Protocol):
@@ -56,31 +53,17 @@ def split(flat: Any, users: int, aps: int) -> Parts:
 
 def encode(problem: Problem, awake: Bools | None, wake_cost_w: float, users: int, aps: int) -> NDArray[np.float32]:
     """The observation with room for `users` × `aps`. Places that `problem` does not fill have no signal."""
-    scenario = problem.scenario
-    present, built = problem.signal.shape
-    flat = np.zeros(size(users, aps), dtype=np.float32)
+    from jpalb_envs import encoder  # loads Numba, which --help must not wait for
+
+    scenario, flat = problem.scenario, np.zeros(size(users, aps), dtype=np.float32)
+    if scenario.num_users > users or scenario.num_aps > aps:
+        raise ValueError(f"{problem} does not fit an observation of {aps} APs and {users} users")
     parts = split(flat, users, aps)
-
-    gains = np.empty((3, present, built))
-    np.square(problem.relative_signal, out=gains[0])
-    gains[1] = problem.interference.reshape(present * present, built)[:: present + 1]
-    gains[2] = (problem.interference.sum(axis=1) - gains[1]) / max(present - 1, 1)
-    signal_db, own_db, other_db = 10 * np.log10(np.maximum(gains, _TINY))
-    links = parts.links[:, :present, :built]
-    parts.links[0] = -1
-    links[0] = (signal_db + (10 * math.log10(scenario.max_power_w) - SIGNAL_CENTRE_DB)) / SIGNAL_SPAN_DB
-    links[1], links[2] = (own_db - signal_db) / LEAK_SPAN_DB, (other_db - signal_db) / LEAK_SPAN_DB
-
-    if scenario.sensing:
-        margin = problem.sensing_margin.max(axis=0)
-        parts.aps[0, :built] = np.arcsinh(margin * (scenario.max_power_w / MARGIN_KNEE)) / MARGIN_SPAN
-        parts.aps[1, :built] = 1 / (1 + np.searchsorted(np.sort(-margin), -margin))
-    parts.aps[2, :built] = 1 if awake is None else awake
-    parts.users[0, :present] = 1
-    parts.users[1, :present] = np.log10(scenario.sinr_thresholds) * (10 / _SINR_SPAN_DB)
+    encoder.fill(problem, parts)
+    parts.aps[2, : scenario.num_aps] = 1 if awake is None else awake
     full_w = scenario.awake_power_w + scenario.amplifier_factor * scenario.max_power_w
     parts.costs[:] = scenario.awake_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
-    return np.clip(flat, -1, 1, out=flat)
+    return flat
 
 
 class LinkObservation:

@@ -8,7 +8,7 @@ from jpalb_opt.model.correlation import local_scattering
 from jpalb_opt.model.geometry import angles
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.precoding import correlated_moments, uncorrelated_moments
-from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.problem import Problem, model_problem
 from jpalb_opt.model.scenario import Scenario
 
 
@@ -41,11 +41,4 @@ def build_problem(scenario: Scenario, network: Network, rng: np.random.Generator
             )
         elif scenario.sensing:
             raise ValueError("fading='local-scattering' needs the position of every sensing receiver")
-    return Problem(
-        scenario=scenario,
-        signal=moments.signal,
-        interference=moments.interference,
-        echo=echo,
-        clutter=clutter,
-        network=network,
-    )
+    return model_problem(scenario, network, moments.signal, moments.interference, echo, clutter)

@@ -71,3 +71,13 @@ class Problem:
     def sensing_sinr(self, power_w: Floats) -> float:
         """SINR_s as a ratio, for powers of shape (U, K)."""
         return float(np.vdot(self.echo, power_w)) / (float(np.vdot(self.clutter, power_w)) + 1)
+
+
+def model_problem(scenario: Scenario, network: Network, *coefficients: Floats) -> Problem:
+    """A Problem from new arrays that the model made of checked input; checking them again is a tenth of a step."""
+    problem = object.__new__(Problem)
+    arrays = {
+        name: frozen(np.ascontiguousarray(array)) for name, array in zip(_COEFFICIENTS, coefficients, strict=True)
+    }
+    problem.__dict__.update(arrays, scenario=scenario, network=network)
+    return problem

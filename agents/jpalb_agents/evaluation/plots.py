@@ -75,6 +75,8 @@ def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
     for name in methods:
         owner = styles.get(name.removesuffix("-raw"))
         styles[name] = owner | {"linestyle": "--"} if owner else {"color": _COLOURS.get(name) or next(spare)}
+    if "local-search" in styles:  # a good agent lies right on top of it
+        styles["local-search"] |= {"linewidth": 4, "alpha": 0.55}
     return styles
 
 
@@ -137,10 +139,12 @@ def draw_sweep(panel: FigureBase, field: str, data: Data) -> None:
         own = [point for point in data if point["method"] == name]
         lines += upper.plot(places, column(own, "power_w"), marker="o", markersize=3.5, **style)
         upper.fill_between(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], alpha=0.12, lw=0)
-    upper.set(
-        ylabel=f"mean power on the {data[0]['common_drops']} drops or\nsteps servable throughout (W)", ylim=(0, None)
+    common = f"{data[0]['common_drops']} {data[0]['unit']}"
+    upper.set(ylabel=f"mean power on the {common}\nservable throughout (W)", ylim=(0, None))
+    failing = {point["method"] for point in data if point["feasible_share"] not in (None, 1)}
+    upper.legend(
+        lines, [label(name) + " (failures charged)" * (name in failing) for name in styles], loc="best", fontsize=8
     )
-    upper.legend(lines, map(label, styles), loc="best", fontsize=8)
     lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=_COLOURS["nlb"])
     lower.set(xlabel=field, ylabel="servable (%)", ylim=(0, 108))
     lower.set_xticks(places, [f"{value:g}" if numeric else str(value) for value in values])

@@ -92,6 +92,7 @@ def curve(points: dict[Any, Results]) -> plots.Data:
     common = set.intersection(*filter(None, places)) if any(places) else set()
     data = []
     for value, methods in served.items():
+        summary = points[value].summary
         for name, rows in methods.items():
             kept = [row for row in rows if (row["drop"], row["step"]) in common]
             power = ratio_estimate(column(kept, "charged_power_w"), np.ones(len(kept)), column(kept, "drop"))
@@ -105,7 +106,8 @@ def curve(points: dict[Any, Results]) -> plots.Data:
                     "active_aps": float(column(kept, "active_aps").mean()) if kept else None,
                     "feasible_share": float(column(kept, "feasible").mean()) if kept else None,
                     "common_drops": len(common),
-                    "servable_share": len(rows) / points[value].summary["decisions"],
+                    "unit": "steps" if summary["decisions"] > summary["drops"] else "drops",
+                    "servable_share": len(rows) / summary["decisions"],
                 }
             )
     return data
@@ -118,5 +120,5 @@ def curve_table(field: str, data: plots.Data) -> Table:
         row = rows.setdefault(point["value"], [str(point["value"]), f"{point['servable_share']:.0%}"])
         row.append(interval({"value": point["power_w"], "high": point["high_w"]}, "{:.2f}"))
     methods = dict.fromkeys(point["method"] for point in data)
-    title = f"Mean power (W) on the {data[0]['common_drops']} drops or steps that are servable throughout"
+    title = f"Mean power (W) on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
     return Table(title, [field, "Servable", *methods], list(rows.values()))

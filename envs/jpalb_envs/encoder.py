@@ -1,0 +1,47 @@
+"""The compiled part of the observation; in NumPy it took a fifth of a step."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jpalb_envs.observation import LEAK_SPAN_DB, MARGIN_KNEE, MARGIN_SPAN, SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, Parts
+from jpalb_opt._arrays import Floats
+from jpalb_opt._jit import compiled
+from jpalb_opt.allocation.dual import Arrays, arrays
+from jpalb_opt.model.problem import Problem
+
+_SINR_SPAN_DB = 30.0
+_TINY = 1e-30
+
+
+def fill(problem: Problem, parts: Parts) -> None:
+    """Write the links, APs and users of a zeroed observation, except which APs are awake."""
+    _fill(arrays(problem), problem.scenario.sinr_thresholds, parts.links, parts.aps, parts.users)
+
+
+@compiled
+def _fill(
+    data: Arrays, thresholds: Floats, links: NDArray[np.float32], aps: NDArray[np.float32], users: NDArray[np.float32]
+) -> None:
+    signal, interference, margin, budget_w, sensing = data
+    present, built = signal.shape
+    links[0] = -1
+    for i in range(present):
+        users[0, i], users[1, i] = 1, _scaled(thresholds[i], 0.0, _SINR_SPAN_DB)
+        for k in range(built):
+            other = 0.0
+            for j in range(present):
+                other += interference[i, j, k] if j != i else 0.0
+            strength = max(signal[i, k] ** 2, _TINY)
+            links[0, i, k] = _scaled(strength * budget_w, SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB)
+            links[1, i, k] = _scaled(max(interference[i, i, k], _TINY) / strength, 0.0, LEAK_SPAN_DB)
+            links[2, i, k] = _scaled(max(other / max(present - 1, 1), _TINY) / strength, 0.0, LEAK_SPAN_DB)
+    if sensing:
+        best = np.array([margin[:, k].max() for k in range(built)])
+        for k in range(built):
+            aps[0, k] = min(max(np.arcsinh(best[k] * budget_w / MARGIN_KNEE) / MARGIN_SPAN, -1.0), 1.0)
+            aps[1, k] = 1 / (1 + np.sum(best > best[k]))
+
+
+@compiled
+def _scaled(ratio: float, centre_db: float, span_db: float) -> float:
+    return min(max((10 / np.log(10) * np.log(ratio) - centre_db) / span_db, -1.0), 1.0)
