@@ -80,7 +80,7 @@ def differences(old: Any, new: Any, name: str = "") -> list[str]:
 def claim(folder: Path, marker: str, *, resume: bool, overwrite: bool, early: tuple[str, ...] = ()) -> Iterator[bool]:
     """Hold `folder` for one writer, and yield whether it holds work to resume.
 
-    `marker` is the file that shows the folder to be ours, and `early` those written before it.
+    `marker` is the file that shows the folder to be ours, and `early` those that are no work by themselves.
     With `overwrite`, the old folder is renamed to NAME.old-N rather than deleted.
     """
     if resume and overwrite:

@@ -33,6 +33,9 @@ def read_matrix(path: Path, rows_are_aps: bool) -> Floats:
         raise table.error(rows[0], columns[0], "this column counts the rows; head it id, or remove it")
     if header and headings:
         _check_headings(table, header, headings, columns)
+    names = [[row.cells[column] for row in rows] for column in labels if not headings or headings[column] not in _DROP]
+    if any(map(_shuffled, [*names, [headings[column] for column in columns] if headings else []])):
+        raise table.error(header or rows[0], None, "the numbered rows or columns are out of order; sort them")
     row_words = [word for column in labels for word in (rows[0].cells[column], headings[column] if headings else "")]
     _check_axes(table, header or rows[0], row_words, [headings[columns[0]]] if headings else [], rows_are_aps)
     drop = next((column for column in labels if headings and headings[column] in _DROP), None)
@@ -104,6 +107,12 @@ def _check_axes(table: Table, place: Row, of_rows: list[str], of_columns: list[s
         raise table.error(
             place, None, f"the labels say that APs are the {'rows' if said[0] else 'columns'}; check the axes"
         )
+
+
+def _shuffled(names: list[str]) -> bool:
+    """Whether names such as ap1, ap2, ap3 stand in another order, and so would not match other files."""
+    numbers = [int(found[1]) for name in names if (found := re.fullmatch(r"\D*(\d{1,9})", name))]
+    return len(numbers) == len(names) and numbers != sorted(numbers) and _counts(np.sort(numbers))
 
 
 def _word(cell: str) -> str:

@@ -17,6 +17,8 @@ from jpalb_agents.training.groups import Group
 from jpalb_envs import MOBILE_ID
 from jpalb_opt import Scenario, Site, allocate
 
+pytestmark = pytest.mark.filterwarnings("ignore:training never improved")
+
 TASK = Task(scenario=Scenario(**SMALL), options={"solver": "dual"})
 QUICK = TrainSettings(timesteps=512, groups=8, width=8, stages=2, validation_drops=8, reference_drops=2, validations=2)
 

@@ -143,6 +143,8 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("user,ap,loss\n1,1,80\n1,2,90", "loss-db", "one link a row"),
         ("ap,user1,user2\nap1,80,90\nap2,85,95", "loss-db", "APs are the rows"),
         ("drop,user,a\n1,u1,80\n1,u2,90\n2,u2,70\n2,u1,75", "loss-db", "another order"),
+        ("ap2,ap1\n80,90", "loss-db", "out of order"),
+        ("u2,80,90\nu1,85,95", "loss-db", "out of order"),
         ("80,90", "db", "loss-db"),
         ("-80,-90", "linear", "between 0 and 1"),
         ("1e-9,2e-9", "loss-db", "linear"),

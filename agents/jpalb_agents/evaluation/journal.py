@@ -27,8 +27,9 @@ def planned(
         yield None
         return
     folder = Path(out)
-    with output.claim(folder, PLAN_FILE, resume=resume, overwrite=overwrite) as started:
-        if started and (changes := output.differences(read_plan(folder).get("plan"), plan)):
+    # A plan with no finished work, as an unreachable scheduler leaves, is not worth protecting.
+    with output.claim(folder, PLAN_FILE, resume=resume, overwrite=overwrite, early=(PLAN_FILE,)) as started:
+        if resume and started and (changes := output.differences(read_plan(folder).get("plan"), plan)):
             raise ValueError(
                 f"--resume cannot change an evaluation, except for --drops: {'; '.join(dict.fromkeys(changes))}"
             )
