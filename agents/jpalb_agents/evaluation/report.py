@@ -51,6 +51,7 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
         Path(__file__).with_name("report.html").read_text("utf-8"), autoescape=True, trim_blocks=True
     )
     record = summary["task"]
+    options = (task.dynamics() if env.carries_over else {}) | record["options"]
     page = template.render(
         task=record,
         scenario=record["scenario"],
@@ -58,7 +59,7 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
         notes=tables.notes(summary),
         tables=tables.tables(summary),
         pictures=pictures,
-        details=record["scenario"] | record["options"] | summary["settings"] | summary["versions"],
+        details=record["scenario"] | options | summary["settings"] | summary["versions"],
     )
     write_atomic(folder / "report.html", page)
 

@@ -81,6 +81,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
         lines.append(
             "Power includes waking. Outage counts every step not served; switches are APs turned on or off a step."
         )
+        lines.append("Wins, ties and losses count steps.")
     if "mean_gap_to_bound" in methods.get("exact", {}):
         proved, gap = methods["exact"]["converged_share"], methods["exact"]["mean_gap_to_bound"]
         lines.append(f"exact proved {proved:.1%} optimal; the mean gap left is {gap:.2%}.")
