@@ -22,6 +22,8 @@ from jpalb_envs import MOBILE_ID, ScoreActions, ToggleActions
 from jpalb_opt import Scenario, Site, draw_problem, select_aps
 
 TASK = Task(scenario=Scenario(**SMALL | {"area_m": 500}), options={"solver": "dual"})
+# The default. The dual solver's last digits differ between a process that compiled it and one that loaded it.
+JUDGED_BY_CVXPY = replace(TASK, options={})
 
 
 def read_csv(path):
@@ -30,8 +32,7 @@ def read_csv(path):
 
 
 def test_the_files_hold_what_the_methods_give_on_the_test_drops(tmp_path):
-    task = replace(TASK, options={})
-    results = evaluate(["mrt"], ["jpalb", "exact"], task, drops=12, out=tmp_path, workers=1, decisions=True)
+    results = evaluate(["mrt"], ["jpalb", "exact"], JUDGED_BY_CVXPY, drops=12, out=tmp_path, workers=1, decisions=True)
     rows, summary = read_csv(tmp_path / "drops.csv"), json.loads((tmp_path / "summary.json").read_text())
     assert [row["method"] for row in rows[:5]] == ["nlb", "jpalb", "exact", "mrt", "mrt-raw"] and len(rows) == 60
     problems = [draw_problem(TASK.scenario, drop, stream="test") for drop in range(12)]
@@ -90,7 +91,9 @@ def test_nothing_servable_still_gives_a_report(tmp_path):
 
 def test_workers_change_nothing_but_timings():
     policies = {"mrt": "mrt", "mine": lambda problem: problem.signal.max(axis=0) > 8}
-    one, two = (evaluate(policies, ["jpalb", "ranking", "untrained"], TASK, drops=8, workers=n) for n in (1, 2))
+    one, two = (
+        evaluate(policies, ["jpalb", "ranking", "untrained"], JUDGED_BY_CVXPY, drops=8, workers=n) for n in (1, 2)
+    )
     assert untimed(one.rows) == untimed(two.rows)
 
 
@@ -116,9 +119,11 @@ def test_a_dask_cluster_gives_the_local_results_even_if_a_worker_is_killed(tmp_p
     with distributed.LocalCluster(**options) as cluster:
         killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
         killer.start()
-        remote = evaluate({"slow": slow}, ["sparse"], TASK, drops=16, scheduler=cluster.scheduler_address)
+        remote = evaluate({"slow": slow}, ["sparse"], JUDGED_BY_CVXPY, drops=16, scheduler=cluster.scheduler_address)
         assert not killer.is_alive() and len(list(tmp_path.iterdir())) >= 2
-    assert untimed(remote.rows) == untimed(evaluate({"slow": slow}, ["sparse"], TASK, drops=16, workers=1).rows)
+    assert untimed(remote.rows) == untimed(
+        evaluate({"slow": slow}, ["sparse"], JUDGED_BY_CVXPY, drops=16, workers=1).rows
+    )
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGKILL, signal.SIGINT])
