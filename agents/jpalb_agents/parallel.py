@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import as_completed
+from itertools import islice
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -73,15 +74,13 @@ def _on_processes(packed: bytes, jobs: Sequence[Job], workers: int) -> Iterator[
     waiting = iter(jobs)
     running: dict[Any, Job] = {}
     try:
-        while True:
-            # Only a few jobs are queued at a time, so that stopping early has little to cancel.
-            for _, job in zip(range(2 * workers - len(running)), waiting, strict=False):
-                with on_interrupt():  # submitting may start a worker, which must leave Ctrl-C to us
-                    running[pool.submit(_call_kept, job)] = job
-            if not running:
-                return
+        # Only a few jobs are queued at a time, so that stopping early has little to cancel.
+        with on_interrupt():  # the first job starts the workers, which must leave Ctrl-C to us
+            running |= {pool.submit(_call_kept, job): job for job in islice(waiting, 2 * workers)}
+        while running:
             future = next(as_completed(running))
             yield running.pop(future), future.result()
+            running |= {pool.submit(_call_kept, job): job for job in islice(waiting, 1)}
     except loky.BrokenProcessPool:
         raise ChildProcessError("a worker process died, perhaps for lack of memory; --resume continues") from None
     finally:
