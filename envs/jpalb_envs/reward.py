@@ -22,6 +22,11 @@ class Outcome:
     wake_power_w: float
     ceiling_w: float
 
+    @property
+    def cost_w(self) -> float:
+        """The watts of the step, waking included; infinite if the action is infeasible."""
+        return self.allocation.total_power_w + self.wake_power_w
+
 
 @dataclass(frozen=True, kw_only=True)
 class PowerReward:
@@ -37,6 +42,6 @@ class PowerReward:
         """The reward in watts."""
         result = outcome.allocation
         if result.feasible:
-            return -(result.total_power_w + outcome.wake_power_w)
+            return -outcome.cost_w
         penalty_w = self.rate_penalty_w * result.rate_shortfall + self.sensing_penalty_w * result.sensing_shortfall
         return -(_ABOVE_CEILING * outcome.ceiling_w + penalty_w)

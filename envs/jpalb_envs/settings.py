@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from jpalb_opt._settings import setting, validate
+from jpalb_opt.allocation.result import SOLVERS
 
 
 @dataclass(frozen=True, kw_only=True)
 class EpisodeSettings:
     """Settings of both environments."""
 
-    solver: str = setting("cvxpy", "the solver that judges each set of APs", choices=("cvxpy", "dual"))
+    solver: str = setting("cvxpy", "the solver that judges each set of APs", choices=SOLVERS)
     episode_steps: int = setting(96, "steps on one layout before an episode is truncated", 1)
 
     def __post_init__(self) -> None:

@@ -10,6 +10,8 @@ from jpalb_opt.model.power import PowerParts, power_parts
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.urllc import urllc_rate
 
+SOLVERS = ("cvxpy", "dual")
+
 
 class SolveError(RuntimeError):
     """No solver could either solve a program or show it infeasible."""

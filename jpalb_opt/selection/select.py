@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_opt._settings import check_choice, check_type, suggestion
+from jpalb_opt.allocation.result import SOLVERS
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Selection
 
@@ -27,7 +28,7 @@ def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settin
 
     If not even all-on is feasible, the result is all-on with its shortfalls.
     """
-    from jpalb_opt.allocation.allocate import SOLVERS, allocate  # the command line reads METHODS without Numba
+    from jpalb_opt.allocation.allocate import allocate  # the command line reads METHODS without Numba
 
     check_type("problem", problem, Problem)
     check_choice("solver", solver, SOLVERS)

@@ -66,7 +66,7 @@ class Runner:
         row = {
             "feasible": result.feasible,
             "total_power_w": result.total_power_w,
-            "charged_power_w": result.total_power_w + outcome.wake_power_w if result.feasible else outcome.ceiling_w,
+            "charged_power_w": outcome.cost_w if result.feasible else outcome.ceiling_w,
             "active_aps": result.num_active,
             "users": len(result.power_w),
             **asdict(result.parts),

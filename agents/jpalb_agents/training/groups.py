@@ -81,7 +81,7 @@ class Group:
                 result = outcome.allocation
                 judged[key] = (
                     reward,
-                    result.total_power_w + outcome.wake_power_w if result.feasible else np.nan,
+                    outcome.cost_w if result.feasible else np.nan,
                     result.num_active,
                     result.feasible,
                     result.rate_shortfall,

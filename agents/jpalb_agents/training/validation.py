@@ -88,6 +88,5 @@ class Validator:
                 outcome, reward, over = env.play(choose(env))
             else:
                 outcome, reward = env.judge(choose(env), env.awake)
-            result = outcome.allocation
-            rows.append((reward, result.total_power_w + outcome.wake_power_w if result.feasible else math.nan))
+            rows.append((reward, outcome.cost_w if outcome.allocation.feasible else math.nan))
         return Scores(*np.reshape(rows, (-1, 2)).T)
