@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measure import Rows
 from jpalb_opt import Problem, Scenario, allocate, draw_problem
-from jpalb_opt._arrays import Bools
+from jpalb_opt.foundation.arrays import Bools
 
 
 def random_case(seed: int) -> tuple[Problem, Bools]:

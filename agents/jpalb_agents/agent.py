@@ -13,10 +13,10 @@ from jpalb_agents.training import mixture
 from jpalb_agents.training.settings import TrainSettings
 from jpalb_agents.warning import PhysicsWarning
 from jpalb_envs.observation import SIGNAL_SPAN_DB, encode, split
-from jpalb_opt._arrays import Bools, Floats, on_off
-from jpalb_opt._settings import check_number, setting_values
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.arrays import Bools, Floats, on_off
+from jpalb_opt.foundation.settings import check_number, setting_values
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 

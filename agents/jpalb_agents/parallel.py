@@ -13,7 +13,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from jpalb_agents.interrupts import on_interrupt
-from jpalb_opt._settings import check_number
+from jpalb_opt.foundation.settings import check_number
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt._arrays import Bools, Floats, frozen, on_off
-from jpalb_opt._settings import check_number
+from jpalb_opt.foundation.arrays import Bools, Floats, frozen, on_off
+from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 
 DEFAULT_SOLVES = 16

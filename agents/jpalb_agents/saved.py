@@ -17,7 +17,7 @@ from jpalb_agents.agent import Agent
 from jpalb_agents.policy.network import build_network
 from jpalb_agents.task import Task, task_from_record
 from jpalb_agents.training.settings import TrainSettings
-from jpalb_opt._settings import check_choice, from_record, setting_values
+from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 
 FORMAT = 1
 RUN_FILE = "run.json"

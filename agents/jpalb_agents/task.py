@@ -10,7 +10,7 @@ import numpy as np
 
 from jpalb_envs import MOBILE_ID, STATIC_ID
 from jpalb_envs.settings import WakeSettings
-from jpalb_opt._settings import check_type, from_record, from_settings, setting_fields, setting_values
+from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site

@@ -6,8 +6,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jpalb_opt._arrays import Floats
 from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.arrays import Floats
 
 _STYLES = {
     "AP awake (mW sent)": {"marker": "^", "color": "#D55E00", "markersize": 9},

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jpalb_envs.observation import LEAK_SPAN_DB, MARGIN_KNEE, MARGIN_SPAN, SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, Parts
-from jpalb_opt._arrays import Floats
-from jpalb_opt._jit import compiled
 from jpalb_opt.allocation.dual import Arrays, arrays
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problem import Problem
 
 _SINR_SPAN_DB = 30.0

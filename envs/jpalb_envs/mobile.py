@@ -4,7 +4,7 @@ from typing import Any
 
 from jpalb_envs.settings import WakeSettings
 from jpalb_envs.static import CellFreeISACEnv
-from jpalb_opt._settings import from_settings
+from jpalb_opt.foundation.settings import from_settings
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.site import DropSource, Site
 

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from jpalb_opt._arrays import Bools
+from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from jpalb_opt._settings import setting, validate
 from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.settings import setting, validate
 
 _ABOVE_CEILING = 1.01
 

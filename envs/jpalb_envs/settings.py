@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from jpalb_opt._settings import setting, validate
 from jpalb_opt.allocation.result import SOLVERS
+from jpalb_opt.foundation.settings import setting, validate
 
 
 @dataclass(frozen=True, kw_only=True)

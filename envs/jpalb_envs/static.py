@@ -13,9 +13,9 @@ from jpalb_envs.action_space import OnOffSpace
 from jpalb_envs.observation import LinkObservation, Observation
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.settings import EpisodeSettings, WakeSettings
-from jpalb_opt._arrays import Bools, frozen
-from jpalb_opt._settings import check_choice, check_type, from_settings, setting_fields, suggestion
 from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.foundation.arrays import Bools, frozen
+from jpalb_opt.foundation.settings import check_choice, check_type, from_settings, setting_fields, suggestion
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario

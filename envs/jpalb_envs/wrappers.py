@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from jpalb_opt._arrays import real_array
-from jpalb_opt._settings import check_number
+from jpalb_opt.foundation.arrays import real_array
+from jpalb_opt.foundation.settings import check_number
 
 
 def _num_aps(env: gymnasium.Env[Any, Any]) -> int:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt._arrays import Bools, on_off
-from jpalb_opt._settings import check_choice, check_type
 from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.audit import meets_constraints
 from jpalb_opt.allocation.result import SOLVERS, Allocation, SolveError
+from jpalb_opt.foundation.arrays import Bools, on_off
+from jpalb_opt.foundation.settings import check_choice, check_type
 from jpalb_opt.model.power import total_power_w
 from jpalb_opt.model.problem import Problem
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
+from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.model.problem import Problem
 
 TOLERANCE = 1e-5

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpalb_opt._arrays import Bools, Floats
 from jpalb_opt.allocation import clarabel, programs
 from jpalb_opt.allocation.audit import meets_constraints
 from jpalb_opt.allocation.result import SolveError
+from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.model.problem import Problem
 
 # A smaller shortfall is within the solver's error. Such a set is solved with its requirements eased by

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jpalb_opt._arrays import Bools, Floats, frozen
-from jpalb_opt._jit import compiled
 from jpalb_opt.allocation.interior import CUT_OFF, OPTIMAL, RATES_MET, UNCERTIFIED, minimise
+from jpalb_opt.foundation.arrays import Bools, Floats, frozen
+from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problem import Problem
 
 Arrays = tuple[Floats, Floats, Floats, float, bool]

@@ -14,8 +14,6 @@ dual value is a lower bound, and a solve can stop as soon as that passes a cutof
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
-from jpalb_opt._jit import compiled
 from jpalb_opt.allocation.cholesky import factorise, substitute
 from jpalb_opt.allocation.newton import (
     DP,
@@ -37,6 +35,8 @@ from jpalb_opt.allocation.newton import (
     gap_after,
     linearise,
 )
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.jit import compiled
 
 OPTIMAL, CUT_OFF, RATES_MET, UNCERTIFIED = 0, 1, 2, 3
 

@@ -11,8 +11,8 @@ in that shape.
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
-from jpalb_opt._jit import compiled
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.jit import compiled
 
 # Rows of the work array, which has a column for each link. T and LAM repeat t_j and λ_j along k.
 P, X, T, D, W, LAM, B = 0, 1, 2, 3, 4, 5, 6

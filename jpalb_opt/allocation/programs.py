@@ -13,8 +13,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from jpalb_opt._arrays import Floats
 from jpalb_opt.allocation import clarabel
+from jpalb_opt.foundation.arrays import Floats
 
 Data = Mapping[str, Any]
 Builder = Callable[[int, int, Data], tuple[Any, Any]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.model.power import PowerParts, power_parts
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.urllc import urllc_rate

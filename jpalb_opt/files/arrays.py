@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
-from jpalb_opt._settings import suggestion
 from jpalb_opt.files.text import read_bytes
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.settings import suggestion
 
 SUFFIXES = (".npz", ".npy", ".mat")
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
-from jpalb_opt._settings import check_choice
 from jpalb_opt.files import arrays
 from jpalb_opt.files.matrix import read_matrix
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.settings import check_choice
 
 UNITS = ("db", "loss-db", "linear")
 _HINTS = {

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
 from jpalb_opt.files.table import Row, Table, column_name, is_label, is_number, is_text
+from jpalb_opt.foundation.arrays import Floats
 
 _APS, _OTHERS = ("ap", "aps"), ("user", "users", "ue", "u", "receiver", "receivers", "rx")
 _DROP = ("drop", "drop_id", "drop_no", "drop_index")

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from jpalb_opt._arrays import Floats
-from jpalb_opt._settings import suggestion
 from jpalb_opt.files.table import Table, column_name, is_label, is_number, is_text
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.settings import suggestion
 
 _COLUMNS = {"x": "x", "y": "y", "z": "z", "height": "z", "drop": "drop"}
 _COLUMNS |= {f"{name}_m": axis for name, axis in _COLUMNS.items() if axis != "drop"}

@@ -8,8 +8,8 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
-from jpalb_opt._settings import check_field, setting_fields, suggestion
 from jpalb_opt.files.text import read_text
+from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
 FORMAT = 1

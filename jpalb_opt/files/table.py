@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
 from jpalb_opt.files.text import read_text
+from jpalb_opt.foundation.arrays import Floats
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jpalb_opt._arrays import Complexes, Floats
+from jpalb_opt.foundation.arrays import Complexes, Floats
 
 
 def local_scattering(num_antennas: int, azimuth: Floats, elevation: Floats, spread_rad: float) -> Complexes:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
+from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.model.scenario import Scenario
 
 

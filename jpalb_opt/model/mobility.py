@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from jpalb_opt._arrays import Bools, Floats
-from jpalb_opt._settings import setting, validate
+from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model import propagation
 from jpalb_opt.model.coefficients import build_problem
 from jpalb_opt.model.geometry import draw_users

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jpalb_opt._arrays import Complexes, Floats
-from jpalb_opt._jit import compiled
+from jpalb_opt.foundation.arrays import Complexes, Floats
+from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.scenario import Scenario
 
 _BATCH = 128

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jpalb_opt._arrays import Floats
+from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.model.geometry import Layout
 
 

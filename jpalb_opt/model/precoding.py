@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpalb_opt._arrays import Complexes, Floats
+from jpalb_opt.foundation.arrays import Complexes, Floats
 from jpalb_opt.model.scenario import Scenario
 
 

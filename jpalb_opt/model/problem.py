@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats, frozen, real_array
-from jpalb_opt._settings import check_type
+from jpalb_opt.foundation.arrays import Floats, frozen, real_array
+from jpalb_opt.foundation.settings import check_type
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.scenario import Scenario
 

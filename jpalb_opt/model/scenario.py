@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats, frozen
-from jpalb_opt._settings import setting, validate
+from jpalb_opt.foundation.arrays import Floats, frozen
+from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model.urllc import sinr_threshold
 
 MAX_APS = 512

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats, real_array
-from jpalb_opt._settings import check_number, check_type
+from jpalb_opt.foundation.arrays import Floats, real_array
+from jpalb_opt.foundation.settings import check_number, check_type
 from jpalb_opt.model import propagation
 from jpalb_opt.model.coefficients import build_problem
 from jpalb_opt.model.geometry import Layout, draw_layout, draw_users, with_height

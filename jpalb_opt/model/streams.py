@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpalb_opt._settings import check_choice, check_number
+from jpalb_opt.foundation.settings import check_choice, check_number
 
 STREAMS = ("train", "validation", "test", "layout")
 

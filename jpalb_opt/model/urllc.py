@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats
+from jpalb_opt.foundation.arrays import Floats
 
 
 def _q_inverse(probability: float) -> float:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats, Ints
-from jpalb_opt._jit import compiled
 from jpalb_opt.allocation.dual import arrays
+from jpalb_opt.foundation.arrays import Floats, Ints
+from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problem import Problem
 
 OFF, ON, FREE = 0, 1, 2

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from jpalb_opt._arrays import Floats, Ints
-from jpalb_opt._jit import compiled
-from jpalb_opt._settings import check_number
 from jpalb_opt.allocation import dual
+from jpalb_opt.foundation.arrays import Floats, Ints
+from jpalb_opt.foundation.jit import compiled
+from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection import bounds
 from jpalb_opt.selection.bounds import FREE, OFF, ON

@@ -5,11 +5,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from jpalb_opt._arrays import Bools, Floats
-from jpalb_opt._settings import check_number
 from jpalb_opt.allocation import clarabel, programs
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.cone import scaled_amplitudes
+from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Iteration
 

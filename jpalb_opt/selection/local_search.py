@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt._arrays import on_off
-from jpalb_opt._settings import check_number
+from jpalb_opt.foundation.arrays import on_off
+from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.greedy import descend, drop_one
 from jpalb_opt.selection.result import Choice

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from jpalb_opt._arrays import Bools, Floats
 from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.arrays import Bools, Floats
 
 Choice = tuple[Bools, dict[str, Any]]
 """A set of APs, and the further fields of its Selection."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt._settings import check_choice, check_type, suggestion
 from jpalb_opt.allocation.result import SOLVERS
+from jpalb_opt.foundation.settings import check_choice, check_type, suggestion
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Selection
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jpalb_opt._settings import check_number
 from jpalb_opt.allocation import dual
+from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice
 from jpalb_opt.selection.trials import Trials

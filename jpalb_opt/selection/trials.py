@@ -6,9 +6,9 @@ import time
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt._arrays import Bools, Floats
 from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection import bounds
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from jpalb_agents.output import unused
-from jpalb_opt._settings import check_field, setting_fields, suggestion
+from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
 
 # These flags say where and how to run, not what.
 OF_ONE_START = ("out", "resume", "overwrite", "workers", "scheduler")

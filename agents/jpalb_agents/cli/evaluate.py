@@ -12,7 +12,7 @@ from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation import journal
 from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
 from jpalb_agents.task import Task
-from jpalb_opt._settings import setting_fields
+from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
 

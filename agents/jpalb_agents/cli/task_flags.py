@@ -9,10 +9,10 @@ from jpalb_agents.task import Task
 from jpalb_envs import MOBILE_ID, STATIC_ID
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import EpisodeSettings, WakeSettings
-from jpalb_opt._settings import setting, setting_fields, setting_values
 from jpalb_opt.files.gains import UNITS, read_gains
 from jpalb_opt.files.positions import read_positions
 from jpalb_opt.files.scenario_file import read_settings
+from jpalb_opt.foundation.settings import setting, setting_fields, setting_values
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site

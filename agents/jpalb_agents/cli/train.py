@@ -8,7 +8,7 @@ from jpalb_agents.cli.common import Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.training.settings import TrainSettings
-from jpalb_opt._settings import from_settings, setting_values
+from jpalb_opt.foundation.settings import from_settings, setting_values
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

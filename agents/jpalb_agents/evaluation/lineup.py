@@ -10,7 +10,7 @@ from jpalb_agents.evaluation.own_policy import Function, Model
 from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
 from jpalb_agents.task import Task
 from jpalb_agents.training.settings import TrainSettings
-from jpalb_opt._settings import check_choice
+from jpalb_opt.foundation.settings import check_choice
 
 
 def line_up(

@@ -18,7 +18,7 @@ from jpalb_agents.evaluation.statistics import summarise
 from jpalb_agents.parallel import count_workers, run_jobs
 from jpalb_agents.task import Task
 from jpalb_agents.warning import PhysicsWarning
-from jpalb_opt._settings import check_number, check_type, setting_values
+from jpalb_opt.foundation.settings import check_number, check_type, setting_values
 
 _DROPS, _EPISODES = 100, 10
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jpalb_agents.refine import DEFAULT_SOLVES
-from jpalb_opt._settings import setting, validate
+from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.selection import select
 
 BASELINES = (*select.METHODS, "warm-search")

@@ -11,7 +11,7 @@ from scipy import stats
 
 from jpalb_agents.evaluation.runner import Row
 from jpalb_agents.evaluation.settings import BASELINES
-from jpalb_opt._arrays import Floats, Ints
+from jpalb_opt.foundation.arrays import Floats, Ints
 
 PARTS = ("radiated_w", "hardware_w", "fronthaul_w", "traffic_w", "wake_power_w")
 _TIE = 1e-5

@@ -8,7 +8,7 @@ import torch
 
 from jpalb_agents.policy.graph import ABSENT_LOGIT, FIRST_LOGIT, GraphNetwork
 from jpalb_agents.policy.link_budget import Singles, link_budget
-from jpalb_opt._jit import compiled
+from jpalb_opt.foundation.jit import compiled
 
 _LAYERS = ("user_in", "user_out", "user_norm", "send", "ap_in", "ap_out", "ap_norm")
 

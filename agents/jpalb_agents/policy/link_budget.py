@@ -7,7 +7,7 @@ chooses nothing; the network learns what to make of it. No gradient passes throu
 import numpy as np
 from numpy.typing import NDArray
 
-from jpalb_opt._jit import compiled
+from jpalb_opt.foundation.jit import compiled
 
 Singles = NDArray[np.float32]
 

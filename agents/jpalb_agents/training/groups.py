@@ -11,7 +11,7 @@ from jpalb_agents.task import Task
 from jpalb_agents.training import mixture
 from jpalb_agents.training.settings import TrainSettings
 from jpalb_envs import observation
-from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats
 
 # The columns of Batch.figures. The power of an infeasible action is NaN.
 FIGURES = (

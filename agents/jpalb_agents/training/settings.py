@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jpalb_opt._settings import setting, validate
+from jpalb_opt.foundation.settings import setting, validate
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,7 +27,7 @@ from jpalb_agents.training.settings import TrainSettings
 from jpalb_agents.training.validation import Validator
 from jpalb_agents.training.vector import GroupVecEnv
 from jpalb_envs.static import CellFreeISACEnv
-from jpalb_opt._settings import check_type, setting_values
+from jpalb_opt.foundation.settings import check_type, setting_values
 
 
 def train(

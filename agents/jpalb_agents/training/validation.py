@@ -13,7 +13,7 @@ from jpalb_agents.task import Task
 from jpalb_agents.training.settings import TrainSettings
 from jpalb_envs.observation import encode
 from jpalb_envs.static import CellFreeISACEnv
-from jpalb_opt._arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.selection.select import select_aps
 
 # Fewer drops are validated on large networks, where each takes long: at most this many coefficients in all.

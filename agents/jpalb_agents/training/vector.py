@@ -12,7 +12,7 @@ from jpalb_agents.task import Task
 from jpalb_agents.training.groups import Groups, join, padded_size, serve
 from jpalb_agents.training.settings import TrainSettings
 from jpalb_envs import observation
-from jpalb_opt._arrays import Floats
+from jpalb_opt.foundation.arrays import Floats
 
 
 class GroupVecEnv(VecEnv):

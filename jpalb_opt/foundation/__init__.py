@@ -1,0 +1,1 @@
+"""What all three packages build on: declared settings, checked arrays, and compilation."""
