@@ -1,21 +1,28 @@
-"""The one way that this project compiles a function."""
+"""The one way that this project compiles a function, and the time that takes. Importing this loads no Numba."""
 
+import sys
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning,
-# because the solver's certificates rely on a comparison with NaN being false.
-_RELAXED = {"reassoc", "contract", "arcp", "nsz"}
+_COMPILER = "jpalb_opt.foundation.compiler"
 
 
 def compiled(function: F) -> F:
     """Compile with Numba on first use, and cache the machine code on disk where that can be written."""
-    options = {"fastmath": _RELAXED, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    from jpalb_opt.foundation import compiler
+
+    return cast(F, compiler.dispatcher(function))
+
+
+def compile_seconds() -> float:
+    """The seconds that this process has spent compiling, or loading compiled code."""
+    stopwatch = getattr(sys.modules.get(_COMPILER), "STOPWATCH", None)
+    return 0.0 if stopwatch is None else stopwatch.seconds()
+
+
+def working_seconds() -> float:
+    """A monotonic clock that stands still during compilation. Time limits and timings use this one."""
+    return time.perf_counter() - compile_seconds()
