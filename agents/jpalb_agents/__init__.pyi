@@ -1,9 +1,9 @@
-from .agent import Agent as Agent
+from .agent.agent import Agent as Agent
+from .agent.saved import load_agent as load_agent
+from .agent.settings import TrainSettings as TrainSettings
+from .agent.task import Task as Task
+from .agent.warning import PhysicsWarning as PhysicsWarning
 from .evaluation.protocol import evaluate as evaluate
 from .evaluation.results import Results as Results
 from .evaluation.sweeps import sweep as sweep
-from .saved import load_agent as load_agent
-from .task import Task as Task
-from .training.settings import TrainSettings as TrainSettings
 from .training.trainer import train as train
-from .warning import PhysicsWarning as PhysicsWarning

@@ -3,14 +3,12 @@
 import gymnasium
 
 from jpalb_envs.observation import LinkObservation, Observation
+from jpalb_envs.presets import MOBILE_ID, PRESETS, STATIC_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.wrappers import ScoreActions, ToggleActions
 
-STATIC_ID = "CellFreeISAC-v0"
-MOBILE_ID = "CellFreeISAC-Mobile-v0"
-
-gymnasium.register(STATIC_ID, entry_point="jpalb_envs.static:CellFreeISACEnv")
-gymnasium.register(MOBILE_ID, entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv")
+for _name, _preset in PRESETS.items():
+    gymnasium.register(_name, entry_point=_preset.entry_point)
 
 __all__ = [
     "MOBILE_ID",

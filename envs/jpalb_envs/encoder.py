@@ -1,27 +1,27 @@
 """The compiled part of the observation; in NumPy it took a fifth of a step."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jpalb_envs.observation import LEAK_SPAN_DB, MARGIN_KNEE, MARGIN_SPAN, SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, Parts
 from jpalb_opt.allocation.dual import Arrays, arrays
-from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.arrays import Floats, Singles
 from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problem import Problem
 
+# A gain in dB is stored as (dB - centre) / span, clipped to [-1, 1].
+SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, LEAK_SPAN_DB = 20.0, 60.0, 40.0
+# The sensing margin m has either sign and is stored as asinh(m / knee) / span.
+MARGIN_KNEE, MARGIN_SPAN = 0.1, 10.0
 _SINR_SPAN_DB = 30.0
 _TINY = 1e-30
 
 
-def fill(problem: Problem, parts: Parts) -> None:
+def fill(problem: Problem, links: Singles, aps: Singles, users: Singles) -> None:
     """Write the links, APs and users of a zeroed observation, except which APs are awake."""
-    _fill(arrays(problem), problem.scenario.sinr_thresholds, parts.links, parts.aps, parts.users)
+    _fill(arrays(problem), problem.scenario.sinr_thresholds, links, aps, users)
 
 
 @compiled
-def _fill(
-    data: Arrays, thresholds: Floats, links: NDArray[np.float32], aps: NDArray[np.float32], users: NDArray[np.float32]
-) -> None:
+def _fill(data: Arrays, thresholds: Floats, links: Singles, aps: Singles, users: Singles) -> None:
     signal, interference, margin, budget_w, sensing = data
     present, built = signal.shape
     links[0] = -1

@@ -10,11 +10,6 @@ from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
-# A gain in dB is stored as (dB - centre) / span, clipped to [-1, 1].
-SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, LEAK_SPAN_DB = 20.0, 60.0, 40.0
-# The sensing margin m has either sign and is stored as asinh(m / knee) / span.
-MARGIN_KNEE, MARGIN_SPAN = 0.1, 10.0
-
 
 class Observation(Protocol):
     """What the `observation` argument of an environment must offer."""
@@ -59,7 +54,7 @@ def encode(problem: Problem, awake: Bools | None, wake_cost_w: float, users: int
     if scenario.num_users > users or scenario.num_aps > aps:
         raise ValueError(f"{problem} does not fit an observation of {aps} APs and {users} users")
     parts = split(flat, users, aps)
-    encoder.fill(problem, parts)
+    encoder.fill(problem, parts.links, parts.aps, parts.users)
     parts.aps[2, : scenario.num_aps] = 1 if awake is None else awake
     full_w = scenario.awake_power_w + scenario.amplifier_factor * scenario.max_power_w
     parts.costs[:] = scenario.awake_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing

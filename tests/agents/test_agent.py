@@ -7,9 +7,9 @@ import torch
 from helpers import all_on, small_problem
 
 from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, load_agent
-from jpalb_agents.policy.network import build_network
-from jpalb_agents.refine import refine
-from jpalb_agents.saved import find_run
+from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.refine import refine
+from jpalb_agents.agent.saved import find_run
 from jpalb_envs.observation import encode
 from jpalb_opt import Problem, Scenario, allocate, draw_problem, select_aps
 from jpalb_opt.selection.trials import Trials

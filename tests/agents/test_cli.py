@@ -28,7 +28,7 @@ def elsewhere(tmp_path, monkeypatch):
         (train, "--policy cnn", "--policy"),
         (train, "--env Nope-v0", "Nope"),
         (train, "--env CartPole-v1", "CartPole"),
-        (train, "--wake-energy-j 3", "mobile"),
+        (train, "--wake-energy-j 3", "Mobile"),
         (train, "--workers 0", "workers"),
         (train, "--init nobody", "nobody"),
         (train, "--resume", "no earlier work"),

@@ -17,7 +17,7 @@ from stable_baselines3 import A2C, DQN, SAC
 from jpalb_agents import Agent, PhysicsWarning, Task, evaluate, load_agent, sweep
 from jpalb_agents.cli.evaluate import main
 from jpalb_agents.evaluation.statistics import ratio_estimate
-from jpalb_agents.output import claim, write_atomic
+from jpalb_agents.support.output import claim, write_atomic
 from jpalb_envs import MOBILE_ID, ScoreActions, ToggleActions
 from jpalb_opt import Scenario, Site, draw_problem, select_aps
 

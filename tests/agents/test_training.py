@@ -11,8 +11,8 @@ from safetensors import safe_open
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from jpalb_agents import Task, TrainSettings, load_agent, train
+from jpalb_agents.agent.saved import find_run
 from jpalb_agents.cli.train import main
-from jpalb_agents.saved import find_run
 from jpalb_agents.training.groups import Group
 from jpalb_envs import MOBILE_ID
 from jpalb_opt import Scenario, Site, allocate

@@ -140,7 +140,7 @@ def test_the_observation_is_well_scaled_and_holds_the_gains():
     ("arguments", "error", "message"),
     [
         ({"num_ap": 3}, TypeError, "did you mean num_aps"),
-        ({"step_s": 3}, TypeError, "mobile"),
+        ({"step_s": 3}, TypeError, "Mobile"),
         ({"site": "aps.csv"}, ValueError, "site must be a Site"),
         ({"solver": "scs"}, ValueError, "solver"),
         ({"rate_penalty_w": -1}, ValueError, "rate_penalty_w"),
@@ -219,7 +219,7 @@ def networks(steps, **arguments):
     env.reset(seed=0)
     for _ in range(steps):
         yield env.problem
-        env.advance()
+        env.step(np.zeros(env.scenario.num_aps))
 
 
 def test_users_walk_at_their_speed_and_shadowing_has_its_correlation():

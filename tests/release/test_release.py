@@ -34,7 +34,8 @@ def test_every_flag_is_still_taken():
 @pytest.mark.parametrize("case", surface.PLAYED)
 def test_a_seed_gives_the_released_trajectory(case):
     for old, new in zip(RELEASE["trajectories"][case], surface.trajectory(*surface.PLAYED[case]), strict=True):
-        assert {name: new[name] for name in old} == pytest.approx(old, rel=1e-5, abs=1e-4)
+        for name, value in old.items():
+            assert new[name] == (pytest.approx(value, rel=1e-5, abs=1e-4) if type(value) is float else value), name
 
 
 @pytest.mark.parametrize("case", surface.SAMPLED)

@@ -7,8 +7,8 @@ import pytest
 from helpers import ROOT
 
 from jpalb_agents import load_agent
+from jpalb_agents.agent.saved import read_progress
 from jpalb_agents.cli import evaluate, train
-from jpalb_agents.saved import read_progress
 from jpalb_opt import draw_problem
 
 

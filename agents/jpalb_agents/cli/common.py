@@ -9,7 +9,7 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any, NoReturn
 
-from jpalb_agents.output import unused
+from jpalb_agents.support.output import unused
 from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
 
 # These flags say where and how to run, not what.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from jpalb_agents.interrupts import on_interrupt
+from jpalb_agents.support.interrupts import on_interrupt
 from jpalb_opt.allocation.result import SolveError
 
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, text_reader
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation import journal
 from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
-from jpalb_agents.task import Task
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 

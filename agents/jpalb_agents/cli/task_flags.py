@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import Parser, flag
-from jpalb_agents.task import Task
 from jpalb_envs import MOBILE_ID, STATIC_ID
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import EpisodeSettings, WakeSettings

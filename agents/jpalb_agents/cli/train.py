@@ -4,10 +4,10 @@ import shlex
 import sys
 from collections.abc import Sequence
 
+from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.cli.common import Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
-from jpalb_agents.training.settings import TrainSettings
 from jpalb_opt.foundation.settings import from_settings, setting_values
 
 
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add_task_flags(parser)
     with one_line_errors():
         given = parser.given(arguments)
-        from jpalb_agents import saved
+        from jpalb_agents.agent import saved
         from jpalb_agents.training.trainer import train
 
         folder = output_folder(given, "runs/ppo", saved.RUN_FILE)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jpalb_agents.agent.refine import ranking_scores, refine
 from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_agents.refine import ranking_scores, refine
-from jpalb_envs.static import CellFreeISACEnv
+from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import draw_problem
@@ -25,12 +25,12 @@ class Contender:
 
     def warm_up(self, env: CellFreeISACEnv) -> None:
         """Load and compile whatever `choose` needs, so that its time is that of a decision."""
-        self.choose(env)
+        self.choose(env, env.observe())
 
     def begin(self) -> None:
         """A drop or an episode begins."""
 
-    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
         """The action, and further columns of its row."""
         raise NotImplementedError
 
@@ -47,7 +47,7 @@ class Baseline(Contender):
         """Run on a small network, since the real one may take minutes."""
         select_aps(draw_problem(Scenario(num_aps=8, num_users=3, area_m=100)), self._method, solver="dual")
 
-    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
         """The method's set, whether it converged, and its bound."""
         settings = (
             {"start": env.awake, "wake_cost_w": env.wake_cost_w} if self.name == "warm-search" else self._settings
@@ -63,7 +63,7 @@ class Ranking(Contender):
         super().__init__("ranking", "baseline")
         self._max_solves = settings.max_solves
 
-    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
         """The refined set."""
         active = refine(env.problem, ranking_scores(env.problem), self._max_solves, env.awake, env.wake_cost_w)
         return allocate(env.problem, active, "dual").active, {}
@@ -80,7 +80,7 @@ class AgentContender(Contender):
         """An MLP fits one size only."""
         self.agent.room(env.scenario)
 
-    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
         """The agent's set."""
         state = env.problem, env.awake, env.wake_cost_w
         if self.max_solves is None:

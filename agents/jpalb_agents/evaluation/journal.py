@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents import output
+from jpalb_agents.support import output
 
 FORMAT = 1
 PLAN_FILE = "evaluation.json"

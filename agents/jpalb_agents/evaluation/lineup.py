@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.contenders import AgentContender, Baseline, Contender, Ranking
 from jpalb_agents.evaluation.own_policy import Function, Model
 from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
-from jpalb_agents.task import Task
-from jpalb_agents.training.settings import TrainSettings
 from jpalb_opt.foundation.settings import check_choice
 
 
@@ -68,14 +68,14 @@ def _named(agents: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 def _loaded(given: Any) -> Any:
     if not isinstance(given, str | os.PathLike):
         return given
-    from jpalb_agents.saved import load_agent  # torch is loaded only if an agent is
+    from jpalb_agents.agent.saved import load_agent  # torch is loaded only if an agent is
 
     return load_agent(given)
 
 
 def _untrained(task: Task) -> Any:
-    from jpalb_agents.agent import Agent
-    from jpalb_agents.policy.network import build_network
+    from jpalb_agents.agent.agent import Agent
+    from jpalb_agents.agent.network import build_network
 
     settings = TrainSettings()
     return Agent(build_network(settings, task.scenario.num_users, task.scenario.num_aps), task, settings, "untrained")

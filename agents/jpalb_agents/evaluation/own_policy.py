@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from jpalb_agents.evaluation.contenders import Contender, weights_digest
-from jpalb_envs.static import CellFreeISACEnv
+from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.wrappers import toggle, with_set
 
 _BY_NAME = ("problem", "awake", "wake_cost_w")
@@ -31,10 +31,9 @@ class Function(Contender):
     def warm_up(self, env: CellFreeISACEnv) -> None:
         """Not called early, since the function may keep state."""
 
-    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
         """What the function returns; an Allocation stands for its set."""
-        observation = [env.observe()] if self._observes else []
-        action = self._function(*observation, **{name: getattr(env, name) for name in self._named})
+        action = self._function(*[observation] * self._observes, **{name: getattr(env, name) for name in self._named})
         if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]):  # (action, state), as from predict
             action = action[0]
         return getattr(action, "active", action), {}
@@ -61,7 +60,7 @@ class Model(Contender):
     def check(self, env: CellFreeISACEnv) -> None:
         """The model must take this environment's observations."""
         try:
-            self.choose(env)
+            self.choose(env, env.observe())
         except ValueError as error:
             raise ValueError(f"model {self.name!r} does not fit this environment: {error}") from None
 
@@ -69,9 +68,9 @@ class Model(Contender):
         """Forget the state of a recurrent policy."""
         self._state = None
 
-    def choose(self, env: CellFreeISACEnv) -> tuple[Any, dict[str, Any]]:
+    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
         """The model's set. A toggling model gets one toggle a step, or K on a static drop."""
-        observation, space = env.observe(), self._policy.action_space
+        space = self._policy.action_space
         if not isinstance(space, spaces.Discrete):
             action = self._predict(observation)
             return action > 0 if isinstance(space, spaces.Box) else action, {}

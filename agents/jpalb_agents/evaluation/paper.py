@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation import journal, plots, sweeps, tables, writers
-from jpalb_agents.task import Task
 
 _FIELD = "sensing_sinr_db"
 _THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)

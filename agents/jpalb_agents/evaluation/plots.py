@@ -14,7 +14,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from jpalb_agents.evaluation.runner import Row
 from jpalb_agents.evaluation.statistics import column, servable_by_method
-from jpalb_agents.output import write_atomic
+from jpalb_agents.support.output import write_atomic
 
 Data = list[dict[str, Any]]
 

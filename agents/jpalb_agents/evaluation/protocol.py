@@ -7,17 +7,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents import output
-from jpalb_agents.console import progress_bar
+from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_agents.evaluation import journal, lineup
 from jpalb_agents.evaluation.report import write_report
 from jpalb_agents.evaluation.results import Results, write_data
 from jpalb_agents.evaluation.runner import Row, Runner, start_drop
 from jpalb_agents.evaluation.settings import MOBILE_DEFAULTS, STATIC_DEFAULTS, EvaluationSettings
 from jpalb_agents.evaluation.statistics import summarise
-from jpalb_agents.parallel import count_workers, run_jobs
-from jpalb_agents.task import Task
-from jpalb_agents.warning import PhysicsWarning
+from jpalb_agents.support import output
+from jpalb_agents.support.console import progress_bar
+from jpalb_agents.support.parallel import count_workers, run_jobs
 from jpalb_opt.foundation.settings import check_number, check_type, setting_values
 
 _DROPS, _EPISODES = 100, 10

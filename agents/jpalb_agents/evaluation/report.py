@@ -2,18 +2,21 @@
 
 import base64
 import math
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
 
+from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation import plots, tables
-from jpalb_agents.evaluation.runner import Row, start_drop
-from jpalb_agents.output import write_atomic
-from jpalb_agents.task import Task
+from jpalb_agents.evaluation.player import play
+from jpalb_agents.evaluation.runner import Row
+from jpalb_agents.support.output import write_atomic
 from jpalb_envs.drawing import add_legend, draw_map
-from jpalb_envs.static import CellFreeISACEnv
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_opt.allocation.allocate import allocate
 
 
 def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, Any]) -> None:
@@ -71,11 +74,9 @@ def _shown(rows: list[Row]) -> list[Row]:
 
 
 def _draw_maps(drawn: Any, env: CellFreeISACEnv, shown: list[Row], columns: int) -> None:
-    start_drop(env, shown[0]["drop"])
-    for _ in range(shown[0]["step"]):
-        env.advance()
+    steps = play(env, lambda *_: (np.ones(env.scenario.num_aps), {}), "test", shown[0]["drop"])
+    problem = next(islice(steps, shown[0]["step"], None)).outcome.allocation.problem
     for index, row in enumerate(shown, 1):
-        outcome, _ = env.judge(np.isin(np.arange(env.scenario.num_aps), row["active"]), env.awake)
-        axes = drawn.add_subplot(math.ceil(len(shown) / columns), columns, index)
-        draw_map(axes, outcome.allocation, row["method"])
+        result = allocate(problem, np.isin(np.arange(env.scenario.num_aps), row["active"]), env.settings.solver)
+        draw_map(drawn.add_subplot(math.ceil(len(shown) / columns), columns, index), result, row["method"])
     add_legend(drawn, columns=5)

@@ -6,23 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents import output
 from jpalb_agents.evaluation import tables, writers
 from jpalb_agents.evaluation.runner import Row
 from jpalb_agents.evaluation.statistics import PARTS
+from jpalb_agents.support import output
 
 _COLUMNS = (
-    *(
-        "method",
-        "drop",
-        "step",
-        "servable",
-        "feasible",
-        "total_power_w",
-        "charged_power_w",
-        "active_aps",
-        "seconds",
-    ),
+    *("method", "drop", "step", "servable", "feasible", "total_power_w", "charged_power_w", "active_aps", "seconds"),
     *(*PARTS, "users", "woken", "slept", "rate_shortfall", "sensing_shortfall", "converged", "lower_bound_w"),
 )
 _INFINITE_IF_INFEASIBLE = ("total_power_w", "radiated_w")
@@ -54,16 +44,7 @@ def write_data(folder: Path, results: Results) -> None:
     output.write_atomic(folder / "table.tex", writers.latex(tables.tables(summary), tables.notes(summary)))
     if summary["settings"]["decisions"]:
         users, aps = (summary["task"]["scenario"][name] for name in ("num_users", "num_aps"))
-        headings = [
-            "method",
-            "drop",
-            "step",
-            "feasible",
-            "ap",
-            "on",
-            "sent_w",
-            *(f"user_{i}_w" for i in range(users)),
-        ]
+        headings = ["method", "drop", "step", "feasible", "ap", "on", "sent_w", *(f"user_{i}_w" for i in range(users))]
         writers.write_csv(folder / "decisions.csv", headings, _decisions(results.rows, users, aps))
 
 

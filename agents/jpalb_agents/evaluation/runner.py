@@ -1,15 +1,15 @@
 """The protocol: every contender on one test drop, or one test episode."""
 
 import math
-import time
 import warnings
 from dataclasses import asdict
 from typing import Any
 
+from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.contenders import Contender
-from jpalb_agents.task import Task
+from jpalb_agents.evaluation.player import play
+from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.reward import Outcome
-from jpalb_envs.static import CellFreeISACEnv
 
 Row = dict[str, Any]
 
@@ -44,21 +44,15 @@ class Runner:
         return rows
 
     def _episode(self, env: CellFreeISACEnv, contender: Contender, drop: int) -> list[Row]:
-        start_drop(env, drop)
         contender.begin()
         rows: list[Row] = []
-        over = False
-        while not over:
-            try:
-                started = time.perf_counter()
-                action, extra = contender.choose(env)
-                seconds = time.perf_counter() - started
-                outcome, _, over = env.play(action) if env.carries_over else (*env.judge(action, env.awake), True)
-            except ValueError as error:
-                raise ValueError(f"{contender.name} on drop {drop}: {error}") from error
-            place = {"method": contender.name, "drop": drop, "step": len(rows), "seconds": seconds}
-            row = place | self._measured(outcome) | extra
-            rows.append({name: None if value == math.inf else value for name, value in row.items()})
+        try:
+            for step in play(env, contender.choose, "test", drop):
+                place = {"method": contender.name, "drop": drop, "step": len(rows), "seconds": step.seconds}
+                row = place | self._measured(step.outcome) | step.notes
+                rows.append({name: None if value == math.inf else value for name, value in row.items()})
+        except ValueError as error:
+            raise ValueError(f"{contender.name} on drop {drop}: {error}") from error
         return rows
 
     def _measured(self, outcome: Outcome) -> Row:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jpalb_agents.refine import DEFAULT_SOLVES
+from jpalb_agents.agent.refine import DEFAULT_SOLVES
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.selection import select
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation import journal, plots, writers
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.results import Results
 from jpalb_agents.evaluation.statistics import column, ratio_estimate, servable_by_method
 from jpalb_agents.evaluation.tables import Table, interval
-from jpalb_agents.task import Task
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 

@@ -12,7 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from jpalb_agents.evaluation.tables import Table
-from jpalb_agents.output import write_atomic
+from jpalb_agents.support.output import write_atomic
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {

@@ -7,22 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from jpalb_agents.task import Task
-from jpalb_agents.training import mixture
-from jpalb_agents.training.settings import TrainSettings
+from jpalb_agents.agent import mixture
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
 from jpalb_envs import observation
+from jpalb_envs.transition import transition
 from jpalb_opt.foundation.arrays import Bools, Floats
 
 # The columns of Batch.figures. The power of an infeasible action is NaN.
-FIGURES = (
-    "reward",
-    "power_w",
-    "aps_on",
-    "feasible_share",
-    "rate_shortfall",
-    "sensing_shortfall",
-    "handed_over",
-)
+FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
 # A layout teaches little once seen, so static episodes are short unless the task says otherwise.
 _STATIC_EPISODE_STEPS = 8
 
@@ -60,12 +53,13 @@ class Group:
             if scenario != self._env.scenario:
                 self._env = self._task.make(scenario=scenario, **self._changes)
         self._env.reset(seed=int(self._rng.integers(2**63)))
+        self._problem, self._steps = self._env.problem, 0
         self._awake = np.tile(self._env.awake, (self._settings.group_size, 1))
 
     def observe(self) -> NDArray[np.float32]:
         """The members' observations, which differ only in which APs are awake."""
         env = self._env
-        rows = np.tile(observation.encode(env.problem, None, env.wake_cost_w, *self._size), (len(self._awake), 1))
+        rows = np.tile(observation.encode(self._problem, None, env.wake_cost_w, *self._size), (len(self._awake), 1))
         if env.carries_over:
             observation.split(rows, *self._size).aps[:, 2, : env.scenario.num_aps] = self._awake
         return rows
@@ -77,10 +71,10 @@ class Group:
         for action, awake in zip(actions, self._awake, strict=True):
             key = action.tobytes() + awake.tobytes()
             if key not in judged:
-                outcome, reward = env.judge(action, awake)
+                outcome, _ = transition(env.rule, self._problem, awake, action)
                 result = outcome.allocation
                 judged[key] = (
-                    reward,
+                    env.reward(outcome),
                     outcome.cost_w if result.feasible else np.nan,
                     result.num_active,
                     result.feasible,
@@ -91,7 +85,8 @@ class Group:
             rows.append(judged[key])
         if env.carries_over:
             self._awake = actions.copy()
-        if done := env.advance():
+        self._problem, self._steps = env.draw(env.drops, self._rng, self._problem), self._steps + 1
+        if done := self._steps >= env.settings.episode_steps:
             self._reset()
         return Batch(self.observe(), np.array(rows), np.full(len(rows), done))
 

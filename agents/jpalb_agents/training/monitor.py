@@ -11,10 +11,10 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from jpalb_agents import saved
+from jpalb_agents.agent import saved
+from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.training.board import Board
 from jpalb_agents.training.groups import FIGURES
-from jpalb_agents.training.settings import TrainSettings
 from jpalb_agents.training.validation import Validator
 from jpalb_agents.training.vector import GroupVecEnv
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
-from jpalb_agents.training.settings import TrainSettings
+from jpalb_agents.agent.settings import TrainSettings
 
 _LAST_LEARNING_RATE = 0.02
 

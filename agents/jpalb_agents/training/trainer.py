@@ -14,19 +14,20 @@ import torch
 from stable_baselines3.common.logger import Logger
 from threadpoolctl import threadpool_limits
 
-from jpalb_agents import output, saved
-from jpalb_agents.agent import Agent
-from jpalb_agents.console import progress_bar
-from jpalb_agents.parallel import count_workers
-from jpalb_agents.policy.network import build_network
-from jpalb_agents.task import Task
+from jpalb_agents.agent import saved
+from jpalb_agents.agent.agent import Agent
+from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
+from jpalb_agents.support import output
+from jpalb_agents.support.console import progress_bar
+from jpalb_agents.support.parallel import count_workers
 from jpalb_agents.training.groups import padded_size
 from jpalb_agents.training.monitor import Monitor, Progress
 from jpalb_agents.training.ppo import build_ppo
-from jpalb_agents.training.settings import TrainSettings
 from jpalb_agents.training.validation import Validator
 from jpalb_agents.training.vector import GroupVecEnv
-from jpalb_envs.static import CellFreeISACEnv
+from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.settings import check_type, setting_values
 
 

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from jpalb_agents.task import Task
-from jpalb_agents.training.settings import TrainSettings
-from jpalb_envs.observation import encode
-from jpalb_envs.static import CellFreeISACEnv
-from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_agents.agent.network import inference
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.player import play
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 from jpalb_opt.selection.select import select_aps
 
 # Fewer drops are validated on large networks, where each takes long: at most this many coefficients in all.
@@ -39,7 +40,7 @@ class Validator:
             settings.validation_drops, max(8, _MOST_COEFFICIENTS // math.prod(self._size) // self._size[0])
         )
         self._reference_drops = min(settings.reference_drops, self._drops)
-        self._all_on = self._play(lambda env: np.ones(scenario.num_aps, dtype=bool), self._drops)
+        self._all_on = self._play(lambda *_: np.ones(scenario.num_aps, dtype=bool), self._drops)
         self._servable = np.isfinite(self._all_on.power_w)
         served = int(self._servable.sum())
         if served < self._drops / 2:
@@ -53,19 +54,15 @@ class Validator:
 
     def references(self) -> dict[str, float]:
         """The mean power of all-on and of JPALB on the reference drops."""
-        jpalb = self._play(lambda env: select_aps(env.problem, "jpalb", solver="dual").active, self._reference_drops)
+        jpalb = self._play(lambda env, _: select_aps(env.problem, "jpalb", solver="dual").active, self._reference_drops)
         lines = {"all-on": self._reference_power(self._all_on), "jpalb": self._reference_power(jpalb)}
         return {name: power_w for name, power_w in lines.items() if math.isfinite(power_w)}
 
     def validate(self, network: torch.nn.Module) -> tuple[Floats, dict[str, float]]:
         """The policy's rewards on the servable drops, and its figures for TensorBoard."""
 
-        def propose(env: CellFreeISACEnv) -> Bools:
-            flat = encode(env.problem, env.awake, env.wake_cost_w, *self._size)
-            with torch.inference_mode():
-                return network(torch.from_numpy(flat[None]), *self._size)[0][0].numpy() > 0
-
-        scores = self._play(propose, self._drops)
+        logits = inference(network)
+        scores = self._play(lambda _, seen: logits(seen[None], *self._size)[0] > 0, self._drops)
         rewards = scores.rewards[self._servable]
         return rewards, {
             "power_w": self._reference_power(scores),
@@ -79,14 +76,8 @@ class Validator:
         charged = np.nan_to_num(scores.power_w[first], nan=self._env.ceiling_w)[self._servable[first]]
         return float(charged.mean()) if len(charged) else math.nan
 
-    def _play(self, choose: Callable[[CellFreeISACEnv], Bools], drops: int) -> Scores:
-        env, rows, episodes, over = self._env, [], itertools.count(), True
-        for _ in range(drops):
-            if over:
-                env.reset(options={"stream": "validation", "drop": next(episodes)})
-            if env.carries_over:
-                outcome, reward, over = env.play(choose(env))
-            else:
-                outcome, reward = env.judge(choose(env), env.awake)
-            rows.append((reward, outcome.cost_w if outcome.allocation.feasible else math.nan))
-        return Scores(*np.reshape(rows, (-1, 2)).T)
+    def _play(self, choose: Callable[[CellFreeISACEnv, Singles], Bools], drops: int) -> Scores:
+        episodes = (play(self._env, lambda *now: (choose(*now), {}), "validation", n) for n in itertools.count())
+        steps = itertools.islice(itertools.chain.from_iterable(episodes), drops)
+        rewards, watts = np.reshape([(step.reward, step.outcome.cost_w) for step in steps], (-1, 2)).T
+        return Scores(rewards, np.where(np.isfinite(watts), watts, np.nan))

@@ -7,10 +7,10 @@ from gymnasium import spaces
 from loky.backend import get_context
 from stable_baselines3.common.vec_env import VecEnv
 
-from jpalb_agents.interrupts import on_interrupt
-from jpalb_agents.task import Task
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
+from jpalb_agents.support.interrupts import on_interrupt
 from jpalb_agents.training.groups import Groups, join, padded_size, serve
-from jpalb_agents.training.settings import TrainSettings
 from jpalb_envs import observation
 from jpalb_opt.foundation.arrays import Floats
 

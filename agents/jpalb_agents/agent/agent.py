@@ -6,13 +6,14 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from jpalb_agents.policy.inference import Inference
-from jpalb_agents.refine import DEFAULT_SOLVES, refine, view_offsets_db
-from jpalb_agents.task import Task
-from jpalb_agents.training import mixture
-from jpalb_agents.training.settings import TrainSettings
-from jpalb_agents.warning import PhysicsWarning
-from jpalb_envs.observation import SIGNAL_SPAN_DB, encode, split
+from jpalb_agents.agent import mixture
+from jpalb_agents.agent.network import inference
+from jpalb_agents.agent.refine import DEFAULT_SOLVES, refine, view_offsets_db
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.warning import PhysicsWarning
+from jpalb_envs.encoder import SIGNAL_SPAN_DB
+from jpalb_envs.observation import encode, split
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Floats, on_off
@@ -33,8 +34,11 @@ class Agent:
 
     def __init__(self, network: torch.nn.Module, task: Task, settings: TrainSettings, name: str) -> None:
         self.network, self.task, self.settings, self.name = network, task, settings, name
-        self._logits = Inference(network)
+        self._logits = inference(network)
         self._checked: set[Scenario] = set()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.network, self.task, self.settings, self.name)
 
     def scores(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Floats:
         """The policy's logit for each AP, shape (K,). Positive means on."""

@@ -11,17 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-_PACKAGES = (
-    "jpalb",
-    "numpy",
-    "scipy",
-    "numba",
-    "cvxpy",
-    "clarabel",
-    "gymnasium",
-    "stable-baselines3",
-    "torch",
-)
+_PACKAGES = ("jpalb", "numpy", "scipy", "numba", "cvxpy", "clarabel", "gymnasium", "stable-baselines3", "torch")
 _LOCK = ".lock"
 
 

@@ -12,18 +12,18 @@ import safetensors
 import safetensors.numpy
 import torch
 
-from jpalb_agents import output
-from jpalb_agents.agent import Agent
-from jpalb_agents.policy.network import build_network
-from jpalb_agents.task import Task, task_from_record
-from jpalb_agents.training.settings import TrainSettings
+from jpalb_agents.agent.agent import Agent
+from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task, task_from_record
+from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 
 FORMAT = 1
 RUN_FILE = "run.json"
 _KIND = "jpalb run"
 SITE_FILE = "site.safetensors"
-_SHIPPED = Path(__file__).with_name("shipped")
+_SHIPPED = Path(__file__).parent.with_name("shipped")
 
 Tensors = dict[str, Any]
 

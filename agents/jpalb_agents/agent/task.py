@@ -16,7 +16,7 @@ from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
 
 if TYPE_CHECKING:
-    from jpalb_envs.static import CellFreeISACEnv
+    from jpalb_envs.environment import CellFreeISACEnv
 
 # The default scenario, which takes its numbers of APs, users and receivers from the site.
 _FROM_SITE = Scenario()
@@ -41,7 +41,7 @@ class Task:
 
     def make(self, **changes: Any) -> "CellFreeISACEnv":
         """The environment itself, without Gymnasium's wrappers. `changes` override its arguments."""
-        from jpalb_envs.static import CellFreeISACEnv  # loads Numba, which --help must not wait for
+        from jpalb_envs.environment import CellFreeISACEnv  # loads Numba, which --help must not wait for
 
         arguments = {"scenario": self.scenario, "site": self.site, **self.options, **changes}
         try:

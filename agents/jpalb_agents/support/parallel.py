@@ -12,7 +12,7 @@ import cloudpickle
 import loky
 from threadpoolctl import threadpool_limits
 
-from jpalb_agents.interrupts import on_interrupt
+from jpalb_agents.support.interrupts import on_interrupt
 from jpalb_opt.foundation.settings import check_number
 
 Job = TypeVar("Job")

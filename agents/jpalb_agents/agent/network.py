@@ -1,11 +1,15 @@
 """Which network an agent has, and the plain one that is there for comparison."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.policy.graph import GraphNetwork
-from jpalb_agents.training.settings import TrainSettings
+from jpalb_agents.agent.arrays import NUMPY, in_numpy
+from jpalb_agents.agent.graph import GraphNetwork, decode, run_stages
+from jpalb_agents.agent.settings import TrainSettings
 from jpalb_envs import observation
+from jpalb_opt.foundation.arrays import Singles
 
 _MLP_WIDTH = 256
 
@@ -27,6 +31,14 @@ class MlpNetwork(nn.Module):
         """Logits (B, K) and values (B,)."""
         hidden = self.body(flat)
         return self.logits(hidden), self.value(hidden.detach()).flatten()
+
+
+def inference(network: nn.Module) -> Callable[[Singles, int, int], Singles]:
+    """A function from observations (B, size), users and APs to logits (B, K)."""
+    if isinstance(network, GraphNetwork):
+        layers = in_numpy(network)
+        return lambda flat, users, aps: run_stages(NUMPY, layers, decode(flat, users, aps))[0]
+    return lambda flat, users, aps: network(torch.from_numpy(flat), users, aps)[0].detach().numpy()
 
 
 def build_network(settings: TrainSettings, users: int, aps: int) -> nn.Module:

@@ -5,11 +5,9 @@ chooses nothing; the network learns what to make of it. No gradient passes throu
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jpalb_opt.foundation.arrays import Singles
 from jpalb_opt.foundation.jit import compiled
-
-Singles = NDArray[np.float32]
 
 AP_FEATURES, USER_FEATURES = 16, 7
 _ROUNDS = 14

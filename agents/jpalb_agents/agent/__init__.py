@@ -1,0 +1,1 @@
+"""A trained agent: its network, the refinement of its scores, and its run folder."""

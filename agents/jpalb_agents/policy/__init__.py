@@ -1,1 +1,0 @@
-"""The networks that map an observation to one logit an AP."""

@@ -1,0 +1,1 @@
+"""Output, processes and progress: nothing here knows of networks."""

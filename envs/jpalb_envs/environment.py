@@ -1,0 +1,195 @@
+"""The one Gymnasium class. It holds the state; transition.py has the rules."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpalb_envs.action_space import OnOffSpace
+from jpalb_envs.observation import LinkObservation, Observation
+from jpalb_envs.presets import PRESETS, STATIC_ID
+from jpalb_envs.reward import Outcome, PowerReward
+from jpalb_envs.settings import EpisodeSettings
+from jpalb_envs.transition import Rule, transition
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.foundation.arrays import Bools, frozen
+from jpalb_opt.foundation.settings import check_choice, check_type, from_settings, setting_fields, suggestion
+from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.site import DropSource, Site
+from jpalb_opt.model.streams import stream_rng
+
+
+class CellFreeISACEnv(gymnasium.Env[Any, Any]):
+    """Choose the APs that stay on, for users who are drawn anew at every step.
+
+    Action: MultiBinary(K). Observation: a Box of 3 U K + 3 K + 2 U + 3 entries in [-1, 1].
+    Reward: minus the total watts of the optimal allocation; an infeasible action scores below every feasible
+    one. An episode keeps one layout, never terminates, and is truncated after `episode_steps`.
+
+    `settings` are any field of Scenario, `solver`, `episode_steps`, `rate_penalty_w` and `sensing_penalty_w`.
+    `layout_seed` or `site` fixes the layout for good. `drops`, `reward` and `observation` replace those
+    parts. docs/environments.md describes each.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    preset = PRESETS[STATIC_ID]
+
+    def __init__(
+        self,
+        *,
+        scenario: Scenario | None = None,
+        site: Site | None = None,
+        layout_seed: int | None = None,
+        drops: DropSource | None = None,
+        reward: Callable[[Outcome], float] | None = None,
+        observation: Observation | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        _check_names(settings, self.preset.fields)
+        if drops is not None and (site is not None or layout_seed is not None):
+            raise ValueError("drops replaces site and layout_seed; give one or the other")
+        if reward is not None and settings.keys() & setting_fields(PowerReward):
+            raise ValueError("rate_penalty_w and sensing_penalty_w belong to the default reward; give one or the other")
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        site = check_type("site", site or Site(), Site)
+        if layout_seed is not None:
+            site = replace(site, layout_seed=layout_seed)
+        fields = {name: settings[name] for name in setting_fields(Scenario) if name in settings}
+        if scenario is None:
+            self.scenario = Scenario(**site.counts() | fields)
+        else:
+            self.scenario = replace(check_type("scenario", scenario, Scenario), **fields)
+        self.settings = from_settings(EpisodeSettings, settings)
+        self.render_mode = render_mode
+        source = self.preset.drops
+        self.drops: DropSource = drops or (from_settings(source, settings, site=site) if source else site)
+        self.carries_over, self.wake_cost_w = self.preset.waking is not None, 0.0
+        if self.preset.waking:
+            self.step_s = from_settings(Mobility, settings).step_s
+            self.wake_cost_w = from_settings(self.preset.waking, settings).wake_energy_j / self.step_s
+        self.ceiling_w = self.scenario.ceiling_power_w + self.scenario.num_aps * self.wake_cost_w
+        """The most that a feasible action can cost: every AP woken and at its full budget."""
+        self.rule = Rule(self.settings.solver, self.ceiling_w, self.carries_over, self.wake_cost_w)
+        self._reward = reward or from_settings(PowerReward, settings)
+        self._observation = observation or LinkObservation()
+        self.action_space = OnOffSpace(self.scenario.num_aps)
+        self.observation_space = self._observation.space(self.scenario)
+        self._all_on = frozen(np.ones(self.scenario.num_aps, dtype=bool))
+        self.awake: Bools = self._all_on
+        self._problem: Problem | None = None
+        self.outcome: Outcome | None = None
+        """What the last action led to."""
+        self._viewer: Any = None
+
+    @property
+    def problem(self) -> Problem:
+        """The drop on which the next action is judged."""
+        if self._problem is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._problem
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n."""
+        super().reset(seed=seed)
+        chosen: dict[str, Any] = {"stream": "train", "drop": int(self.np_random.integers(2**63))}
+        if unknown := (options or {}).keys() - chosen:
+            raise ValueError(f"unknown reset option {unknown.pop()!r}; the options are stream and drop")
+        chosen |= options or {}
+        stream, drop = chosen["stream"], chosen["drop"]
+        self._rng = stream_rng(stream, drop)
+        self.steps, self.outcome, self.awake = 0, None, self._all_on
+        source = self.drops.for_drop(drop) if hasattr(self.drops, "for_drop") else self.drops
+        self._problem = self.draw(source, self._rng, None)
+        return self._show(), {}
+
+    def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Judge the action on `problem`, then move on to the next drop."""
+        outcome, after = transition(self.rule, self.problem, self.awake, action)
+        reward = self.reward(outcome)
+        self._problem = self.draw(self.drops, self._rng, self.problem)
+        self.steps, self.outcome, self.awake = self.steps + 1, outcome, after
+        return self._show(), reward, False, self.steps >= self.settings.episode_steps, _describe(outcome)
+
+    def reward(self, outcome: Outcome) -> float:
+        """The reward of an outcome."""
+        reward = float(self._reward(outcome))
+        if not math.isfinite(reward):
+            raise ValueError(f"the reward is {reward}; note that an infeasible set's total_power_w is infinite")
+        return reward
+
+    def render(self) -> Any:
+        """The map of the last action on the drop that it was judged on; after a reset, of all-on."""
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode")
+            return None
+        from jpalb_envs.viewer import Viewer  # Matplotlib is loaded only to draw
+
+        if self._viewer is None:
+            self._viewer = Viewer(window=self.render_mode == "human", fps=self.metadata["render_fps"])
+        result = self.outcome.allocation if self.outcome else allocate(self.problem, self.awake, self.settings.solver)
+        return self._viewer.show(result, f"step {self.steps}")
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}
+
+    def draw(self, source: DropSource, rng: np.random.Generator, previous: Problem | None) -> Problem:
+        """A checked drop from `source`. The environment does not change."""
+        problem = source(self.scenario, rng, previous)
+        if not isinstance(problem, Problem):
+            raise ValueError(f"drops must return a Problem, got {type(problem).__name__}")
+        users, aps = problem.signal.shape
+        if aps != self.scenario.num_aps or users > self.scenario.num_users:
+            raise ValueError(
+                f"drops returned {aps} APs and {users} users, but the environment has "
+                f"num_aps={self.scenario.num_aps} and at most num_users={self.scenario.num_users}"
+            )
+        return problem
+
+    def _show(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return self.observe()
+
+    def observe(self) -> Any:
+        """The observation of the present state."""
+        return self._observation(self.scenario, self.problem, self.awake, self.wake_cost_w)
+
+
+def _check_names(settings: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+    if unknown := sorted(settings.keys() - known):
+        owners = [name for name, preset in PRESETS.items() if unknown[0] in preset.fields]
+        hint = f"; it belongs to {' and '.join(owners)}" if owners else suggestion(unknown[0], known)
+        # Python's own words, for which TorchRL looks when it probes for an argument.
+        raise TypeError(f"the environment got an unexpected keyword argument {unknown[0]!r}{hint}")
+
+
+def _describe(outcome: Outcome) -> dict[str, Any]:
+    """The `info` of a step. Each key keeps one type, as vector environments need."""
+    result = outcome.allocation
+    return {
+        "feasible": result.feasible,
+        "reason": result.reason,
+        "total_power_w": result.total_power_w,
+        "active_aps": result.num_active,
+        "users": result.problem.scenario.num_users,
+        "rate_shortfall": result.rate_shortfall,
+        "sensing_shortfall": result.sensing_shortfall,
+        "woken": outcome.woken,
+        "slept": outcome.slept,
+        "wake_power_w": outcome.wake_power_w,
+        "handed_over": result.handed_over,
+    }

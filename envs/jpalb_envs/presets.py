@@ -1,0 +1,38 @@
+"""What each id is: a source of drops and a rule of waking."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jpalb_envs.reward import PowerReward
+from jpalb_envs.settings import EpisodeSettings, WakeSettings
+from jpalb_opt.foundation.settings import setting_fields
+from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.scenario import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    """`drops` is a dataclass of settings with a field `site`, or None for the site itself.
+
+    `waking` holds the settings of waking. Without it, the APs that are on do not carry over to the next step.
+    """
+
+    entry_point: str
+    drops: type | None = None
+    waking: type[WakeSettings] | None = None
+
+    @property
+    def fields(self) -> Mapping[str, Any]:
+        """Every setting that the environment takes."""
+        groups = filter(None, (Scenario, EpisodeSettings, PowerReward, self.drops, self.waking))
+        return {name: item for group in groups for name, item in setting_fields(group).items()}
+
+
+STATIC_ID = "CellFreeISAC-v0"
+MOBILE_ID = "CellFreeISAC-Mobile-v0"
+
+PRESETS = {
+    STATIC_ID: Preset(entry_point="jpalb_envs.static:CellFreeISACEnv"),
+    MOBILE_ID: Preset(entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv", drops=Mobility, waking=WakeSettings),
+}
