@@ -2,10 +2,10 @@
 
 import gymnasium
 
-from jpalb_envs.observation import LinkObservation, Observation
-from jpalb_envs.presets import MOBILE_ID, PRESETS, STATIC_ID
+from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
+from jpalb_envs.presets import MOBILE_ID, PRESETS, STATIC_ID, WAKING_ID
 from jpalb_envs.reward import Outcome, PowerReward
-from jpalb_envs.wrappers import ScoreActions, ToggleActions
+from jpalb_envs.wrappers import NumericInfo, ScoreActions, ToggleActions
 
 for _name, _preset in PRESETS.items():
     gymnasium.register(_name, entry_point=_preset.entry_point)
@@ -13,10 +13,13 @@ for _name, _preset in PRESETS.items():
 __all__ = [
     "MOBILE_ID",
     "STATIC_ID",
+    "WAKING_ID",
     "LinkObservation",
+    "NumericInfo",
     "Observation",
     "Outcome",
     "PowerReward",
     "ScoreActions",
     "ToggleActions",
+    "WakingObservation",
 ]

@@ -7,46 +7,53 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jpalb_opt.allocation.result import Allocation
-from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.arrays import Bools, Floats
 
 _STYLES = {
     "AP awake (mW sent)": {"marker": "^", "color": "#D55E00", "markersize": 9},
+    "AP waking": {"marker": "^", "color": "#D55E00", "markersize": 9, "markerfacecolor": "#F0E442"},
     "AP asleep": {"marker": "^", "color": "#999999", "markersize": 6, "markerfacecolor": "none"},
     "user (rate margin, b/s/Hz)": {"marker": "o", "color": "#0072B2", "markersize": 6},
     "sensing receiver": {"marker": "s", "color": "#009E73", "markersize": 6},
     "target": {"marker": "*", "color": "#000000", "markersize": 12},
 }
-_AWAKE, _ASLEEP, _USER, _RECEIVER, _TARGET = _STYLES
+_AWAKE, _WAKING, _ASLEEP, _USER, _RECEIVER, _TARGET = _STYLES
 # A label's width and height as a share of half the map, and where it may stand, in units of that.
 _LABEL_SIZE = np.array([0.13, 0.07])
 _SIDES = np.array([(0, 1), (0, -1), (0.85, 0), (-0.85, 0), (0.85, 0.9), (-0.85, 0.9), (0.85, -0.9), (-0.85, -0.9)])
 
 
-def add_legend(figure: Figure, columns: int) -> None:
+def add_legend(figure: Figure, columns: int, waking: bool = False) -> None:
     """Explain the symbols below a figure of maps."""
-    handles = [Line2D([], [], linestyle="", label=name, **style) for name, style in _STYLES.items()]  # type: ignore[arg-type]
+    shown = [name for name in _STYLES if waking or name != _WAKING]
+    handles = [Line2D([], [], linestyle="", label=name, **_STYLES[name]) for name in shown]  # type: ignore[arg-type]
     figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
 
 
-def draw_map(axes: Axes, result: Allocation, name: str) -> None:
+def draw_map(axes: Axes, result: Allocation, name: str, waking: Bools | None = None) -> None:
     """APs, users, the target and the watts. Without positions, bars of the power that each AP sends."""
-    state = f"{result.total_power_w:.1f} W" if result.feasible else f"infeasible ({result.reason})"
+    waking = np.zeros_like(result.active) if waking is None else waking
+    state = f"{result.total_power_w:.1f} W" if result.feasible else f"outage ({result.reason})"
+    counts = f"{result.num_active} of {len(result.active)} APs on" + f", {waking.sum()} waking" * bool(waking.any())
+    title = f"{name}: {state}, {counts}"
     axes.set_title(
-        f"{name}: {state}, {result.num_active} of {len(result.active)} APs on", fontsize=10, parse_math=False
+        title, fontsize=min(10, 620 / len(title)), color="black" if result.feasible else "#B00020", parse_math=False
     )
+    axes.set_facecolor("white" if result.feasible else "#FDE7E9")
+    kinds = (_ASLEEP, ~result.active & ~waking), (_WAKING, waking), (_AWAKE, result.active)
     axes.tick_params(labelsize=8)
     sent_mw, network = 1e3 * result.power_w.sum(axis=0), result.problem.network
     if network is None or network.layout is None:
         axes.bar(np.arange(len(sent_mw)), sent_mw, color=str(_STYLES[_AWAKE]["color"]))
-        for kind, which in ((_AWAKE, result.active), (_ASLEEP, ~result.active)):
+        for kind, which in kinds:
             _mark(axes, kind, np.column_stack([np.arange(len(sent_mw)), sent_mw])[which])
         axes.set(xlabel="AP", ylabel="power sent (mW)")
         return
 
     scenario, layout = result.problem.scenario, network.layout
     users_m = np.empty((0, 3)) if network.users_m is None else network.users_m
-    _mark(axes, _ASLEEP, layout.aps_m[~result.active])
-    _mark(axes, _AWAKE, layout.aps_m[result.active])
+    for kind, which in kinds:
+        _mark(axes, kind, layout.aps_m[which])
     _mark(axes, _USER, users_m)
     shown = [layout.aps_m, users_m]
     if scenario.sensing and len(layout.receivers_m):

@@ -1,5 +1,6 @@
 """The one Gymnasium class. It holds the state; transition.py has the rules."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -10,14 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jpalb_envs.action_space import OnOffSpace
-from jpalb_envs.observation import LinkObservation, Observation
+from jpalb_envs.info import BEFORE_ANY_ACTION, describe
+from jpalb_envs.observation import Observation
 from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.settings import EpisodeSettings
 from jpalb_envs.transition import Rule, transition
-from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.arrays import Bools, frozen
-from jpalb_opt.foundation.settings import check_choice, check_type, from_settings, setting_fields, suggestion
+from jpalb_opt.foundation.arrays import Bools, Floats, frozen
+from jpalb_opt.foundation.settings import (
+    check_choice,
+    check_type,
+    from_record,
+    from_settings,
+    setting_fields,
+    suggestion,
+)
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
@@ -63,27 +71,37 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         if layout_seed is not None:
             site = replace(site, layout_seed=layout_seed)
         fields = {name: settings[name] for name in setting_fields(Scenario) if name in settings}
+        settings = {**self.preset.defaults, **settings}
+        if isinstance(scenario, Mapping):  # as a spec comes back from JSON
+            scenario = from_record(Scenario, scenario)
         if scenario is None:
-            self.scenario = Scenario(**site.counts() | fields)
+            self.scenario = from_settings(Scenario, settings | site.counts() | fields)
         else:
             self.scenario = replace(check_type("scenario", scenario, Scenario), **fields)
         self.settings = from_settings(EpisodeSettings, settings)
         self.render_mode = render_mode
         source = self.preset.drops
         self.drops: DropSource = drops or (from_settings(source, settings, site=site) if source else site)
-        self.carries_over, self.wake_cost_w = self.preset.waking is not None, 0.0
+        self.carries_over, self.wake_cost_w, delay_steps = self.preset.waking is not None, 0.0, 0
         if self.preset.waking:
-            self.step_s = from_settings(Mobility, settings).step_s
-            self.wake_cost_w = from_settings(self.preset.waking, settings).wake_energy_j / self.step_s
+            waking, self.step_s = from_settings(self.preset.waking, settings), from_settings(Mobility, settings).step_s
+            self.wake_cost_w, delay_steps = waking.wake_energy_j / self.step_s, getattr(waking, "wake_delay_steps", 0)
         self.ceiling_w = self.scenario.ceiling_power_w + self.scenario.num_aps * self.wake_cost_w
         """The most that a feasible action can cost: every AP woken and at its full budget."""
-        self.rule = Rule(self.settings.solver, self.ceiling_w, self.carries_over, self.wake_cost_w)
+        self.rule = Rule(
+            self.settings.solver,
+            self.ceiling_w,
+            self.settings.outage_price_w,
+            self.carries_over,
+            self.wake_cost_w,
+            delay_steps,
+        )
         self._reward = reward or from_settings(PowerReward, settings)
-        self._observation = observation or LinkObservation()
+        self._observation = observation or self.preset.observation()
+        self._shows_waiting = "waiting" in inspect.signature(self._observation).parameters
         self.action_space = OnOffSpace(self.scenario.num_aps)
         self.observation_space = self._observation.space(self.scenario)
-        self._all_on = frozen(np.ones(self.scenario.num_aps, dtype=bool))
-        self.awake: Bools = self._all_on
+        self.on_steps = self.rule.all_awake(self.scenario.num_aps)
         self._problem: Problem | None = None
         self.outcome: Outcome | None = None
         """What the last action led to."""
@@ -96,6 +114,16 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._problem
 
+    @property
+    def awake(self) -> Bools:
+        """The APs that serve in this step if the action keeps them on."""
+        return frozen(self.rule.awake(self.on_steps))
+
+    @property
+    def waiting(self) -> Floats:
+        """The share of the delay that each AP has yet to wait: 0 if it is awake, and 1 if it sleeps."""
+        return self.rule.wait_steps(self.on_steps) / max(self.rule.delay_steps, 1)
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n."""
         super().reset(seed=seed)
@@ -105,18 +133,18 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         chosen |= options or {}
         stream, drop = chosen["stream"], chosen["drop"]
         self._rng = stream_rng(stream, drop)
-        self.steps, self.outcome, self.awake = 0, None, self._all_on
+        self.steps, self.outcome, self.on_steps = 0, None, self.rule.all_awake(self.scenario.num_aps)
         source = self.drops.for_drop(drop) if hasattr(self.drops, "for_drop") else self.drops
         self._problem = self.draw(source, self._rng, None)
-        return self._show(), {}
+        return self._show(), dict(BEFORE_ANY_ACTION)
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Judge the action on `problem`, then move on to the next drop."""
-        outcome, after = transition(self.rule, self.problem, self.awake, action)
+        outcome, after = transition(self.rule, self.problem, self.on_steps, action)
         reward = self.reward(outcome)
         self._problem = self.draw(self.drops, self._rng, self.problem)
-        self.steps, self.outcome, self.awake = self.steps + 1, outcome, after
-        return self._show(), reward, False, self.steps >= self.settings.episode_steps, _describe(outcome)
+        self.steps, self.outcome, self.on_steps = self.steps + 1, outcome, after
+        return self._show(), reward, False, self.steps >= self.settings.episode_steps, describe(outcome)
 
     def reward(self, outcome: Outcome) -> float:
         """The reward of an outcome."""
@@ -133,9 +161,9 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         from jpalb_envs.viewer import Viewer  # Matplotlib is loaded only to draw
 
         if self._viewer is None:
-            self._viewer = Viewer(window=self.render_mode == "human", fps=self.metadata["render_fps"])
-        result = self.outcome.allocation if self.outcome else allocate(self.problem, self.awake, self.settings.solver)
-        return self._viewer.show(result, f"step {self.steps}")
+            self._viewer = Viewer(self.render_mode == "human", self.metadata["render_fps"], self.rule.delay_steps > 0)
+        shown = self.outcome or transition(self.rule, self.problem, self.on_steps, self.awake)[0]
+        return self._viewer.show(shown, f"step {self.steps}")
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -166,7 +194,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     def observe(self) -> Any:
         """The observation of the present state."""
-        return self._observation(self.scenario, self.problem, self.awake, self.wake_cost_w)
+        more = {"waiting": self.waiting} if self._shows_waiting else {}
+        return self._observation(self.scenario, self.problem, self.awake, self.wake_cost_w, **more)
 
 
 def _check_names(settings: Mapping[str, Any], known: Mapping[str, Any]) -> None:
@@ -175,21 +204,3 @@ def _check_names(settings: Mapping[str, Any], known: Mapping[str, Any]) -> None:
         hint = f"; it belongs to {' and '.join(owners)}" if owners else suggestion(unknown[0], known)
         # Python's own words, for which TorchRL looks when it probes for an argument.
         raise TypeError(f"the environment got an unexpected keyword argument {unknown[0]!r}{hint}")
-
-
-def _describe(outcome: Outcome) -> dict[str, Any]:
-    """The `info` of a step. Each key keeps one type, as vector environments need."""
-    result = outcome.allocation
-    return {
-        "feasible": result.feasible,
-        "reason": result.reason,
-        "total_power_w": result.total_power_w,
-        "active_aps": result.num_active,
-        "users": result.problem.scenario.num_users,
-        "rate_shortfall": result.rate_shortfall,
-        "sensing_shortfall": result.sensing_shortfall,
-        "woken": outcome.woken,
-        "slept": outcome.slept,
-        "wake_power_w": outcome.wake_power_w,
-        "handed_over": result.handed_over,
-    }

@@ -1,12 +1,13 @@
 """What an agent sees of a Problem. docs/environments.md has the table of entries."""
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
-from jpalb_opt.foundation.arrays import Bools
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles
+from jpalb_opt.model.mobility import SURVEY_SPOTS, MovingNetwork
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
@@ -18,7 +19,10 @@ class Observation(Protocol):
         """The observation space."""
 
     def __call__(self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float) -> Any:
-        """One observation. `scenario` is the environment's; `problem` may have fewer users."""
+        """One observation. `scenario` is the environment's; `problem` may have fewer users.
+
+        A call with a further parameter `waiting` also gets the share of the delay that each AP has yet to wait, (K,).
+        """
 
 
 class Parts(NamedTuple):
@@ -30,34 +34,62 @@ class Parts(NamedTuple):
     costs: Any  # (..., 3): being awake, waking, and whether the target is sensed
 
 
-def size(users: int, aps: int) -> int:
-    """The length of an observation."""
-    return 3 * users * aps + 3 * aps + 2 * users + 3
+class Outlook(NamedTuple):
+    """Views of what the waking environment's observation adds."""
+
+    waiting: Any  # (..., K): the share of the delay that each AP has yet to wait
+    clock: Any  # (..., 2): sine and cosine of the time of day
+    survey: Any  # (..., SURVEY_SPOTS, K): the signal that a newcomer could expect, on a grid of spots
+
+
+def size(users: int, aps: int, outlook: bool = False) -> int:
+    """The length of an observation, with or without the waking environment's additions."""
+    return 3 * users * aps + 3 * aps + 2 * users + 3 + outlook * ((1 + SURVEY_SPOTS) * aps + 2)
 
 
 def split(flat: Any, users: int, aps: int) -> Parts:
-    """The parts of flat observations, whose last axis is `size(users, aps)`."""
-    batch, first, second = flat.shape[:-1], 3 * users * aps, 3 * (users + 1) * aps
+    """The parts of flat observations, whose last axis holds one observation."""
+    batch, first, second, end = flat.shape[:-1], 3 * users * aps, 3 * (users + 1) * aps, size(users, aps)
     return Parts(
         flat[..., :first].reshape(*batch, 3, users, aps),
         flat[..., first:second].reshape(*batch, 3, aps),
-        flat[..., second:-3].reshape(*batch, 2, users),
-        flat[..., -3:],
+        flat[..., second : end - 3].reshape(*batch, 2, users),
+        flat[..., end - 3 : end],
     )
 
 
-def encode(problem: Problem, awake: Bools | None, wake_cost_w: float, users: int, aps: int) -> NDArray[np.float32]:
-    """The observation with room for `users` × `aps`. Places that `problem` does not fill have no signal."""
+def split_outlook(flat: Any, users: int, aps: int) -> Outlook:
+    """The parts that follow those of `split` in the waking environment."""
+    added = flat[..., size(users, aps) :]
+    survey = added[..., aps + 2 :].reshape(*flat.shape[:-1], SURVEY_SPOTS, aps)
+    return Outlook(added[..., :aps], added[..., aps : aps + 2], survey)
+
+
+def encode(
+    problem: Problem, awake: Bools | None, wake_cost_w: float, users: int, aps: int, waiting: Floats | None = None
+) -> Singles:
+    """The observation with room for `users` × `aps`. Places that `problem` does not fill have no signal.
+
+    With `waiting` (K,), it is that of the waking environment.
+    """
     from jpalb_envs import encoder  # loads Numba, which --help must not wait for
 
-    scenario, flat = problem.scenario, np.zeros(size(users, aps), dtype=np.float32)
+    scenario, flat = problem.scenario, np.zeros(size(users, aps, waiting is not None), dtype=np.float32)
     if scenario.num_users > users or scenario.num_aps > aps:
         raise ValueError(f"{problem} does not fit an observation of {aps} APs and {users} users")
     parts = split(flat, users, aps)
     encoder.fill(problem, parts.links, parts.aps, parts.users)
     parts.aps[2, : scenario.num_aps] = 1 if awake is None else awake
-    full_w = scenario.awake_power_w + scenario.amplifier_factor * scenario.max_power_w
-    parts.costs[:] = scenario.awake_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
+    full_w = scenario.switchable_power_w + scenario.amplifier_factor * scenario.max_power_w
+    parts.costs[:] = scenario.switchable_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
+    if waiting is not None:
+        outlook, network = split_outlook(flat, users, aps), problem.network
+        outlook.waiting[: scenario.num_aps], outlook.survey[:] = waiting, -1
+        if isinstance(network, MovingNetwork):
+            outlook.clock[:] = math.sin(math.tau * network.time_of_day), math.cos(math.tau * network.time_of_day)
+            scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.sinr_thresholds.mean())
+            signal_db = 10 * np.log10(network.survey_gain * scale + 1e-30) - encoder.SIGNAL_CENTRE_DB
+            outlook.survey[:, : scenario.num_aps] = np.clip(signal_db / encoder.SIGNAL_SPAN_DB, -1, 1)
     return flat
 
 
@@ -71,3 +103,18 @@ class LinkObservation:
     def __call__(self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float) -> Any:
         """One observation."""
         return encode(problem, awake, wake_cost_w, scenario.num_users, scenario.num_aps)
+
+
+class WakingObservation:
+    """The default observation, and then how far each AP is from serving, the time of day and the site's survey."""
+
+    def space(self, scenario: Scenario) -> spaces.Space[Any]:
+        """A Box of 3 U K + 20 K + 2 U + 5 entries."""
+        return spaces.Box(-1, 1, (size(scenario.num_users, scenario.num_aps, outlook=True),), np.float32)
+
+    def __call__(
+        self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float, waiting: Floats | None = None
+    ) -> Any:
+        """One observation. Without `waiting`, every AP that is not awake has the whole delay ahead of it."""
+        waiting = 1.0 - awake if waiting is None else waiting
+        return encode(problem, awake, wake_cost_w, scenario.num_users, scenario.num_aps, waiting)

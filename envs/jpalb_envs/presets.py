@@ -1,11 +1,12 @@
 """What each id is: a source of drops and a rule of waking."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
 from jpalb_envs.reward import PowerReward
-from jpalb_envs.settings import EpisodeSettings, WakeSettings
+from jpalb_envs.settings import DelaySettings, EpisodeSettings, WakeSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
@@ -16,11 +17,14 @@ class Preset:
     """`drops` is a dataclass of settings with a field `site`, or None for the site itself.
 
     `waking` holds the settings of waking. Without it, the APs that are on do not carry over to the next step.
+    `defaults` replace those of the settings' own classes.
     """
 
     entry_point: str
     drops: type | None = None
     waking: type[WakeSettings] | None = None
+    observation: type[Observation] = LinkObservation
+    defaults: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def fields(self) -> Mapping[str, Any]:
@@ -31,8 +35,16 @@ class Preset:
 
 STATIC_ID = "CellFreeISAC-v0"
 MOBILE_ID = "CellFreeISAC-Mobile-v0"
+WAKING_ID = "CellFreeISAC-Waking-v0"
 
 PRESETS = {
     STATIC_ID: Preset(entry_point="jpalb_envs.static:CellFreeISACEnv"),
     MOBILE_ID: Preset(entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv", drops=Mobility, waking=WakeSettings),
+    WAKING_ID: Preset(
+        entry_point="jpalb_envs.waking:CellFreeISACWakingEnv",
+        drops=Mobility,
+        waking=DelaySettings,
+        observation=WakingObservation,
+        defaults={"decorrelation_m": 13.0, "stay_steps": 24.0},
+    ),
 }

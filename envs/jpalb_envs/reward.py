@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.foundation.settings import setting, validate
 
 _ABOVE_CEILING = 1.01
@@ -12,8 +13,9 @@ _ABOVE_CEILING = 1.01
 class Outcome:
     """What one action led to.
 
-    `woken` and `slept` count the APs that it switched, and `wake_power_w` is the energy of waking spread over
-    the step; all three are 0 in the static environment. No feasible action costs more than `ceiling_w`.
+    `allocation` is that of the serving APs, and `waking` (K,) marks those that are powered but do not serve yet.
+    `woken` and `slept` count the APs that the action switched. `wake_power_w` is the energy of waking spread over
+    the step, and what the waking APs draw. No feasible action costs more than `ceiling_w`.
     """
 
     allocation: Allocation
@@ -21,16 +23,33 @@ class Outcome:
     slept: int
     wake_power_w: float
     ceiling_w: float
+    waking: Bools | None = None
+    outage_price_w: float | None = None
 
     @property
     def cost_w(self) -> float:
         """The watts of the step, waking included; infinite if the action is infeasible."""
         return self.allocation.total_power_w + self.wake_power_w
 
+    @property
+    def drawn_w(self) -> float:
+        """The watts that the step draws. In an outage nothing is sent, but the APs that are on are still paid for."""
+        result = self.allocation
+        if result.feasible:
+            return self.cost_w
+        return result.problem.scenario.idle_power_w(result.num_active) + self.wake_power_w
+
+    @property
+    def charged_w(self) -> float:
+        """`cost_w`, or in an outage the ceiling; if an outage has a price, that on top of `drawn_w`."""
+        if self.allocation.feasible:
+            return self.cost_w
+        return self.ceiling_w if self.outage_price_w is None else self.drawn_w + self.outage_price_w
+
 
 @dataclass(frozen=True, kw_only=True)
 class PowerReward:
-    """Minus the watts drawn. An infeasible action costs 1% over the ceiling, plus a penalty a shortfall."""
+    """Minus the watts drawn. An outage costs 1% over the ceiling, or else its price, plus a penalty a shortfall."""
 
     rate_penalty_w: float = setting(50.0, "reward lost for a rate shortfall of 1", 0, 1e12)
     sensing_penalty_w: float = setting(50.0, "reward lost for a sensing shortfall of 1", 0, 1e12)
@@ -44,4 +63,4 @@ class PowerReward:
         if result.feasible:
             return -outcome.cost_w
         penalty_w = self.rate_penalty_w * result.rate_shortfall + self.sensing_penalty_w * result.sensing_shortfall
-        return -(_ABOVE_CEILING * outcome.ceiling_w + penalty_w)
+        return -((_ABOVE_CEILING if outcome.outage_price_w is None else 1) * outcome.charged_w + penalty_w)

@@ -8,10 +8,13 @@ from jpalb_opt.foundation.settings import setting, validate
 
 @dataclass(frozen=True, kw_only=True)
 class EpisodeSettings:
-    """Settings of both environments."""
+    """Settings of every environment."""
 
     solver: str = setting("cvxpy", "the solver that judges each set of APs", choices=SOLVERS)
     episode_steps: int = setting(96, "steps on one layout before an episode is truncated", 1)
+    outage_price_w: float | None = setting(
+        None, "charged for an outage on top of the power drawn; without it, an outage costs the ceiling", 0, 1e12
+    )
 
     def __post_init__(self) -> None:
         validate(self)
@@ -25,3 +28,10 @@ class WakeSettings:
 
     def __post_init__(self) -> None:
         validate(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelaySettings(WakeSettings):
+    """Settings of the waking environment, beside those of Mobility."""
+
+    wake_delay_steps: int = setting(1, "steps for which an AP is powered before it serves", 0, 10**6)

@@ -1,4 +1,8 @@
-"""One step as a pure function. The environment and the trainer both step through it."""
+"""One step as a pure function. The environment, the trainer and the planner all step through it.
+
+The state of the APs is `on_steps` (K,): for how many steps in a row each has been powered, counted up to the
+number that makes it awake.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jpalb_envs.reward import Outcome
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.arrays import Bools, frozen
+from jpalb_opt.foundation.arrays import Bools, Ints, frozen, on_off
 from jpalb_opt.model.problem import Problem
 
 
@@ -16,16 +20,45 @@ class Rule(NamedTuple):
 
     solver: str
     ceiling_w: float
+    outage_price_w: float | None = None
     carries_over: bool = False
     wake_cost_w: float = 0.0
+    delay_steps: int = 0
+
+    def all_awake(self, aps: int) -> Ints:
+        """The state in which an episode starts."""
+        return frozen(np.full(aps, max(self.delay_steps, 1)))
+
+    def awake(self, on_steps: Ints) -> Bools:
+        """The APs that are on, and serve in this step if they are kept on."""
+        return on_steps >= max(self.delay_steps, 1)
+
+    def wait_steps(self, on_steps: Ints) -> Ints:
+        """For how many more steps each AP must be powered before it serves."""
+        return np.maximum(self.delay_steps - on_steps, 0)
+
+    def after(self, on_steps: Ints, powered: Bools) -> Ints:
+        """The next state, which does not depend on the users."""
+        if not self.carries_over:
+            return on_steps
+        return frozen(np.minimum(on_steps + 1, max(self.delay_steps, 1)) * powered)
 
 
-def transition(rule: Rule, problem: Problem, awake: Bools, action: ArrayLike) -> tuple[Outcome, Bools]:
-    """What `action` leads to on `problem` while the APs in `awake` (K,) are on, and which are on afterwards."""
-    result = allocate(problem, action, rule.solver)
-    after = frozen(result.active.copy()) if rule.carries_over else awake
-    woken, slept = int(np.count_nonzero(after > awake)), int(np.count_nonzero(after < awake))
+def transition(rule: Rule, problem: Problem, on_steps: Ints, action: ArrayLike) -> tuple[Outcome, Ints]:
+    """What powering the APs of `action` leads to on `problem`, and the next state."""
+    powered = on_off(action, len(on_steps))
+    result = allocate(problem, powered & (on_steps >= rule.delay_steps), rule.solver)
+    waking, woken, slept = powered > result.active, 0, 0
+    if rule.carries_over:
+        was_on = on_steps > 0
+        woken, slept = int(np.count_nonzero(powered > was_on)), int(np.count_nonzero(powered < was_on))
     outcome = Outcome(
-        allocation=result, woken=woken, slept=slept, wake_power_w=woken * rule.wake_cost_w, ceiling_w=rule.ceiling_w
+        allocation=result,
+        waking=waking,
+        woken=woken,
+        slept=slept,
+        wake_power_w=woken * rule.wake_cost_w + int(np.count_nonzero(waking)) * problem.scenario.switchable_power_w,
+        ceiling_w=rule.ceiling_w,
+        outage_price_w=rule.outage_price_w,
     )
-    return outcome, after
+    return outcome, rule.after(on_steps, powered)

@@ -7,13 +7,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from jpalb_envs.drawing import add_legend, draw_map
-from jpalb_opt.allocation.result import Allocation
+from jpalb_envs.reward import Outcome
 
 
 class Viewer:
     """Draws maps of 560 × 608 pixels, off screen or in a Matplotlib window."""
 
-    def __init__(self, window: bool, fps: float) -> None:
+    def __init__(self, window: bool, fps: float, waking: bool) -> None:
         self._pause_s = 1 / fps
         self._pyplot: Any = None
         shape: dict[str, Any] = {"figsize": (5.6, 6.08), "dpi": 100}
@@ -26,12 +26,12 @@ class Viewer:
             FigureCanvasAgg(self._figure)
         # Fixed margins keep the map still from one frame to the next.
         self._axes = self._figure.add_axes((0.11, 0.155, 0.85, 0.79))
-        add_legend(self._figure, columns=3)
+        add_legend(self._figure, columns=3, waking=waking)
 
-    def show(self, result: Allocation, name: str) -> Any:
+    def show(self, outcome: Outcome, name: str) -> Any:
         """Draw one map. Off screen, return it as uint8 (height, width, 3)."""
         self._axes.clear()
-        draw_map(self._axes, result, name)
+        draw_map(self._axes, outcome.allocation, name, outcome.waking)
         if self._pyplot:
             self._pyplot.pause(self._pause_s)
             return None

@@ -1,4 +1,4 @@
-"""Other action spaces, for libraries and algorithms without MultiBinary."""
+"""Wrappers for libraries and algorithms that take no MultiBinary action, or no text in `info`."""
 
 from typing import Any
 
@@ -75,3 +75,25 @@ class ToggleActions(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
 
     def _extended(self, observation: Any) -> Any:
         return with_set(self.env.observation_space, observation, self._active)
+
+
+class NumericInfo(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Leaves the text out of `info`, for tools that turn every entry into a tensor."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        gymnasium.Wrapper.__init__(self, env)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """As the environment's."""
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, _without_text(info)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """As the environment's."""
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, reward, terminated, truncated, _without_text(info)
+
+
+def _without_text(info: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in info.items() if not isinstance(value, str)}

@@ -24,7 +24,10 @@ def setting(
     choices: tuple[str, ...] = (),
     many: bool = False,
 ) -> Any:
-    """A field of its default's type, within [low, high]. With `many` it may be a sequence of floats."""
+    """A field of its default's type, within [low, high]. With `many` it may be a sequence of floats.
+
+    The default None stands for a float that may be left out.
+    """
     limits = {"help": text, "low": low, "high": high, "choices": choices, "many": many}
     return dataclasses.field(default=default, metadata=limits)
 
@@ -68,6 +71,8 @@ def check_type(name: str, value: Any, kind: type[T]) -> T:
 def check_field(field: dataclasses.Field[Any], value: Any) -> Any:
     """`value` in the field's plain type, or a ValueError that names the field."""
     name, limits = field.name, field.metadata
+    if value is None and field.default is None:
+        return None
     if isinstance(field.default, bool):
         if not isinstance(value, bool | np.bool_):
             raise ValueError(f"{name} must be true or false, got {value!r}")
@@ -78,7 +83,10 @@ def check_field(field: dataclasses.Field[Any], value: Any) -> Any:
         if len(value) == 0:
             raise ValueError(f"{name} must hold at least one number")
         return tuple(check_number(name, item, limits["low"], limits["high"]) for item in value)
-    return check_number(name, value, limits["low"], limits["high"], whole=isinstance(field.default, int))
+    whole = isinstance(field.default, int)
+    if whole and isinstance(value, float) and value.is_integer():  # 1e6, as the flags take it
+        value = int(value)
+    return check_number(name, value, limits["low"], limits["high"], whole=whole)
 
 
 def validate(instance: Any) -> None:
@@ -96,8 +104,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def from_record(cls: type[T], values: Mapping[str, Any]) -> T:
     """Build `cls` from stored values, all of which must be its settings."""
     known = setting_fields(cls)
-    for name in values.keys() - known:
-        raise ValueError(f"unknown setting {name!r}{suggestion(name, known)}")
+    if unknown := sorted(values.keys() - known):
+        raise ValueError(f"unknown setting {unknown[0]!r}{suggestion(unknown[0], known)}")
     return cls(**values)
 
 

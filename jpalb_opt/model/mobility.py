@@ -9,7 +9,7 @@ from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model import propagation
 from jpalb_opt.model.coefficients import build_problem
-from jpalb_opt.model.geometry import draw_users
+from jpalb_opt.model.geometry import draw_users, with_height
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
@@ -21,6 +21,8 @@ _DAILY_LOAD = (
     *(0.85, 0.85, 0.8, 0.8, 0.85, 0.9, 0.95, 1.0, 1.0, 1.0, 0.9, 0.7),
 )
 _TURN_RAD_PER_ROOT_S = 0.15
+_SURVEY_GRID = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 4)] * 2), axis=2).reshape(-1, 2)
+SURVEY_SPOTS = len(_SURVEY_GRID)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +30,9 @@ class MovingNetwork(Network):
     """A Network of the users who are present, and the state of all U user slots that the next step needs."""
 
     step: int
+    time_of_day: float  # in [0, 1)
+    expected_share: float  # of the slots that are taken, where users come and go at random
+    survey_gain: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
     present: Bools
     slots_m: Floats
     shadowing_db: Floats
@@ -48,6 +53,8 @@ class Mobility:
         _DAILY_LOAD, "share of users present, at even intervals through a day", 0, 1, many=True
     )
     day_steps: int = setting(96, "steps in which the load profile repeats", 1)
+    stay_steps: float | None = setting(None, "mean stay of a user; with it, users come and go at random", 1, 1e9)
+    mean_presence: float = setting(0.9, "with stay_steps, the mean presence as a share of the load profile", 0, 1)
     site: Site = field(default_factory=Site)
 
     def __post_init__(self) -> None:
@@ -61,9 +68,10 @@ class Mobility:
 
     def users_present(self, scenario: Scenario, step: int) -> int:
         """The interpolated profile × `num_users`, rounded. At least 1, since the target is lit by data beams."""
-        profile = np.atleast_1d(self.load_profile)
-        load = np.interp(step / self.day_steps, np.arange(len(profile)) / len(profile), profile, period=1)
-        return max(1, round(float(load) * scenario.num_users))
+        return max(1, round(self._load(step) * scenario.num_users))
+
+    def _load(self, step: int) -> float:
+        return _interpolated(self.load_profile, step / self.day_steps)
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """The drop one step after `previous`. Its scenario counts the users who are present."""
@@ -89,10 +97,20 @@ class Mobility:
         self.site.check_inside(scenario, "moving users")
         first = self.site.draw_network(scenario, rng, None)
         assert first.layout is not None and first.users_m is not None
+        share = self.mean_presence * self._load(0)
+        if self.stay_steps is None:
+            present = rng.permutation(scenario.num_users) < self.users_present(scenario, 0)
+        else:
+            chance = rng.random(scenario.num_users)
+            present = (chance < share) | (chance == chance.min())
+        spots_m = with_height(_SURVEY_GRID * scenario.area_m, scenario.user_height_m)
         return MovingNetwork(
             **vars(first),
             step=0,
-            present=rng.permutation(scenario.num_users) < self.users_present(scenario, 0),
+            time_of_day=0.0,
+            expected_share=share,
+            survey_gain=propagation.user_gain(scenario, first.layout, spots_m, np.zeros(1)),
+            present=present,
             slots_m=first.users_m,
             shadowing_db=propagation.draw_shadowing_db(scenario, rng),
             headings=rng.uniform(0, 2 * np.pi, scenario.num_users + 1),
@@ -116,6 +134,7 @@ class Mobility:
         return replace(
             state,
             step=state.step + 1,
+            time_of_day=(state.step + 1) % self.day_steps / self.day_steps,
             layout=replace(state.layout, target_m=target[0]),
             slots_m=slots,
             headings=headings,
@@ -123,18 +142,40 @@ class Mobility:
         )
 
     def _come_and_go(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
-        change = self.users_present(scenario, state.step) - int(state.present.sum())
-        if change == 0:
-            return state
-        present = state.present.copy()
-        present[rng.choice(np.flatnonzero(present == (change < 0)), abs(change), replace=False)] = change > 0
+        if self.stay_steps is None:
+            present, share = self._as_the_profile(scenario, state, rng), state.expected_share
+        else:
+            present, share = self._at_random(state, 1 / self.stay_steps, rng)
+        if np.array_equal(present, state.present):
+            return replace(state, expected_share=share)
         arrived = (present & ~state.present)[:, None]
         return replace(
             state,
             present=present,
+            expected_share=share,
             slots_m=np.where(arrived, draw_users(scenario, rng), state.slots_m),
             shadowing_db=np.where(arrived, propagation.draw_shadowing_db(scenario, rng), state.shadowing_db),
         )
+
+    def _as_the_profile(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> Bools:
+        change = self.users_present(scenario, state.step) - int(state.present.sum())
+        present = state.present.copy()
+        if change:
+            present[rng.choice(np.flatnonzero(present == (change < 0)), abs(change), replace=False)] = change > 0
+        return present
+
+    def _at_random(self, state: MovingNetwork, leaving: float, rng: np.random.Generator) -> tuple[Bools, float]:
+        """Each slot is a chain of its own. Arrivals lift the expected share to its goal; nobody is sent away.
+
+        The last user stays, since the target is lit by data beams.
+        """
+        staying, free = state.expected_share * (1 - leaving), max(1 - state.expected_share, 1e-12)
+        arriving = min(max((self.mean_presence * self._load(state.step) - staying) / free, 0.0), 1.0)
+        chance = rng.random(len(state.present))
+        present = np.where(state.present, chance >= leaving, chance < arriving)
+        if not present.any():
+            present[np.argmax(state.present)] = True
+        return present, staying + free * arriving
 
 
 def _walk(
@@ -146,6 +187,12 @@ def _walk(
     direction[unfolded > side_m] *= -1
     moved = np.column_stack([corner_m + side_m - np.abs(side_m - unfolded), points_m[:, 2]])
     return moved, np.arctan2(direction[:, 1], direction[:, 0])
+
+
+@lru_cache(maxsize=1024)
+def _interpolated(profile: float | tuple[float, ...], days: float) -> float:
+    values = np.atleast_1d(profile)
+    return float(np.interp(days, np.arange(len(values)) / len(values), values, period=1))
 
 
 @lru_cache(maxsize=256)

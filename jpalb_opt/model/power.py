@@ -13,6 +13,7 @@ class PowerParts:
     hardware_w: float
     fronthaul_w: float
     traffic_w: float
+    sleep_w: float = 0.0
 
 
 def power_parts(scenario: Scenario, num_active: int, transmitted_w: float) -> PowerParts:
@@ -22,9 +23,10 @@ def power_parts(scenario: Scenario, num_active: int, transmitted_w: float) -> Po
         hardware_w=num_active * scenario.antenna_power_w * scenario.num_antennas,
         fronthaul_w=num_active * scenario.fronthaul_power_w,
         traffic_w=num_active * scenario.traffic_power_w,
+        sleep_w=(scenario.num_aps - num_active) * scenario.sleep_power_w,
     )
 
 
 def total_power_w(scenario: Scenario, num_active: int, transmitted_w: float) -> float:
     """P_total, the sum of `power_parts`."""
-    return scenario.amplifier_factor * transmitted_w + num_active * scenario.awake_power_w
+    return scenario.amplifier_factor * transmitted_w + scenario.idle_power_w(num_active)

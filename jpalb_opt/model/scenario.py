@@ -29,6 +29,7 @@ class Scenario:
 
     min_rate: float | tuple[float, ...] = setting(2.0, "b/s/Hz: one value, or one a user", 0, 30, many=True)
     error_probability: float = setting(1e-5, "decoding error probability", 1e-15, 0.4)
+    sinr_margin_db: float = setting(0.0, "margin added to every user's SINR threshold", 0, 60)
     sensing: bool = setting(True, "whether the target must be sensed")
     sensing_sinr_db: float = setting(2.0, "sensing SINR threshold", -100, 200)
     rcs_dbsm: float = setting(2.0, "radar cross-section of the target", -100, 100)
@@ -38,6 +39,7 @@ class Scenario:
     antenna_power_w: float = setting(0.2, "hardware power of each antenna", 0, 1e4)
     fronthaul_power_w: float = setting(0.825, "fixed power of each fronthaul link", 0, 1e4)
     traffic_w_per_gbps: float = setting(0.25, "traffic power of each fronthaul link", 0, 1e4)
+    sleep_power_w: float = setting(0.0, "power that a sleeping AP draws", 0, 1e4)
 
     carrier_hz: float = setting(1.9e9, "carrier frequency; it enters the echo only", 1e6, 1e13)
     bandwidth_hz: float = setting(20e6, "bandwidth; it enters the traffic power only", 1e3, 1e11)
@@ -65,6 +67,10 @@ class Scenario:
         validate(self)
         if isinstance(self.min_rate, tuple) and len(self.min_rate) != self.num_users:
             raise ValueError(f"min_rate has {len(self.min_rate)} values but num_users is {self.num_users}")
+        if self.sleep_power_w > (fixed_w := self.antenna_power_w * self.num_antennas + self.fronthaul_power_w):
+            raise ValueError(
+                f"sleep_power_w is {self.sleep_power_w:g}, more than the {fixed_w:g} W of an idle, awake AP"
+            )
         if self.pilot_symbols < 0:
             raise ValueError(f"data_symbols ({self.data_symbols}) exceeds block_symbols ({self.block_symbols})")
         if self.channel_estimate == "mmse" and self.pilot_symbols < self.num_users:
@@ -103,8 +109,9 @@ class Scenario:
 
     @cached_property
     def sinr_thresholds(self) -> Floats:
-        """γ_i, the SINR that each user needs, shape (U,)."""
-        return frozen(sinr_threshold(self.rates, self.block_symbols, self.data_symbols, self.error_probability))
+        """γ_i, the SINR that each user needs, with the margin; shape (U,)."""
+        least = sinr_threshold(self.rates, self.block_symbols, self.data_symbols, self.error_probability)
+        return frozen(least * 10 ** (self.sinr_margin_db / 10))
 
     @cached_property
     def traffic_power_w(self) -> float:
@@ -115,6 +122,15 @@ class Scenario:
     def awake_power_w(self) -> float:
         """P0 + B P_tra Σ R_i, what an AP draws for being awake."""
         return self.antenna_power_w * self.num_antennas + self.fronthaul_power_w + self.traffic_power_w
+
+    @cached_property
+    def switchable_power_w(self) -> float:
+        """What putting one AP to sleep saves, its amplifiers aside."""
+        return self.awake_power_w - self.sleep_power_w
+
+    def idle_power_w(self, num_active: int) -> float:
+        """What the network draws, amplifiers aside, while `num_active` APs are awake."""
+        return num_active * self.awake_power_w + (self.num_aps - num_active) * self.sleep_power_w
 
     @cached_property
     def ceiling_power_w(self) -> float:

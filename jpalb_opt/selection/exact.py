@@ -35,7 +35,7 @@ def choose(problem: Problem, time_limit_s: float = 60.0) -> Choice:
 
     nodes = max(1, _WORK_BETWEEN_CLOCKS // (users * users * aps))
     for count in range(1, aps):
-        awake_w = count * scenario.awake_power_w
+        awake_w = scenario.idle_power_w(count)
         state, path, prices = np.full(aps, FREE), np.full(aps + 1, -1), np.ones((aps + 1, users))
         outcome = _PAUSED
         while outcome != _EXHAUSTED and awake_w + radiated_w < trials.cost_w * (1 - LEAST_GAIN):

@@ -27,12 +27,12 @@ def choose(problem: Problem, max_iterations: int = 20) -> Choice:
     full_w = scenario.amplifier_factor * scenario.max_power_w
     previous_w, converged = np.inf, False
     for _ in range(max_iterations):
-        weight = full_w + scenario.awake_power_w * _EXPONENT * (load + _SMOOTHING) ** (_EXPONENT - 1)
+        weight = full_w + scenario.switchable_power_w * _EXPONENT * (load + _SMOOTHING) ** (_EXPONENT - 1)
         status, power_w, _, _ = dual.least_cost(trials.arrays, trials.active, weight / weight.min(), np.inf)
         if status != dual.OPTIMAL:
             break
         load = power_w.sum(axis=0) / scenario.max_power_w
-        value_w = np.sum(full_w * load + scenario.awake_power_w * (load + _SMOOTHING) ** _EXPONENT)
+        value_w = np.sum(full_w * load + scenario.switchable_power_w * (load + _SMOOTHING) ** _EXPONENT)
         if converged := bool(previous_w - value_w <= _TOLERANCE * value_w):
             break
         previous_w = value_w

@@ -29,7 +29,7 @@ class Trials:
         self.power_w: Floats = np.zeros(problem.signal.shape)
         self.cost_w = math.inf
         self.arrays, self.tables = dual.arrays(problem), bounds.tables(problem)
-        self._awake_w = np.full(len(self.active), problem.scenario.awake_power_w) + np.asarray(surcharge_w)
+        self._awake_w = np.full(len(self.active), problem.scenario.switchable_power_w) + np.asarray(surcharge_w)
         self._prices = np.ones(problem.scenario.num_users)
 
     def in_time(self) -> bool:
@@ -44,7 +44,7 @@ class Trials:
         if self.cost_w < math.inf and not self.in_time():
             return False
         scenario = self.problem.scenario
-        awake_w = float(self._awake_w.dot(active))
+        awake_w = scenario.idle_power_w(0) + float(self._awake_w.dot(active))
         most_w = int(np.count_nonzero(active)) * scenario.max_power_w * (1 + LEAST_GAIN)
         limit_w = min((self.cost_w * (1 - LEAST_GAIN) - awake_w) / scenario.amplifier_factor, most_w)
         if limit_w <= 0 or bounds.ruled_out(self.tables, active.astype(np.int64), 0, limit_w, self._prices):

@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import numpy as np
 
-from jpalb_envs import MOBILE_ID, STATIC_ID
-from jpalb_envs.settings import WakeSettings
+from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
-from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
 
@@ -64,9 +62,10 @@ class Task:
 
     def dynamics(self) -> dict[str, Any]:
         """The settings of motion, load and waking, defaults included."""
-        return setting_values(from_settings(Mobility, self.options)) | setting_values(
-            from_settings(WakeSettings, self.options)
-        )
+        preset = PRESETS.get(self.env) or self.make().preset
+        values = {**preset.defaults, **self.options}
+        groups = filter(None, (preset.drops, preset.waking))
+        return {name: value for group in groups for name, value in setting_values(from_settings(group, values)).items()}
 
     def site_arrays(self) -> dict[str, Any]:
         """The site's data by field."""
@@ -107,6 +106,6 @@ def task_from_record(record: Mapping[str, Any], site_arrays: Mapping[str, Any]) 
     )
     # Objects of the user's are recorded by name only, so the rest is checked without them.
     plain = {name: value for name, value in task.options.items() if not isinstance(value, dict)}
-    if task.env in (STATIC_ID, MOBILE_ID):
+    if task.env in PRESETS:
         replace(task, options=plain).make()
     return task

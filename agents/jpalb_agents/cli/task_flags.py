@@ -6,9 +6,9 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import Parser, flag
-from jpalb_envs import MOBILE_ID, STATIC_ID
+from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_envs.reward import PowerReward
-from jpalb_envs.settings import EpisodeSettings, WakeSettings
+from jpalb_envs.settings import DelaySettings, EpisodeSettings
 from jpalb_opt.files.gains import UNITS, read_gains
 from jpalb_opt.files.positions import read_positions
 from jpalb_opt.files.scenario_file import read_settings
@@ -17,7 +17,7 @@ from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
 
-_OPTIONS = (EpisodeSettings, PowerReward, Mobility, WakeSettings)
+_OPTIONS = (EpisodeSettings, PowerReward, Mobility, DelaySettings)
 _POSITIONS = {
     "ap_positions": "aps_m",
     "receiver_positions": "receivers_m",
@@ -39,13 +39,13 @@ _TEXTS = {
 
 def add_task_flags(parser: Parser) -> None:
     """Add them all."""
-    parser.add_argument("--env", metavar="ID", help=f"{STATIC_ID} (default) or {MOBILE_ID}")
+    parser.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: the first)")
     parser.add_argument(
         "--config", metavar="FILE", type=Path, help="a TOML file of the settings below; flags override it"
     )
     parser.add_settings("scenario", Scenario)
     parser.add_settings("environment", *_OPTIONS[:2])
-    parser.add_settings("mobile environment", *_OPTIONS[2:])
+    parser.add_settings("mobile and waking environments", *_OPTIONS[2:])
     own = parser.add_argument_group("your own network")
     own.add_argument("--layout-seed", metavar="N", type=int, help="keep one random layout for good")
     for name in _POSITIONS:

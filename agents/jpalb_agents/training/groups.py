@@ -71,7 +71,7 @@ class Group:
         for action, awake in zip(actions, self._awake, strict=True):
             key = action.tobytes() + awake.tobytes()
             if key not in judged:
-                outcome, _ = transition(env.rule, self._problem, awake, action)
+                outcome, _ = transition(env.rule, self._problem, awake.astype(int), action)
                 result = outcome.allocation
                 judged[key] = (
                     env.reward(outcome),

@@ -1,0 +1,34 @@
+"""The `info` of a step. Each key keeps one type, as vector environments need, and `reset` gives the same keys."""
+
+from typing import Any
+
+import numpy as np
+
+from jpalb_envs.reward import Outcome
+
+BEFORE_ANY_ACTION: dict[str, Any] = {
+    "reason": "no action yet",
+    **dict.fromkeys(("feasible", "handed_over"), False),
+    **dict.fromkeys(("active_aps", "waking_aps", "users", "woken", "slept"), 0),
+    **dict.fromkeys(("total_power_w", "wake_power_w", "rate_shortfall", "sensing_shortfall", "cost"), 0.0),
+}
+
+
+def describe(outcome: Outcome) -> dict[str, Any]:
+    """The `info` of a step."""
+    result = outcome.allocation
+    return {
+        "reason": result.reason,
+        "feasible": result.feasible,
+        "handed_over": result.handed_over,
+        "active_aps": result.num_active,
+        "waking_aps": 0 if outcome.waking is None else int(np.count_nonzero(outcome.waking)),
+        "users": result.problem.scenario.num_users,
+        "woken": outcome.woken,
+        "slept": outcome.slept,
+        "total_power_w": result.total_power_w,
+        "wake_power_w": outcome.wake_power_w,
+        "rate_shortfall": result.rate_shortfall,
+        "sensing_shortfall": result.sensing_shortfall,
+        "cost": float(not result.feasible),
+    }
