@@ -5,6 +5,7 @@ from .allocation.result import SolveError as SolveError
 from .files.gains import read_gains as read_gains
 from .files.positions import read_positions as read_positions
 from .files.scenario_file import load_scenario as load_scenario
+from .files.site_files import read_site as read_site
 from .model.mobility import Mobility as Mobility
 from .model.problem import Problem as Problem
 from .model.scenario import Scenario as Scenario

@@ -1,68 +1,57 @@
-"""One numeric array from a NumPy or MATLAB file. Nothing is unpickled."""
+"""One numeric array from a NumPy or MATLAB file. Nothing is unpickled, and only that array is loaded."""
 
-import io
-import warnings
-from collections.abc import Mapping
+import zipfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jpalb_opt.files.text import read_bytes
-from jpalb_opt.foundation.arrays import Floats
-from jpalb_opt.foundation.settings import suggestion
+from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.limits import TooLarge
+from jpalb_opt.files.matlab import read_matlab
+from jpalb_opt.files.text import open_bytes
+from jpalb_opt.files.variables import Array, Node, Stored, Unreadable, choose
 
 SUFFIXES = (".npz", ".npy", ".mat")
 
 
-def read_array(path: Path, variable: str | None) -> Floats:
+def read_array(path: Path, variable: str | None) -> Array:
     """The array called `variable`, which may be left out if the file holds only one."""
-    data = read_bytes(path)
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise ValueError(f"{path} is a version 7.3 (HDF5) file; save it in MATLAB with save(..., '-v7')")
-    try:
-        arrays = _matlab(data) if path.suffix.lower() == ".mat" else _numpy(data)
-    except Exception as error:  # a damaged file makes these parsers raise errors of almost any type
-        raise ValueError(f"{path} is damaged or is not a {path.suffix} file of numbers ({error})") from None
-    names = ", ".join(arrays) or "nothing"
-    if variable is None and len(arrays) != 1:
-        raise ValueError(f"{path} holds {names}; say which variable to read")
-    if variable is not None and variable not in arrays:
-        raise ValueError(f"{path} has no variable {variable!r}, only {names}{suggestion(variable, arrays)}")
-    name = variable or next(iter(arrays))
-    array = arrays[name]
-    if getattr(array, "dtype", np.dtype(object)).kind == "c":
-        raise ValueError(f"{path}: {name} is complex; give the mean of |h|² for one antenna, not the channel")
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu" or array.size == 0:
-        raise ValueError(f"{path}: {name} is not a full array of numbers")
-    with np.errstate(all="ignore"):
-        return array.astype(np.float64)
-
-
-def _numpy(data: bytes) -> Mapping[str, Any]:
-    if not data.startswith((b"PK", b"\x93NUMPY")):
-        raise ValueError("it has no NumPy header")
-    loaded = np.load(io.BytesIO(data), allow_pickle=False)
-    return {"the array": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-
-
-def _matlab(data: bytes) -> Mapping[str, Any]:
-    """SciPy's reader can crash the interpreter on a damaged file, so it runs in a process of its own."""
-    from loky import BrokenProcessPool, ProcessPoolExecutor
-
-    with ProcessPoolExecutor(1) as pool:
+    with open_bytes(path) as file:
         try:
-            return pool.submit(_load_matlab, data).result()
-        except BrokenProcessPool:
-            raise ValueError("the MATLAB reader crashed on it") from None
+            return (read_matlab if path.suffix.lower() == ".mat" else _read_numpy)(path, file, variable)
+        except (Undeclared, TooLarge, Unreadable):
+            raise
+        except MemoryError:
+            raise TooLarge(f"{path} is too large for the memory that is free") from None
+        except Exception as error:  # a damaged file makes these parsers raise errors of almost any type
+            raise ValueError(f"{path} is damaged or is not a {path.suffix} file of numbers ({error})") from None
 
 
-def _load_matlab(data: bytes) -> Mapping[str, Any]:
-    import faulthandler
+def _read_numpy(path: Path, file: IO[bytes], variable: str | None) -> Array:
+    if file.read(2) != b"PK":
+        return choose(path, {"the array": _stored(lambda: nullcontext(file))}, variable)
+    with zipfile.ZipFile(file) as archive:
+        entries = [name for name in archive.namelist() if name.endswith(".npy")]
+        return choose(path, {name[:-4]: _stored(partial(archive.open, name)) for name in entries}, variable)
 
-    from scipy.io import loadmat
 
-    faulthandler.disable()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        return {name: value for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")}
+def _stored(opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> Node:
+    """What an array's header says of it."""
+
+    def load() -> NDArray[Any]:
+        with opener() as file:
+            file.seek(0)
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    with opener() as file:
+        file.seek(0)
+        first = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        return "is a pickle, which is never loaded; save it as a plain array of numbers"
+    return Stored(shape, load) if dtype.kind in "fiuc" else "is not a full array of numbers"

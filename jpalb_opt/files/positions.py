@@ -1,57 +1,130 @@
-"""Positions from CSV."""
+"""Positions in metres from CSV, Excel, NumPy or MATLAB files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from jpalb_opt.files.table import Table, column_name, is_label, is_number, is_text
+import numpy as np
+
+from jpalb_opt.files import arrays, limits, projection
+from jpalb_opt.files.declaration import Columns, Undeclared, parse_columns
+from jpalb_opt.files.position_table import ROLES, Coordinates, read_table
 from jpalb_opt.foundation.arrays import Floats
-from jpalb_opt.foundation.settings import suggestion
+from jpalb_opt.foundation.settings import check_choice
 
-_COLUMNS = {"x": "x", "y": "y", "z": "z", "height": "z", "drop": "drop"}
-_COLUMNS |= {f"{name}_m": axis for name, axis in _COLUMNS.items() if axis != "drop"}
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+UNITS = (*_METRES, "deg")
+MAX_EXTENT_M = 1e6
 
 
-def read_positions(path: str | os.PathLike[str]) -> Floats:
-    """Positions in metres from a CSV file with the columns x_m, y_m and optionally z_m; shape (N, 2 or 3).
+def read_positions(
+    path: str | os.PathLike[str],
+    *,
+    unit: str | None = None,
+    columns: str | None = None,
+    variable: str | None = None,
+    origin: projection.Origin | None = None,
+    max_rows: int | None = None,
+) -> Floats:
+    """Positions in metres, in the file's order; shape (N, 2 or 3), or (drops, N, 2 or 3) if it has drops.
 
-    With a column `drop`, the shape is (drops, N, 2 or 3). Rows keep the file's order. Columns of words, or
-    headed id, name or note, are ignored; any other column is an error, since it may be a misspelt one.
+    A table has the columns x and y, or lon and lat, and perhaps z and drop; `columns` names them where the headings do
+    not, as in "x=east,y=north". `variable` picks a sheet, or an array: one position a row, or complex as x + jy.
+    `unit` is "m", "km", "ft" or "deg"; by default that of the headings, or else metres. Degrees become metres east and
+    north of `origin`, a longitude and a latitude, or without it UTM coordinates. `read_site` gives several files one
+    projection. A file with over `max_rows` positions in a drop is refused as soon as that shows.
     """
-    table = Table(Path(path))
-    start, columns = _header(table)
-    header, rows = table.rows[start], table.rows[start + 1 :]
-    if not rows:
-        raise table.error(header, None, "no positions follow the header")
-    for row in rows:
-        if len(row.cells) > len(header.cells):
-            raise table.error(row, None, f"{len(row.cells)} values, but the header has {len(header.cells)} columns")
-    points = table.numbers(rows, [columns[axis] for axis in "xyz" if axis in columns])
-    others = [column for column in range(len(header.cells)) if column not in columns.values()]
-    return points if "drop" not in columns else table.by_drop(rows, columns["drop"], points, others)
+    found = read_coordinates(Path(path), unit=unit, columns=columns, variable=variable, max_rows=max_rows)
+    if found.unit != "deg":
+        return found.points
+    plane = projection.utm_zone(found.points) if origin is None else projection.around(origin)
+    return projected(Path(path), found.points, plane)
 
 
-def _header(table: Table) -> tuple[int, dict[str, int]]:
-    """The header's place among the rows, and the column of each axis."""
-    for start, row in enumerate(table.rows):
-        names = [column_name(cell) for cell in row.cells]
-        if len(names) > 1 and any(name in _COLUMNS for name in names):
-            return start, _columns(table, start, names)
-        if sum(map(is_number, row.cells)) > 1:
-            break
-    found = ", ".join(table.rows[max(start - 1, 0)].cells)[:60]
-    raise table.error(row, None, f"expected a header with x_m and y_m (metres) above the data, found {found!r}")
+def read_coordinates(
+    path: Path, *, unit: str | None, columns: str | None, variable: str | None, max_rows: int | None
+) -> Coordinates:
+    """The file's points in metres or, if their `unit` is "deg", as longitude and latitude with heights in metres."""
+    declared = parse_columns(columns, ROLES)
+    unit = None if unit is None else check_choice("the positions' unit", str(unit).lower(), UNITS)
+    reader = _read_array if path.suffix.lower() in arrays.SUFFIXES else read_table
+    found = reader(path, variable, declared, max_rows)
+    if unit and found.unit and unit != found.unit and (found.unit == "deg" or not declared):
+        raise ValueError(f"{path}: the columns say that the unit is {found.unit}, but {unit} is declared")
+    unit = unit or found.unit
+    ground = found.points[..., :2].reshape(-1, 2)
+    if np.abs(found.points).max() > 1e8:
+        raise ValueError(f"{path} holds {np.abs(found.points).max():g}, which is no position")
+    if unit is None and 0 < extent(ground).max() < 1:
+        reason = f"{path}: every position lies within a metre of the others, if these are metres"
+        raise Undeclared(reason, *({"unit": other} for other in ("km", "deg", "m")))
+    if unit == "deg" and (np.abs(ground[:, 0]).max() > 360 or np.abs(ground[:, 1]).max() > 90):
+        raise ValueError(f"{path}: the positions are not degrees of longitude and latitude, in that order")
+    scale = _METRES.get(unit or "m", 1.0)
+    points = found.points * [scale, scale, _METRES.get(found.height_unit or "", scale)][: found.points.shape[-1]]
+    if unit == "km" and not found.height_unit and points[..., 2:].max(initial=0) >= 1000:
+        raise ValueError(f"{path}: the heights may be metres or kilometres; head them z_m or z_km")
+    if unit != "deg":
+        _check_extent(path, points)
+    return replace(found, points=points, unit=unit or "m")
 
 
-def _columns(table: Table, start: int, names: list[str]) -> dict[str, int]:
-    row, *below = table.rows[start:]
-    columns: dict[str, int] = {}
-    for column, name in enumerate(names):
-        if name in _COLUMNS:
-            if columns.setdefault(_COLUMNS[name], column) != column:
-                raise table.error(row, column, f"{row.cells[column]!r} repeats an earlier column")
-        elif not is_label(name) and not is_text(below, column):
-            hint = suggestion(name, _COLUMNS) or "; the columns are x_m, y_m, z_m, drop, id, name and note"
-            raise table.error(row, column, f"unknown column {row.cells[column]!r}{hint}")
-    for axis in sorted({"x", "y"} - columns.keys()):
-        raise table.error(row, None, f"the header has no column {axis}_m")
-    return columns
+def projected(path: Path, degrees: Floats, plane: dict[str, Any]) -> Floats:
+    """A file's longitudes and latitudes in metres."""
+    points = projection.project(degrees, plane)
+    _check_extent(path, points)
+    if plane["proj"] != "utm" and np.abs(points).max() > MAX_EXTENT_M:
+        raise ValueError(f"{path}: the positions lie far from the origin, which is a longitude and then a latitude")
+    return points
+
+
+def extent(points: Floats) -> Floats:
+    """How far the points spread in x and in y."""
+    spread: Floats = np.ptp(points[..., :2].reshape(-1, 2), axis=0)
+    return spread
+
+
+def _check_extent(path: Path, points: Floats) -> None:
+    if not np.isfinite(points).all() or extent(points).max() > MAX_EXTENT_M:
+        limit = f"{MAX_EXTENT_M / 1000:g} km"
+        raise ValueError(f"{path}: the positions spread over more than {limit}; check the unit, and for rows of 0, 0")
+
+
+def _read_array(path: Path, variable: str | None, declared: Columns, max_rows: int | None) -> Coordinates:
+    array = arrays.read_array(path, variable)
+    values = array.values
+    along = check_choice("points", declared["points"][0].lower(), ("rows", "columns")) if "points" in declared else None
+    start = f"{path}: {array.name} has shape {values.shape}"
+    if values.dtype.kind == "c":
+        if array.stacked and values[0].size in values.shape[1:]:
+            values = values.reshape(len(values), -1)
+        elif values.size in (1, *values.shape):
+            values = values.ravel()
+        elif along is None or values.ndim > 2:
+            reason = f"{start}; one axis of a complex matrix must be the points, and the other the drops"
+            raise Undeclared(reason, {"columns": "points=rows"}, {"columns": "points=columns"})
+        elif along == "rows":
+            values = values.T
+        values = np.stack([values.real, values.imag], axis=-1)
+    else:
+        values = np.atleast_2d(values)
+        values = values.swapaxes(-1, -2) if along == "columns" else values
+    axes = [axis for axis in ("x", "y", "lon", "lat", "z") if axis in declared]
+    if axes or declared.keys() & {"drop", "header"}:
+        numbers = [int(declared[axis][0]) if declared[axis][0].isdecimal() else 0 for axis in axes]
+        sound = axes[:2] in (["x", "y"], ["lon", "lat"]) and axes[2:] in ([], ["z"])
+        if (
+            not sound
+            or declared.keys() & {"drop", "header"}
+            or not 1 <= min(numbers) <= max(numbers) <= values.shape[-1]
+        ):
+            raise ValueError(f"{start}; columns must give x and y, or lon and lat, and perhaps z, as numbers from 1")
+        values = values[..., [number - 1 for number in numbers]]
+    if values.ndim > 3 or values.shape[-1] not in (2, 3):
+        reason = f"{start}, but a position is a row of two or three numbers"
+        raise Undeclared(reason, {"columns": "points=columns"}, {"columns": "x=1,y=2"})
+    limits.check_size(path, values.shape[-2], max_rows, "positions in a drop")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{path}: {array.name} holds {values[~np.isfinite(values)][0]}, which is no position")
+    return Coordinates(values.astype(np.float64), unit="deg" if "lon" in declared else None)

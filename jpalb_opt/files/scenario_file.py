@@ -8,7 +8,9 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
-from jpalb_opt.files.text import read_text
+from jpalb_opt.files.keys import check_optional
+from jpalb_opt.files.limits import MAX_SETTINGS_BYTES
+from jpalb_opt.files.text import read_lines
 from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
@@ -29,7 +31,7 @@ def read_settings(path: Path, fields: Mapping[str, Field[Any] | None]) -> dict[s
 
     Keys may be in any letter case and have hyphens for underscores, as the flags do.
     """
-    text = read_text(path)
+    text = "\n".join(read_lines(path, MAX_SETTINGS_BYTES))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -61,6 +63,8 @@ def _checked(name: str, value: Any, fields: Mapping[str, Field[Any] | None]) -> 
     if name not in fields:
         raise ValueError(f"unknown key {name!r}{suggestion(name, fields)}")
     field = fields[name]
+    if field is not None and field.default is None:
+        return check_optional(field, value)
     if field is not None:
         return check_field(field, value.lower() if isinstance(value, str) else value)
     if not isinstance(value, str):

@@ -1,168 +1,183 @@
-"""Tables of numbers in CSV, as people and spreadsheets save them."""
+"""A table from CSV or a workbook: its header, its columns, and its rows as a stream."""
 
-import csv
-import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
+from jpalb_opt.files import delimited, workbook
+from jpalb_opt.files.cells import Row, counts, is_number, is_word
+from jpalb_opt.files.declaration import Columns, NoLink
+from jpalb_opt.files.headings import column_name, is_label, stem
+from jpalb_opt.foundation.settings import suggestion
 
-from jpalb_opt.files.text import read_text
-from jpalb_opt.foundation.arrays import Floats
-
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-# What programs write in place of a missing number. Such a cell is never taken for a name.
-_MISSING = re.compile(r"n/?a|null|none|[-?]+|#[a-z/0]+[!?]?", re.I)
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg)\W*", re.I)
-_LABEL = re.compile(r"|(\w+_)?(id|name|label|index|no|number)|notes?|comment|site|(user|ue|ap|receiver|rx)s?")
-_DECLARED = re.compile(r'"?sep=(.)"?', re.I)
-
-
-@dataclass(frozen=True)
-class Row:
-    """The cells of one line, trimmed, without the empty ones at its end."""
-
-    line: int
-    cells: list[str]
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number, or stands for a missing one."""
-    return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
-
-
-def is_label(name: str) -> bool:
-    """Whether a `column_name` heads names or numbers that only label the rows."""
-    return bool(_LABEL.fullmatch(name))
-
-
-def is_text(rows: list[Row], column: int) -> bool:
-    """Whether a column holds words and nothing else. A word starts with a letter, which no mistyped number does."""
-    cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
-    return bool(cells) and all(re.match(r"[^\W\d_]|#\d", cell) and not is_number(cell) for cell in cells)
-
-
-def column_name(cell: str) -> str:
-    """A heading in lower case, with one underscore for each run of other characters: "X (m)" is x_m."""
-    return "_".join(re.findall(r"[^\W_]+", cell.lower()))
+_HEAD_CELLS = 20_000
+_HEAD_ROWS = 12
 
 
 class Table:
-    """The rows of a CSV file. Blank lines and lines that start with # are left out."""
+    """The layout is settled on `head`, the first rows of data, so that a refusal does not wait for a large file.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        text = read_text(path).replace("\u2212", "-")
-        filled = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\xa0,;|"')]
-        lines = [(number, line) for number, line in filled if not _is_comment(line)]
-        declared = _DECLARED.fullmatch(lines[0][1].strip(" ")) if lines else None
-        lines = lines[bool(declared) :]
-        if not lines:
+    `names` has each column's `column_name`, or is empty if there is no header. `columns` leaves out an empty margin.
+    `is_header` may recognise the header; otherwise the declaration does, or it is the text just above the numbers.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        sheet: str | None,
+        declared: Columns,
+        no_link: NoLink,
+        is_header: Callable[[Row], bool] = lambda row: False,
+    ) -> None:
+        self.path, self.no_link = path, no_link
+        if path.suffix.lower() in workbook.SUFFIXES:
+            self.delimiter, rows = "", workbook.read_rows(path, sheet)
+        elif sheet is None:
+            self.delimiter, rows = delimited.read_rows(path)
+        else:
+            raise ValueError(f"{path} is a table, so it has no variable {sheet!r}")
+        self._rest = (row for row in rows if row.cells)
+        self.head = _take_head(self._rest)
+        if not self.head:
             raise ValueError(f"{path} holds no data")
-        self._delimiter = declared[1] if declared else _delimiter([text for _, text in lines])
-        rows = [Row(number, self._cells(number, text)) for number, text in lines]
-        self.rows = [row for row in rows if row.cells]
-        if not self.rows:
-            raise ValueError(f"{path} holds no data")
-        self._adopt_comment([entry for entry in filled if entry[0] < self.rows[0].line and _is_comment(entry[1])])
-        margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in self.rows)
-        self._margin = margin
-        self.rows = [Row(row.line, row.cells[margin:]) for row in self.rows]
+        self._margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in self.head)
+        self.header, self.head = self._split(declared, is_header)
+        if not self.head:
+            raise ValueError(f"{path}: no values follow the header")
+        self.width = len(self.header.cells) if self.header else _width(self.head)
+        self.columns = range(self._margin, self.width)
+        self.names = [column_name(cell) for cell in self.header.cells] if self.header else []
 
-    def _adopt_comment(self, comments: list[tuple[int, str]]) -> None:
-        """Take a comment just above the numbers for their header, as numpy.savetxt writes it."""
-        if comments and any(map(is_number, self.rows[0].cells)):
-            number, line = comments[-1]
-            cells = self._cells(number, line.replace('"', "").lstrip("# "))
-            named = any(
-                is_label(name) or name in ("drop", "x", "x_m") for name in filter(None, map(column_name, cells))
-            )
-            if named and len(cells) == len(self.rows[0].cells):
-                self.rows.insert(0, Row(number, cells))
+    def rows(self) -> Iterator[Row]:
+        """Every row of data, once."""
+        return chain(self.head, self._rest)
 
-    def error(self, row: Row, column: int | None, message: str) -> ValueError:
-        """An error that names the place."""
-        place = "" if column is None else f", column {column + self._margin + 1}"
-        return ValueError(f"{self.path}, line {row.line}{place}: {message}")
+    def place(self, line: int, column: int | None = None) -> str:
+        """The start of a message about that line or cell."""
+        return f"{self.path}, line {line}" + ("" if column is None else f", column {column + 1}")
 
-    def numbers(self, rows: list[Row], columns: list[int], *, infinite: bool = False) -> Floats:
-        """These cells as an array. Each must be a finite number, and all must use one decimal mark."""
-        values = np.empty((len(rows), len(columns)))
-        marked: dict[str, list[tuple[Row, int, str]]] = {".": [], ",": []}
-        for i, row in enumerate(rows):
-            if any(map(_SUMMARY.fullmatch, row.cells)):
-                raise self.error(row, None, "this row looks like a total or a mean, not data; remove or rename it")
-            for j, column in enumerate(columns):
-                cell = row.cells[column] if column < len(row.cells) else ""
-                if not _NUMBER.fullmatch(cell):
-                    raise self.error(row, column, f"{cell[:40]!r} is not a number" if cell else "the value is missing")
-                values[i, j] = value = float(cell.replace(",", "."))
-                if not (np.isfinite(value) or (infinite and np.isinf(value))):
-                    raise self.error(row, column, f"{cell!r} is not a finite number")
-                for mark in marked.keys() & set(cell):
-                    marked[mark].append((row, column, cell))
-        self._check_marks(marked)
-        return values
+    def cells(self, column: int) -> list[str]:
+        """A column of the head."""
+        return [row.cell(column) for row in self.head]
 
-    def by_drop(self, rows: list[Row], column: int, values: Floats, labels: list[int]) -> Floats:
-        """Group the rows of `values` by the number in a column, in order of first appearance."""
-        drops = self.numbers(rows, [column])[:, 0]
-        groups = [np.flatnonzero(drops == drop) for drop in dict.fromkeys(drops)]
-        names = [[[rows[i].cells[label : label + 1] for i in group] for label in labels] for group in groups]
-        for group, own in zip(groups, names, strict=True):
-            which = f"drop {drops[group[0]]:g}"
-            if len(group) != len(groups[0]):
-                raise self.error(
-                    rows[group[0]], None, f"{which} has {len(group)} rows, but the first has {len(groups[0])}"
-                )
-            if any(a != b and sorted(a) == sorted(b) for a, b in zip(own, names[0], strict=True)):
-                raise self.error(
-                    rows[group[0]], None, f"{which} lists its rows in another order than the first; sort them"
-                )
-        return values[np.array(groups)]
+    def is_text(self, column: int) -> bool:
+        """Whether a column of the head holds words and nothing else."""
+        return self._all_words(self.head, column)
 
-    def _check_marks(self, marked: dict[str, list[tuple[Row, int, str]]]) -> None:
-        if all(marked.values()):
-            row, column, cell = min(marked.values(), key=len)[0]
-            raise self.error(row, column, f"{cell!r} has another decimal mark than the rest; use one, and no grouping")
-        # A point in a comma-separated file is a decimal point. Elsewhere 1.234 or 1,234 may be 1234.
-        for mark, cells in marked.items():
-            plain = mark == "." and self._delimiter != ";"
-            if cells and not plain and all(_GROUPED.fullmatch(cell) for _, _, cell in cells):
-                row, column, cell = cells[0]
-                raise self.error(
-                    row,
-                    column,
-                    f"{cell!r} may hold a thousands separator; write {cell}0 or {cell.replace(mark, '')}",
-                )
+    def find(self, items: Sequence[str]) -> list[int]:
+        """The columns that a declaration means by these headings, numbers and ranges."""
+        found: list[int] = []
+        for item in items:
+            ends = [self._find_one(end.strip()) for end in item.split("..", 1)]
+            if ends[0] > ends[-1]:
+                raise ValueError(f"{self.path}: the range of columns {item} runs backwards")
+            found += range(ends[0], ends[-1] + 1)
+        return found
 
-    def _cells(self, number: int, text: str) -> list[str]:
-        if self._delimiter == " ":
-            text = text.strip()
-        if re.search(r'(^|[,;\t|])\s*"[^"]*$', text) and text.count('"') % 2:
-            raise ValueError(f"{self.path}, line {number}: a quoted cell runs past the end of the line")
-        try:
-            cells = next(csv.reader([text], delimiter=self._delimiter, skipinitialspace=True))
-        except (csv.Error, ValueError) as error:
-            raise ValueError(f"{self.path}, line {number}: {error}") from None
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+    def roles(self, declared: Columns) -> dict[str, list[int]]:
+        """The columns of each declared role."""
+        roles = {role: self.find(items) for role, items in declared.items() if role not in ("header", "points")}
+        used = [column for columns in roles.values() for column in columns]
+        if len(set(used)) < len(used) or any(len(found) > 1 for role, found in roles.items() if role != "value"):
+            raise ValueError(f"{self.path}: a column can be declared once, and only value can have several")
+        return roles
+
+    def spell(self, columns: Sequence[int]) -> str:
+        """These columns as a declaration names them."""
+        if len(columns) > 3 and list(columns) == list(range(columns[0], columns[-1] + 1)):
+            return f"{self.spell(columns[:1])}..{self.spell(columns[-1:])}"
+        names = [self.names[c] if self.names and self.names.count(self.names[c]) == 1 else "" for c in columns]
+        return ",".join(n if n and not n.isdigit() else str(c + 1) for c, n in zip(columns, names, strict=True))
+
+    def _find_one(self, item: str) -> int:
+        if item.isdecimal():
+            if not 1 <= int(item) <= max(self.width, 0 if self.header else self.head[0].room):
+                raise ValueError(f"{self.path} has no column {item}; numbers count its {self.width} columns from 1")
+            return int(item) - 1
+        name = column_name(item)
+        if self.names.count(name) > 1:
+            raise ValueError(f"{self.path} has several columns headed {item!r}; give the column's number")
+        if name not in self.names:
+            known = f"only {', '.join(self.names)[:200]}" if self.names else "nor a header; give the column's number"
+            raise ValueError(f"{self.path} has no column {item!r}, {known}{suggestion(name, self.names)}")
+        return self.names.index(name)
+
+    def _split(self, declared: Columns, is_header: Callable[[Row], bool]) -> tuple[Row | None, list[Row]]:
+        """The header, if there is one, and the rows of data."""
+        if "header" in declared:
+            line = declared["header"][0]
+            header = next((row for row in self.head if str(row.line) == line), None)
+            if header is None and line != "0":
+                raise ValueError(f"{self.path}: header must be the number of the header's line, or 0; got {line}")
+            return header, [row for row in self.head if row.line > int(line)]
+        wanted = {column_name(end) for items in declared.values() for item in items for end in item.split("..")}
+        wanted = {name for name in wanted if not name.isdigit()}
+        for index, row in enumerate(self.head):
+            if (wanted and wanted <= set(map(column_name, row.cells))) or is_header(row):
+                return self._aligned(row, self.head[index + 1 :]), self.head[index + 1 :]
+            if self._is_data(row, self.head[index + 1 : index + 2]):
+                return self._header_above(index)
+        raise ValueError(f"{self.path} holds no numbers")
+
+    def _header_above(self, start: int) -> tuple[Row | None, list[Row]]:
+        first, width = self.head[start], _width(self.head[start:])
+        labelled = self._all_words(self.head[start:], self._margin)
+        # A row with a label and no values is data if it is labelled like the rest, or stands below a header.
+        while start and len(self.head[start - 1].cells) < max(width, 2):
+            cells = self.head[start - 1].cells[self._margin :]
+            alike = labelled and len(cells) == 1 and stem(cells[0]) == stem(first.cell(self._margin))
+            if not alike and not any(len(row.cells) == width > 2 for row in self.head[: start - 1]):
+                break
+            start -= 1
+        rows = self.head[start:]
+        if not start:
+            return None, rows
+        header = self._aligned(self.head[start - 1], rows)
+        size = len(header.cells)
+        if width <= size <= max(width, min(row.room for row in rows)):
+            return header, rows
+        if size - self._margin > max(1, (width - self._margin) // 2):
+            raise ValueError(f"{self.place(header.line)}: the header has {size} columns, but rows have {width}")
+        return None, rows
+
+    def _aligned(self, header: Row, rows: list[Row]) -> Row:
+        """R writes no heading above its row names."""
+        if rows and len(header.cells) == _width(rows) - 1 and self._all_words(rows, self._margin):
+            return Row(header.line, ["", *header.cells], header.room + 1)
+        return header
+
+    def _is_data(self, row: Row, below: list[Row]) -> bool:
+        """Whether a row holds values. Whole numbers after a corner such as `user`, or an empty one, are headings."""
+        cells = row.cells[self._margin :]
+        numbers = [cell for cell in cells if is_number(cell) or (cell and cell.lower() in self.no_link.words)]
+        if not numbers:  # cells such as "-80 dB" are bad data, not headings
+            return sum(cell.lstrip("(+-.")[:1].isdigit() for cell in cells) > 1
+        corner = cells[0]
+        if is_number(corner) or not all(cell.isdigit() for cell in numbers):
+            return True
+        if not corner:
+            return not (counts(numbers) or self._all_words(below, self._margin))
+        return not (is_label(column_name(corner)) or "/" in corner or "\\" in corner)
+
+    def _all_words(self, rows: list[Row], column: int) -> bool:
+        cells = [cell for row in rows if (cell := row.cell(column))]
+        return bool(cells) and all(is_word(cell) and cell.lower() not in self.no_link.words for cell in cells)
 
 
-def _is_comment(text: str) -> bool:
-    """Whether a line starts with #, other than in a spreadsheet's error value, a label like #1, or a lone heading."""
-    start = text.lstrip(' "')
-    return start.startswith("#") and not re.match(r'#(\d|N/A|[A-Z/0]+[!?]|#*"?[,;\t|])', start)
+def _take_head(rows: Iterator[Row]) -> list[Row]:
+    head, size = [], 0
+    for row in rows:
+        head.append(row)
+        size += len(row.cells)
+        if size > _HEAD_CELLS and len(head) >= _HEAD_ROWS:
+            break
+    return head
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The first of semicolon, tab and bar that most data lines hold; else a comma, or else spaces."""
-    data = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines[len(lines) // 2 :]]
-    for mark in ";\t|":
-        if 2 * sum(mark in line for line in data) > len(data):
-            return mark
-    spaced = any(re.search(r"\d +[+-]?[\d.]", line) and all(map(is_number, line.split())) for line in data)
-    return " " if spaced or not any("," in line for line in data) else ","
+def _width(rows: list[Row]) -> int:
+    """That of the longest row if all have separators for it, or else that of most rows."""
+    longest = max(len(row.cells) for row in rows)
+    if all(row.room >= longest for row in rows):
+        return longest
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]

@@ -1,7 +1,12 @@
-"""From the bytes of a text file to its text."""
+"""From the bytes of a text file to its lines."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
+
+from jpalb_opt.files import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -10,34 +15,70 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAMPLE_BYTES = 2**20
+_MAX_LINE = 2**24
+_MAX_PIPED_BYTES = 2**27
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's contents, or a ValueError that names the file and the cause."""
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("jpalb-latin-1", _as_latin_1)
+
+
+def open_bytes(path: Path) -> BinaryIO:
+    """The file, open and seekable, or a ValueError that names it and the cause."""
     try:
-        return path.read_bytes()
+        if path.is_file():
+            return path.open("rb")
+        with path.open("rb") as pipe:
+            data = pipe.read(_MAX_PIPED_BYTES + 1)
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from None
+    limits.check_size(path, len(data), _MAX_PIPED_BYTES, "bytes from a pipe")
+    return io.BytesIO(data)
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or UTF-32 text, with every line ending as a line feed.
+def read_lines(path: Path, max_bytes: int = limits.MAX_BYTES) -> Iterator[str]:
+    """The lines of UTF-8, UTF-16 or UTF-32 text, one at a time, without their endings.
 
-    Any other encoding is read as Latin-1. That can garble only names and comments, which are not used: the
-    numbers and keys that are used are ASCII, and anything else in their place is refused.
+    Bytes that are not UTF-8 are read as Latin-1. That can garble only names and comments: numbers and keys are
+    ASCII, and anything else in their place is refused.
     """
-    data = read_bytes(path)
-    if data.startswith(_WORKBOOKS):
-        raise ValueError(f"{path} is a workbook or an archive, not text; save it as CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) // 4:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise ValueError(f"{path} looks like {encoding.upper()} text but is damaged") from None
-        text = data.decode("latin-1")
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    with open_bytes(path) as file:
+        sample = file.read(_SAMPLE_BYTES)
+        if sample.startswith(_WORKBOOKS):
+            raise ValueError(f"{path} is a workbook or an archive, not text; save it as CSV, or as FILE.xlsx")
+        _check_size(path, sample, file.seek(0, io.SEEK_END), max_bytes)
+        file.seek(0)
+        encoding = _encoding(sample)
+        with io.TextIOWrapper(file, encoding, "jpalb-latin-1" if encoding == "utf-8" else "strict") as text:
+            try:
+                while line := text.readline(_MAX_LINE + 1):
+                    if "\0" in line:
+                        raise ValueError(f"{path} is not a text file")
+                    limits.check_size(path, len(line), _MAX_LINE, "characters in one line")
+                    yield line.replace("\ufeff", "").rstrip("\n\x1a")
+            except UnicodeError:
+                raise ValueError(f"{path} looks like {encoding.upper()} text but is damaged") from None
+
+
+def _encoding(sample: bytes) -> str:
+    for mark, name in _MARKS:
+        if sample.startswith(mark):
+            return name
+    if sample.count(0) > len(sample) // 4:
+        return "utf-16-be" if sample[::2].count(0) > sample[1::2].count(0) else "utf-16-le"
+    return "utf-8"
+
+
+def _check_size(path: Path, sample: bytes, size: int, max_bytes: int) -> None:
+    """Judge the whole file by its size and its start, so that a refusal comes at once."""
+    limits.check_size(path, size, max_bytes, "bytes")
+    scale = size / max(len(sample), 1)
+    lines = max(sample.count(b"\n"), sample.count(b"\r"))
+    cells = max(len(sample.split()), *(lines + sample.count(mark) for mark in b",;\t|"))
+    limits.check_size(path, int(lines * scale), limits.MAX_LINES, "lines, going by its start")
+    limits.check_size(path, int(cells * scale), limits.MAX_VALUES, "cells, going by its start")

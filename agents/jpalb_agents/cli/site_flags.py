@@ -1,0 +1,42 @@
+"""The flags of the user's own network."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jpalb_agents.cli.common import Parser, flag
+from jpalb_opt.files.site_files import read_parts
+from jpalb_opt.files.site_settings import SiteSettings
+from jpalb_opt.foundation.settings import from_settings, setting_fields
+from jpalb_opt.model.site import Site
+
+_TYPES = {"N": int, "X": float}
+
+
+def add_site_flags(parser: Parser) -> None:
+    """A flag for each of SiteSettings."""
+    section = parser.add_argument_group("your own network")
+    for name, field in setting_fields(SiteSettings).items():
+        about = field.metadata
+        shape = "|".join(about["choices"]) or about["shape"]
+        section.add_argument(flag(name), metavar=shape, type=_TYPES.get(shape, str), help=about["help"])
+
+
+def beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """The values, with the names of files taken as relative to `folder`."""
+    files = [name for name, field in setting_fields(SiteSettings).items() if field.metadata["shape"] == "FILE"]
+    return values | {name: str(folder / values[name]) for name in files if name in values}
+
+
+def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
+    """`base` with whatever the values give. It prints what was read."""
+    parts, notes = read_parts(from_settings(SiteSettings, values), lambda name: f"{flag(name)} ")
+    for note in notes:
+        print(f"Read {note}")
+    if not parts:
+        return base
+    site = replace(base or Site(), **parts)
+    if parts.keys() - {"layout_seed", "target_m"}:
+        sizes = site.counts() | {"drops": site.num_drops}
+        print("Read from your files:", ", ".join(f"{name} = {size}" for name, size in sizes.items()))
+    return site

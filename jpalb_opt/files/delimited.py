@@ -1,0 +1,77 @@
+"""Rows from CSV, as people and spreadsheets save it."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from jpalb_opt.files.cells import Row, is_number, trimmed_row
+from jpalb_opt.files.headings import column_name, is_label
+from jpalb_opt.files.text import read_lines
+
+_SAMPLE_CHARACTERS = 2**16
+
+
+def read_rows(path: Path) -> tuple[str, Iterator[Row]]:
+    """The delimiter and the rows. Blank lines and lines that start with # are left out."""
+    numbered = enumerate(read_lines(path), 1)
+    filled = ((number, text.replace("\u2212", "-")) for number, text in numbered if text.strip(' \t\xa0,;|"'))
+    comment, sample, size = None, [], 0
+    for number, text in filled:
+        if not _is_comment(text):
+            sample.append((number, text))
+            size += len(text)
+        elif not sample:
+            comment = (number, text.replace('"', "").lstrip("# "))
+        if size > _SAMPLE_CHARACTERS and len(sample) > 5:
+            break
+    first = sample[0][1].strip(' "').lower() if sample else ""
+    if len(first) == 5 and first.startswith("sep="):
+        delimiter, sample = first[4], sample[1:]
+    else:
+        delimiter = _delimiter([text[:_SAMPLE_CHARACTERS] for _, text in sample])
+    if comment and sample and _is_header(_row(path, *comment, delimiter), _row(path, *sample[0], delimiter)):
+        sample.insert(0, (comment[0], comment[1]))
+    lines = chain(sample, (line for line in filled if not _is_comment(line[1])))
+    return delimiter, (_row(path, number, text, delimiter) for number, text in lines)
+
+
+def _row(path: Path, number: int, text: str, delimiter: str) -> Row:
+    if '"' not in text:
+        cells = text.split(None if delimiter == " " else delimiter)
+        return trimmed_row(number, cells, len(cells))
+    if text.count('"') % 2 and text.rpartition('"')[0].rstrip(" ")[-1:] in ("", *",;\t|"):
+        raise ValueError(f"{path}, line {number}: a quoted cell runs past the end of the line")
+    try:
+        cells = next(csv.reader([text.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except (csv.Error, ValueError) as error:
+        raise ValueError(f"{path}, line {number}: {error}") from None
+    return trimmed_row(number, cells, len(cells))
+
+
+def _is_header(comment: Row, below: Row) -> bool:
+    """Whether a comment just above the numbers is their header, as numpy.savetxt writes it."""
+    names = [name for name in map(column_name, comment.cells) if name]
+    named = any(is_label(name) or name.split("_")[0] in ("x", "lat", "latitude") for name in names)
+    return named and len(comment.cells) == len(below.cells) and any(map(is_number, below.cells))
+
+
+def _is_comment(text: str) -> bool:
+    """Whether a line starts with #, other than in a spreadsheet's error value, a label like #1, or a lone heading."""
+    start = text.lstrip(' "')
+    return start.startswith("#") and not re.match(r'#(\d|N/A|[A-Z/0]+[!?]|#*"?[,;\t|])', start)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first of semicolon, tab and bar that most data lines hold; else a comma, or else spaces."""
+    data = ["0".join(line.split('"')[::2]).strip(" ") for line in lines[len(lines) // 2 :]]
+    for mark in ";\t|":
+        if 2 * sum(mark in line.lstrip() for line in data) > len(data):
+            return mark
+    spaced = any(len(words) > 1 and all(map(is_number, words)) for words in (_words(line) for line in data))
+    return " " if spaced or not any("," in line for line in data) else ","
+
+
+def _words(line: str) -> list[str]:
+    return [] if ", " in line or " ," in line else line.split()

@@ -1,0 +1,155 @@
+"""MATLAB files: up to version 7 through SciPy, and version 7.3 through h5py."""
+
+import io
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from jpalb_opt.files import limits
+from jpalb_opt.files.variables import Array, Node, Stored, Unreadable, choose
+
+_NO_NUMBERS = "is not a full array of numbers"
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+_CELL, _STRUCT, _OPAQUE, _NUMERIC = 1, 2, 17, range(6, 16)  # classes of the level 5 format
+_HDF_NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
+_MAX_CELLS = 2**20
+
+
+def read_matlab(path: Path, file: IO[bytes], variable: str | None) -> Array:
+    """The array at `variable`."""
+    header = file.read(_HEADER_BYTES)
+    if header.startswith((b"#", b"Octave-", b"\x89HDF", b"\x1f\x8b")):
+        raise Unreadable(f"{path} is in one of Octave's own formats; save it again with save -v7")
+    if header.startswith(b"MATLAB 7.3"):
+        array: Array = _apart(_read_hdf, path.absolute(), path, variable)
+        return array
+    if 0 in header[:4]:  # version 4 has no header, and no compression
+        limits.check_size(path, file.seek(0, io.SEEK_END), limits.MAX_BYTES, "bytes")
+        file.seek(0)
+        return choose(path, {name: _node(value) for name, value in _apart(_load, file.read()).items()}, variable)
+    return choose(path, _variables(path, file, header), variable)
+
+
+def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The parsers can crash the interpreter on a damaged file, so they run in a process of their own."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    with ProcessPoolExecutor(1, initializer=_quiet) as pool:
+        try:
+            return pool.submit(function, *arguments).result()
+        except BrokenProcessPool:
+            raise ValueError("the MATLAB reader crashed on it") from None
+
+
+def _quiet() -> None:
+    import faulthandler
+
+    faulthandler.disable()
+
+
+def _variables(path: Path, file: IO[bytes], header: bytes) -> dict[str, Node]:
+    """Each variable's name and unpacked size, from its first bytes. SciPy tells neither without failing on strings."""
+    order = {b"IM": "<", b"MI": ">"}.get(header[-2:])
+    if order is None:
+        raise ValueError("it has no MATLAB header")
+
+    def load(name: str, start: int, stored: int, unpacked: int, values: int) -> Node:
+        limits.check_size(path, values, limits.MAX_VALUES, f"values in {name}")
+        limits.check_size(path, max(stored, unpacked), limits.MAX_BYTES, f"bytes in {name}, once unpacked")
+        file.seek(start)
+        return _node(_apart(_load, header + file.read(8 + stored))[name])
+
+    variables: dict[str, Node] = {}
+    start = _HEADER_BYTES
+    while tag := file.read(8):
+        kind, stored = struct.unpack(order + "II", tag)
+        data = file.read(min(stored, 4096))
+        data = zlib.decompressobj().decompress(data, 4096) if kind == _COMPRESSED else tag + data
+        unpacked, flags = struct.unpack_from(order + "4xI8xI", data)
+        sizes, rest = (b"", data[24:]) if flags & 255 == _OPAQUE else _element(data[24:], order)
+        name = _element(rest, order)[0].decode("latin-1")
+        values = math.prod(np.frombuffer(sizes, order + "i4").tolist())
+        if name:
+            readable = flags & 255 in (_CELL, _STRUCT, *_NUMERIC)
+            variables[name] = partial(load, name, start, stored, unpacked, values) if readable else _NO_NUMBERS
+        start = file.seek(start + 8 + stored)
+    return variables
+
+
+def _element(data: bytes, order: str) -> tuple[bytes, bytes]:
+    """The contents of the first data element, and what follows it."""
+    first, size = struct.unpack_from(order + "II", data)
+    if first >> 16:  # up to four bytes are packed into the tag
+        return data[4 : 4 + (first >> 16)], data[8:]
+    return data[8 : 8 + size], data[8 + size + -size % 8 :]
+
+
+def _load(data: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="error"):
+        return {name: _plain(value) for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")}
+
+
+def _plain(value: Any) -> Any:
+    """What SciPy loaded, as arrays of numbers within dicts and lists."""
+    if type(value) is not np.ndarray:
+        return _NO_NUMBERS
+    if value.dtype.names:
+        structs = [{name: _plain(item[name]) for name in value.dtype.names} for item in value.ravel("F")]
+        return structs[0] if len(structs) == 1 else _cells(structs, value.shape)
+    if value.dtype.hasobject:
+        return _cells([_plain(item) for item in value.ravel("F")], value.shape)
+    return value if value.dtype.kind in "fiuc" else _NO_NUMBERS
+
+
+def _cells(cells: list[Any], shape: tuple[int, ...]) -> Any:
+    return cells if len(cells) in shape else "is a grid of cells; save them as one row of cells, or as one array"
+
+
+def _node(value: Any) -> Node:
+    if isinstance(value, dict):
+        return {name: _node(member) for name, member in value.items()}
+    if isinstance(value, list):
+        return [_node(member) for member in value]
+    return value if isinstance(value, str) else Stored(value.shape, lambda: value)
+
+
+def _read_hdf(absolute: Path, path: Path, variable: str | None) -> Array:
+    import h5py
+
+    def members(group: Any) -> dict[str, Node]:
+        own = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
+        return {name: node(group[name]) for name in own if not name.startswith("#")}
+
+    def cells(item: Any) -> Node:
+        limits.check_size(path, item.size, _MAX_CELLS, "cells")
+        found: Node = _cells([node(item.file[reference]) for reference in item[()].ravel()], item.shape)
+        return found
+
+    def load(item: Any) -> Any:
+        values = item[()].T  # MATLAB stores the axes in reverse
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+    def node(item: Any) -> Node:
+        kind = item.attrs.get("MATLAB_class", b"")
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        if isinstance(item, h5py.Group):
+            return partial(members, item) if kind == "struct" else _NO_NUMBERS
+        if item.attrs.get("MATLAB_empty") or item.external or item.is_virtual:
+            return _NO_NUMBERS
+        if h5py.check_ref_dtype(item.dtype):
+            return partial(cells, item)
+        numeric = kind in ("", *_HDF_NUMERIC) and (item.dtype.kind in "fiuc" or item.dtype.names == ("real", "imag"))
+        return Stored(item.shape[::-1], partial(load, item)) if numeric else _NO_NUMBERS
+
+    with h5py.File(absolute, "r", locking=False) as file:
+        return choose(path, members(file), variable)

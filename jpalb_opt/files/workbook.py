@@ -1,0 +1,51 @@
+"""Rows from one sheet of an .xlsx workbook."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from jpalb_opt.files import limits
+from jpalb_opt.files.cells import Row, trimmed_row
+from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.text import open_bytes
+
+SUFFIXES = (".xlsx", ".xlsm")
+_SHEET_COLUMNS = 2**14
+
+
+def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
+    """The rows of `sheet`, which may be left out if only one has cells. A formula gives its stored result."""
+    with open_bytes(path) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+            limits.check_size(path, size, limits.MAX_WORKBOOK_BYTES, "bytes once unpacked")
+            import openpyxl
+
+            with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not used
+                book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            with closing(book):
+                yield from _rows(_chosen(path, book, sheet))
+        except (Undeclared, limits.TooLarge, MemoryError):
+            raise
+        except Exception as error:  # a damaged file makes the parser raise errors of almost any type
+            raise ValueError(f"{path} is damaged or is not an .xlsx workbook ({error})") from None
+
+
+def _chosen(path: Path, book: Any, name: str | None) -> Any:
+    sheets = [sheet for sheet in book.worksheets if any(row.cells for row in _rows(sheet))] or book.worksheets[:1]
+    found = [sheet for sheet in sheets if name is None or sheet.title.lower() == name.lower()]
+    if len(found) != 1:
+        reason = "has several sheets" if name is None else f"has no sheet {name!r} with cells"
+        raise Undeclared(f"{path} {reason}", *({"variable": sheet.title} for sheet in sheets))
+    return found[0]
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells = ["" if value is None else str(value).replace("\u2212", "-") for value in values]
+        yield trimmed_row(line, cells, _SHEET_COLUMNS)

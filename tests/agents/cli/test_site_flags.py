@@ -1,0 +1,77 @@
+import shlex
+
+import numpy as np
+import pytest
+from sample_files import DB, binary, ratios, workbook
+
+from jpalb_agents.cli.common import Parser
+from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_opt import read_site
+
+SURVEY = "tx,rx,power\n1,1,-60.5\n2,1,-71\n3,1,-1\n1,2,-50\n2,2,-75.25\n3,2,-90\n"
+EXPECTED = np.where(DB == -100, -np.inf, DB)
+KEYS = {
+    "gains": "survey.csv",
+    "gain_unit": "db",
+    "gain_columns": "user=rx,ap=tx,value=power",
+    "gain_no_link": -1,
+    "gain_offset_db": -20,
+    "ap_positions": "site.xlsx:APs",
+    "ap_columns": "x=east,y=north",
+    "position_unit": "ft",
+}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "survey.csv").write_text(SURVEY)
+    (tmp_path / "site.xlsx").write_bytes(workbook(APs=[["east", "north"], [0, 0], [100, 0], [0, 1000]], B=[[1]]))
+
+
+def task(flags):
+    parser = Parser("")
+    add_task_flags(parser)
+    return build_task(parser.given(shlex.split(flags)))
+
+
+def test_flags_toml_and_python_declare_alike(tmp_path, monkeypatch, capsys):
+    (tmp_path / "s.toml").write_text("\n".join(f"{key} = {value!r}" for key, value in KEYS.items()))
+    sites = [
+        read_site(**KEYS),
+        task(" ".join(f"--{key.replace('_', '-')} {value}" for key, value in KEYS.items())).site,
+    ]
+    monkeypatch.chdir(tmp_path.parent)
+    for site in [*sites, task(f"--config {tmp_path.name}/s.toml").site]:
+        assert site.gain == ratios(EXPECTED)
+        assert site.aps_m == pytest.approx(np.array([[0, 0], [30.48, 0], [0, 304.8]]))
+    said = capsys.readouterr().out
+    for fact in ("30.5 m by 304.8 m", "from -110.0 to -70.0 dB", "no link in 1 of 6", "num_aps = 3, num_users = 2"):
+        assert said.count(fact) == 2
+
+
+def test_the_flags_in_each_refusal_can_be_pasted(tmp_path):
+    (tmp_path / "g.npz").write_bytes(binary("npz", gainOverNoise=EXPECTED + 94, other=DB))
+    (tmp_path / "survey.csv").write_text(SURVEY.replace("power", "rssi"))
+    for file, refusals in [("survey.csv", 3), ("g.npz", 2)]:
+        flags = f"--gains {file} --gain-unit db --gain-axes users,aps"
+        for _ in range(refusals):
+            with pytest.raises(ValueError, match="; declare --") as refusal:
+                task(flags)
+            flags += " " + str(refusal.value).split("; declare ")[1].split(" or ")[0]
+        assert task(flags).site.gain == ratios(EXPECTED)
+
+
+def test_layout_seed_is_checked_as_a_flag_and_as_a_key(tmp_path):
+    (tmp_path / "good.toml").write_text("layout_seed = 3")
+    (tmp_path / "bad.toml").write_text("\nlayout_seed = 0.5")
+    assert task("--config good.toml").site.layout_seed == task("--layout-seed 3").site.layout_seed == 3
+    for flags, message in [("--layout-seed -1", "layout_seed must be"), ("--config bad.toml", "line 2: layout_seed")]:
+        with pytest.raises(ValueError, match=message):
+            task(flags)
+
+
+def test_more_users_than_a_drop_can_have_name_the_file(tmp_path):
+    (tmp_path / "many.csv").write_text("-80,-90\n" * 129)
+    with pytest.raises(ValueError, match=r"many\.csv is too large.*users.*128"):
+        task("--gains many.csv --gain-unit db --gain-axes users,aps")

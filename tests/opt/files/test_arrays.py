@@ -1,0 +1,79 @@
+import pickle
+import struct
+
+import numpy as np
+import pytest
+from sample_files import DB, binary, gains, ratios, save_v73
+
+from jpalb_opt import read_positions
+from jpalb_opt.files.declaration import Undeclared
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_binary_gains(file, suffix):
+    stack = np.stack([DB.T, DB.T - 1], axis=2)
+    path = file(binary(suffix, beta=stack, h=stack * 1j), f"g.{suffix}")
+    read = gains(path, axes="aps,users,drops", variable="beta")
+    assert read == pytest.approx(10 ** (np.stack([DB, DB - 1]) / 10), rel=1e-12, abs=0)
+    for options, message in [
+        ({}, "which variable"),
+        ({"variable": "h"}, "complex"),
+        ({"variable": "beta"}, "does not fit"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            gains(path, **options)
+
+
+def test_a_pickle_is_never_loaded(file, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    for content in (pickle.dumps(Trap()), binary("npz", beta=np.array([Trap()]))):
+        with pytest.raises(ValueError, match=r"damaged|pickle"):
+            gains(file(content, "g.npz"))
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_an_array_beside_a_pickle_or_text_is_read(file):
+    assert gains(file(binary("npz", G=DB, meta={"a": 1}, note="text"), "g.npz"), variable="G") == ratios(DB)
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    names = b"".join(element(1, text) for text in (b"title", b"MCOS", b"string"))
+    string = element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, b""))
+    assert gains(file(binary("mat", G=DB, note="text") + string, "g.mat")) == ratios(DB)
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_structs_and_cells(file, tmp_path, version):
+    data = {"beta": [DB, DB - 1], "name": "north", "aps": np.array([[1 + 2j], [30 + 40j]])}
+    if version == "7":
+        cells = np.empty((1, 2), object)
+        cells[0, 0], cells[0, 1] = data["beta"]
+        path = file(binary("mat", data=data | {"beta": cells}), "g.mat")
+    else:
+        path = save_v73(tmp_path / "g.mat", data=data)
+    assert gains(path, variable="data.beta{2}") == ratios(DB - 1)
+    assert gains(path, variable="data.beta", axes="users,aps,drops") == ratios(DB, DB - 1)
+    assert read_positions(path, variable="data.aps").tolist() == [[1, 2], [30, 40]]
+    with pytest.raises(
+        Undeclared, match=r'variable="data\.beta" or variable="data\.aps"|aps" or variable="data\.beta"'
+    ):
+        gains(path)
+
+
+def test_marks_and_names_in_arrays(file):
+    gap = np.where(DB == -100, -np.inf, DB)
+    path = file(binary("npz", a=np.where(DB == -100, np.nan, DB), gainOverNoise=DB + 50), "g.npz")
+    assert gains(path, variable="a", no_link=np.nan) == ratios(gap)
+    assert gains(path, variable="gainOverNoise", offset_db=-50) == ratios(DB)
+    for variable, message in [("a", 'no_link="nan"'), ("gainOverNoise", "offset_db=-94")]:
+        with pytest.raises(Undeclared, match=message):
+            gains(path, variable=variable)
+
+
+def test_octave_text_says_how_to_save(file):
+    with pytest.raises(ValueError, match="-v7"):
+        gains(file("# Created by Octave\n# name: g\n -80 -90\n", "g.mat"))
