@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -75,3 +76,13 @@ class Allocation:
             return "no AP is on"
         short = {"rate": self.rate_shortfall, "sensing": self.sensing_shortfall}
         return " and ".join(name for name, amount in short.items() if amount > 0) + " not met"
+
+    @cached_property
+    def cause(self) -> str:
+        """Why the set fails, naming the users or the requirement at fault; empty if it is feasible.
+
+        With every AP on, it is why the drop cannot be served. It may take a solve for each user.
+        """
+        from jpalb_opt.allocation.cause import explain  # loads Numba, which --help must not wait for
+
+        return "" if self.feasible else explain(self.problem, self.active, self.rate_shortfall, self.sensing_shortfall)
