@@ -17,6 +17,23 @@ class Layout:
     target_m: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Area:
+    """A rectangle on the ground: its lowest x and y, and its lengths along them."""
+
+    corner_m: Floats
+    size_m: Floats
+
+    @property
+    def centre_m(self) -> Floats:
+        """Its middle, shape (2,)."""
+        return self.corner_m + self.size_m / 2
+
+    def holds(self, points_m: Floats) -> bool:
+        """Whether every point is within it, to a micrometre."""
+        return bool((np.abs(points_m[..., :2] - self.centre_m) <= self.size_m / 2 + 1e-6).all())
+
+
 def with_height(points_m: Floats, height_m: float) -> Floats:
     """Points of shape (..., 3); those given as (..., 2) are put at `height_m`."""
     if points_m.shape[-1] == 3:
@@ -27,9 +44,18 @@ def with_height(points_m: Floats, height_m: float) -> Floats:
     return raised
 
 
-def draw_users(scenario: Scenario, rng: np.random.Generator) -> Floats:
-    """Users uniform in the square, shape (U, 3)."""
-    return with_height(rng.random((scenario.num_users, 2)) * scenario.area_m, scenario.user_height_m)
+def square_around(scenario: Scenario, sites_m: Floats | None) -> Area:
+    """The square from 0 to `area_m` if it holds the sites (N, 2); else one centred on them, grown until it does."""
+    if sites_m is None or 0 <= sites_m.min() <= sites_m.max() <= scenario.area_m:
+        return Area(np.zeros(2), np.full(2, scenario.area_m))
+    low, high = sites_m.min(axis=0), sites_m.max(axis=0)
+    side_m = max(scenario.area_m, (high - low).max())
+    return Area((low + high - side_m) / 2, np.full(2, side_m))
+
+
+def draw_users(scenario: Scenario, area: Area, rng: np.random.Generator) -> Floats:
+    """Users uniform in the area, shape (U, 3)."""
+    return with_height(area.corner_m + rng.random((scenario.num_users, 2)) * area.size_m, scenario.user_height_m)
 
 
 def draw_layout(scenario: Scenario, target_m: Floats, rng: np.random.Generator) -> Layout:

@@ -9,11 +9,12 @@ from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model import propagation
 from jpalb_opt.model.coefficients import build_problem
-from jpalb_opt.model.geometry import draw_users, with_height
+from jpalb_opt.model.geometry import Area, with_height
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
+from jpalb_opt.model.terrain import Terrain, terrain_of
 
 # An assumed shape, hour by hour from midnight: a trough before dawn and a peak in the evening.
 _DAILY_LOAD = (
@@ -35,9 +36,9 @@ class MovingNetwork(Network):
     survey_gain: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
     present: Bools
     slots_m: Floats
-    shadowing_db: Floats
+    links: Floats  # what propagation.draw_links drew for each slot, blended from step to step
     headings: Floats  # one a slot, then the target's
-    target_home_m: Floats
+    target_home_m: Floats | None  # None where no target moves
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,9 @@ class Mobility:
     user_speed_mps: float = setting(1.5, "speed of users", 0, 200)
     target_speed_mps: float = setting(1.5, "speed of the target", 0, 200)
     target_range_m: float = setting(50.0, "how far the target strays in x and in y", 1e-3, 1e5)
-    decorrelation_m: float = setting(50.0, "distance over which shadowing decorrelates to 1/e", 1e-3, 1e6)
+    decorrelation_m: float = setting(
+        50.0, "distance over which shadowing and line of sight decorrelate to 1/e", 1e-3, 1e6
+    )
     load_profile: float | tuple[float, ...] = setting(
         _DAILY_LOAD, "share of users present, at even intervals through a day", 0, 1, many=True
     )
@@ -59,8 +62,16 @@ class Mobility:
 
     def __post_init__(self) -> None:
         validate(self)
-        if any(gain is not None for gain in (self.site.gain, self.site.echo_gain, self.site.clutter_gain)):
-            raise ValueError("moving users need positions, not gains; use the static environment for gains")
+        site = self.site
+        if site.radio_map is None:
+            if any(gain is not None for gain in (site.gain, site.echo_gain, site.clutter_gain)):
+                raise ValueError(
+                    "moving users need positions, not gains, or else a radio map; use the static environment for gains"
+                )
+        elif site.spots_m is None:
+            raise ValueError("users can move on a radio map only if the positions of its spots are given")
+        elif site.echo_gain is not None and self.target_speed_mps not in (0, Mobility.target_speed_mps):
+            raise ValueError("given echo gains hold the target still; leave out them or target_speed_mps")
 
     def for_drop(self, drop: int) -> "Mobility":
         """The same, with users who start as in the site's drop of that number."""
@@ -76,72 +87,72 @@ class Mobility:
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """The drop one step after `previous`. Its scenario counts the users who are present."""
         if previous is None:
-            state = self._start(scenario, rng)
+            first = self.site.draw_network(scenario, rng, None)
+            terrain = terrain_of(self.site, scenario, first)
+            state = self._start(terrain, first, rng)
         else:
             assert isinstance(previous.network, MovingNetwork)
-            state = self._come_and_go(scenario, self._move(scenario, previous.network, rng), rng)
-        layout, users = state.layout, state.slots_m[state.present]
-        assert layout is not None
-        network = replace(
-            state,
-            users_m=users,
-            gain=propagation.user_gain(scenario, layout, users, state.shadowing_db[state.present]),
-            echo_gain=propagation.echo_gain(scenario, layout) if len(layout.receivers_m) else state.echo_gain,
-        )
+            terrain = terrain_of(self.site, scenario, previous.network)
+            state = self._come_and_go(terrain, self._move(terrain, previous.network, rng), rng)
+        layout, users, echo = state.layout, state.slots_m[state.present], state.echo_gain
+        gain, spots = terrain.gain(users, state.links[state.present])
+        if layout is not None and len(layout.receivers_m) and self.site.echo_gain is None:
+            echo = propagation.echo_gain(scenario, layout)
+        network = replace(state, users_m=users, gain=gain, spots=spots, echo_gain=echo)
         rates = scenario.min_rate
         if isinstance(rates, tuple):
             rates = tuple(scenario.rates[state.present])
         return build_problem(_with_users(scenario, len(users), rates), network, rng)
 
-    def _start(self, scenario: Scenario, rng: np.random.Generator) -> MovingNetwork:
-        self.site.check_inside(scenario, "moving users")
-        first = self.site.draw_network(scenario, rng, None)
-        assert first.layout is not None and first.users_m is not None
+    def _start(self, terrain: Terrain, first: Network, rng: np.random.Generator) -> MovingNetwork:
+        scenario, area = terrain.scenario, terrain.area
+        if self.site.radio_map is None:
+            self.site.check_inside(scenario, "moving users")
+        assert first.users_m is not None
         share = self.mean_presence * self._load(0)
         if self.stay_steps is None:
             present = rng.permutation(scenario.num_users) < self.users_present(scenario, 0)
         else:
             chance = rng.random(scenario.num_users)
             present = (chance < share) | (chance == chance.min())
-        spots_m = with_height(_SURVEY_GRID * scenario.area_m, scenario.user_height_m)
+        spots_m = with_height(area.corner_m + _SURVEY_GRID * area.size_m, scenario.user_height_m)
         return MovingNetwork(
             **vars(first),
             step=0,
             time_of_day=0.0,
             expected_share=share,
-            survey_gain=propagation.user_gain(scenario, first.layout, spots_m, np.zeros(1)),
+            survey_gain=terrain.typical_gain(spots_m),
             present=present,
             slots_m=first.users_m,
-            shadowing_db=propagation.draw_shadowing_db(scenario, rng),
+            links=propagation.draw_links(scenario, rng),
             headings=rng.uniform(0, 2 * np.pi, scenario.num_users + 1),
-            target_home_m=first.layout.target_m,
+            target_home_m=first.layout.target_m if first.layout and self.site.echo_gain is None else None,
         )
 
-    def _move(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
-        assert state.layout is not None
+    def _move(self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
         headings = rng.normal(state.headings, _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s))
         walked_m = self.user_speed_mps * self.step_s
-        slots, headings[:-1] = _walk(state.slots_m, headings[:-1], walked_m, np.zeros(2), scenario.area_m)
-        target, headings[-1:] = _walk(
-            state.layout.target_m[None],
-            headings[-1:],
-            self.target_speed_mps * self.step_s,
-            state.target_home_m[:2] - self.target_range_m,
-            2 * self.target_range_m,
-        )
+        slots, headings[:-1] = _walk(state.slots_m, headings[:-1], walked_m, terrain.area)
+        layout = state.layout
+        if layout is not None and state.target_home_m is not None:
+            home = Area(state.target_home_m[:2] - self.target_range_m, np.full(2, 2 * self.target_range_m))
+            strayed_m = self.target_speed_mps * self.step_s
+            target, headings[-1:] = _walk(layout.target_m[None], headings[-1:], strayed_m, home)
+            layout = replace(layout, target_m=target[0])
         kept = np.exp(-walked_m / self.decorrelation_m)
-        fresh_db = propagation.draw_shadowing_db(scenario, rng)
+        fresh = propagation.draw_links(terrain.scenario, rng)
         return replace(
             state,
             step=state.step + 1,
             time_of_day=(state.step + 1) % self.day_steps / self.day_steps,
-            layout=replace(state.layout, target_m=target[0]),
+            layout=layout,
             slots_m=slots,
             headings=headings,
-            shadowing_db=kept * state.shadowing_db + np.sqrt(1 - kept**2) * fresh_db,
+            links=kept * state.links + np.sqrt(1 - kept**2) * fresh,
         )
 
-    def _come_and_go(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
+    def _come_and_go(self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
+        scenario = terrain.scenario
         if self.stay_steps is None:
             present, share = self._as_the_profile(scenario, state, rng), state.expected_share
         else:
@@ -153,8 +164,8 @@ class Mobility:
             state,
             present=present,
             expected_share=share,
-            slots_m=np.where(arrived, draw_users(scenario, rng), state.slots_m),
-            shadowing_db=np.where(arrived, propagation.draw_shadowing_db(scenario, rng), state.shadowing_db),
+            slots_m=np.where(arrived, terrain.draw_users(rng), state.slots_m),
+            links=np.where(arrived[..., None], propagation.draw_links(scenario, rng), state.links),
         )
 
     def _as_the_profile(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> Bools:
@@ -178,10 +189,9 @@ class Mobility:
         return present, staying + free * arriving
 
 
-def _walk(
-    points_m: Floats, headings: Floats, length_m: float, corner_m: Floats, side_m: float
-) -> tuple[Floats, Floats]:
-    """Move points along their headings, bouncing off the sides of a square; return both anew."""
+def _walk(points_m: Floats, headings: Floats, length_m: float, area: Area) -> tuple[Floats, Floats]:
+    """Move points along their headings, bouncing off the sides of the area; return both anew."""
+    corner_m, side_m = area.corner_m, area.size_m
     direction = np.stack([np.cos(headings), np.sin(headings)], axis=1)
     unfolded = (points_m[:, :2] - corner_m + length_m * direction) % (2 * side_m)
     direction[unfolded > side_m] *= -1

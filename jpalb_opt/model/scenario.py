@@ -7,10 +7,12 @@ import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats, frozen
 from jpalb_opt.foundation.settings import setting, validate
+from jpalb_opt.model.tr38901 import CARRIERS_HZ, MODELS
 from jpalb_opt.model.urllc import sinr_threshold
 
 MAX_APS = 512
 MAX_USERS = 128
+LOG_DISTANCE_FIELDS = ("path_gain_1m_db", "path_loss_exponent", "shadowing_db")
 _MAX_CORRELATION_ENTRIES = 2**24
 
 
@@ -41,12 +43,15 @@ class Scenario:
     traffic_w_per_gbps: float = setting(0.25, "traffic power of each fronthaul link", 0, 1e4)
     sleep_power_w: float = setting(0.0, "power that a sleeping AP draws", 0, 1e4)
 
-    carrier_hz: float = setting(1.9e9, "carrier frequency; it enters the echo only", 1e6, 1e13)
+    carrier_hz: float = setting(1.9e9, "carrier frequency; it enters the echo and TR 38.901's path loss", 1e6, 1e13)
     bandwidth_hz: float = setting(20e6, "bandwidth; it enters the traffic power only", 1e3, 1e11)
     noise_dbm: float = setting(-94.0, "noise power over the whole band", -200, 30)
     block_symbols: int = setting(200, "symbols in a coherence block", 1, 10**6)
     data_symbols: int = setting(190, "those of them that carry data; the rest are pilots", 1, 10**6)
 
+    propagation: str = setting(
+        "log-distance", "the next three settings, or a model of TR 38.901", choices=("log-distance", *MODELS)
+    )
     path_gain_1m_db: float = setting(-30.5, "path gain at 1 m", -200, 30)
     path_loss_exponent: float = setting(3.67, "path loss exponent", 0, 8)
     shadowing_db: float = setting(4.0, "standard deviation of shadowing", 0, 30)
@@ -86,6 +91,18 @@ class Scenario:
                 f"local scattering needs (num_users + num_receivers) × num_aps × num_antennas² to be at most "
                 f"{_MAX_CORRELATION_ENTRIES}, got {entries}"
             )
+        if self.propagation in MODELS:
+            self._check_standard_propagation()
+
+    def _check_standard_propagation(self) -> None:
+        if unused := [name for name in LOG_DISTANCE_FIELDS if getattr(self, name) != getattr(Scenario, name)]:
+            raise ValueError(
+                f"propagation={self.propagation!r} has its own path loss and shadowing, so leave out "
+                f"{' and '.join(unused)}, or use propagation='log-distance'"
+            )
+        if not CARRIERS_HZ[0] <= self.carrier_hz <= CARRIERS_HZ[1]:
+            raise ValueError(f"TR 38.901 holds from 0.5 to 100 GHz, but carrier_hz is {self.carrier_hz:g}")
+        MODELS[self.propagation].check_heights(self.ap_height_m, self.user_height_m)
 
     @property
     def pilot_symbols(self) -> int:

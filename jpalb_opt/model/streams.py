@@ -7,6 +7,10 @@ from jpalb_opt.foundation.settings import check_choice, check_number
 STREAMS = ("train", "validation", "test", "layout")
 
 
+class _StreamSeed(np.random.SeedSequence):
+    """A seed whose spawn key starts with a stream. Any other seed may have such a key by chance."""
+
+
 def stream_rng(stream: str, seed: int) -> np.random.Generator:
     """The generator of one drop or episode.
 
@@ -14,4 +18,10 @@ def stream_rng(stream: str, seed: int) -> np.random.Generator:
     """
     key = STREAMS.index(check_choice("stream", stream, STREAMS))
     entropy = check_number("seed", seed, 0, whole=True)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(key,)))
+    return np.random.default_rng(_StreamSeed(entropy, spawn_key=(key,)))
+
+
+def stream_of(rng: np.random.Generator) -> str:
+    """The stream of a generator that `stream_rng` made, or of its copy or child. Any other one is for training."""
+    seed = rng.bit_generator.seed_seq
+    return STREAMS[seed.spawn_key[0]] if isinstance(seed, _StreamSeed) else "train"

@@ -120,7 +120,7 @@ def test_the_receivers_are_nearest_the_target_and_shadowing_has_its_spread():
         ({"aps_m": [[77.66, 12.84], [77.67, 12.85]]}, {}, "longitude"),
         ({"gain": [[3.0]]}, {}, "at most 1"),
         ({"gain": [[1e-9, 1e-9]], "aps_m": [[1, 2]]}, {}, "disagree on num_aps"),
-        ({"aps_m": [[-5, 2]]}, {"sensing": False}, "outside the square"),
+        ({"users_m": [[-5, 2]]}, {"sensing": False}, "outside the square"),
         ({"gain": [[1e-9]]}, {"sensing": False, "num_aps": 2}, "num_aps is 2"),
         ({"gain": [[1e-9]]}, {"sensing": False, "fading": "local-scattering"}, "needs the positions"),
     ],

@@ -1,0 +1,92 @@
+"""A pool of spots with known gains, shared out between training, validation and test."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jpalb_opt.foundation.arrays import Floats, Ints
+from jpalb_opt.foundation.settings import check_choice
+from jpalb_opt.model.geometry import Area
+
+# With the default budget and noise, an AP with this gain is heard 10 dB above the noise.
+COVERAGE_DB = -114.0
+_DEAL = ("train", "validation", "train", "test", "train")
+_NARROWEST_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """The covered spots of one stream: their rows of the map (N,), and their positions (N, 2 or 3) if known."""
+
+    rows: Ints
+    positions_m: Floats | None
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        """The rows of `count` different spots."""
+        return rng.choice(self.rows, count, replace=False)
+
+    def nearest(self, points_m: Floats) -> Ints:
+        """The row of the spot nearest to each point (n, 3). Height counts if the spots have one."""
+        return self.rows[self._tree.query(points_m[:, : self._tree.m])[1]]
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree  # slow to load
+
+        assert self.positions_m is not None
+        return KDTree(self.positions_m)
+
+
+@dataclass(frozen=True, eq=False)
+class RadioMap:
+    """Gains (N, K) and perhaps positions (N, 2 or 3). A spot is covered if its best gain reaches `coverage_db`."""
+
+    gain: Floats
+    positions_m: Floats | None
+    coverage_db: float
+
+    @cached_property
+    def covered(self) -> Ints:
+        """The rows of the covered spots."""
+        return np.flatnonzero(self.gain.max(axis=1) >= 10 ** (self.coverage_db / 10))
+
+    @cached_property
+    def area(self) -> Area:
+        """The rectangle around the covered spots."""
+        assert self.positions_m is not None
+        ground_m = self.positions_m[self.covered, :2]
+        return Area(ground_m.min(axis=0), np.maximum(np.ptp(ground_m, axis=0), _NARROWEST_M))
+
+    def spots(self, stream: str) -> Spots:
+        """The covered spots that belong to a stream: three fifths to training, and a fifth to each other."""
+        return self._spots[check_choice("the stream of a radio map", stream, self._spots)]
+
+    def stream_of(self, row: int) -> str:
+        """The stream to which a spot belongs."""
+        return _DEAL[self._turns[row]]
+
+    def check_room(self, num_users: int) -> None:
+        """Raise unless every stream has a covered spot for each user."""
+        for stream, spots in self._spots.items():
+            if len(spots.rows) < num_users:
+                raise ValueError(
+                    f"{len(self.covered)} of the radio map's {len(self.gain)} spots have a gain of at least "
+                    f"coverage_db = {self.coverage_db:g} dB, which leaves {len(spots.rows)} {stream} spots for "
+                    f"{num_users} users; give more spots, or lower num_users or coverage_db"
+                )
+
+    @cached_property
+    def _turns(self) -> Ints:
+        # Spots are dealt out from the strongest down. So a spot's stream does not depend on the order of the rows,
+        # on the coverage or on the scenario, and copies of a spot stay together.
+        keys = np.column_stack([-self.gain.max(axis=1), self.gain])
+        return np.unique(keys, axis=0, return_inverse=True)[1].ravel() % len(_DEAL)
+
+    @cached_property
+    def _spots(self) -> dict[str, Spots]:
+        streams = np.array(_DEAL)[self._turns[self.covered]]
+        rows = {stream: self.covered[streams == stream] for stream in dict.fromkeys(_DEAL)}
+        known = self.positions_m
+        return {stream: Spots(own, None if known is None else known[own]) for stream, own in rows.items()}
