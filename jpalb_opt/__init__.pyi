@@ -11,5 +11,6 @@ from .model.problem import Problem as Problem
 from .model.scenario import Scenario as Scenario
 from .model.site import Site as Site
 from .model.site import draw_problem as draw_problem
+from .model.varied import Varied as Varied
 from .selection.result import Selection as Selection
 from .selection.select import select_aps as select_aps

@@ -3,7 +3,7 @@
 import gymnasium
 
 from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
-from jpalb_envs.presets import MOBILE_ID, PRESETS, STATIC_ID, WAKING_ID
+from jpalb_envs.presets import LARGE_ID, MOBILE_ID, PRESETS, STATIC_ID, VARIED_ID, WAKING_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.wrappers import NumericInfo, ScoreActions, ToggleActions
 
@@ -11,8 +11,10 @@ for _name, _preset in PRESETS.items():
     gymnasium.register(_name, entry_point=_preset.entry_point)
 
 __all__ = [
+    "LARGE_ID",
     "MOBILE_ID",
     "STATIC_ID",
+    "VARIED_ID",
     "WAKING_ID",
     "LinkObservation",
     "NumericInfo",

@@ -10,6 +10,7 @@ from jpalb_envs.settings import DelaySettings, EpisodeSettings, WakeSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.varied import Varied
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +37,8 @@ class Preset:
 STATIC_ID = "CellFreeISAC-v0"
 MOBILE_ID = "CellFreeISAC-Mobile-v0"
 WAKING_ID = "CellFreeISAC-Waking-v0"
+VARIED_ID = "CellFreeISAC-Varied-v0"
+LARGE_ID = "CellFreeISAC-Large-v0"
 
 PRESETS = {
     STATIC_ID: Preset(entry_point="jpalb_envs.static:CellFreeISACEnv"),
@@ -47,4 +50,17 @@ PRESETS = {
         observation=WakingObservation,
         defaults={"decorrelation_m": 13.0, "stay_steps": 24.0},
     ),
+    VARIED_ID: Preset(entry_point="jpalb_envs.varied:CellFreeISACVariedEnv", drops=Varied),
+    LARGE_ID: Preset(
+        entry_point="jpalb_envs.large:CellFreeISACLargeEnv",
+        defaults={"num_aps": 100, "num_users": 40, "area_m": 1000.0, "min_rate": 1.0, "solver": "dual"},
+    ),
 }
+
+
+def scenario_defaults(env: str) -> dict[str, Any]:
+    """The fields of Scenario to which an id gives defaults of its own."""
+    preset = PRESETS.get(env.removeprefix("jpalb_envs:"))
+    return (
+        {name: value for name, value in preset.defaults.items() if name in setting_fields(Scenario)} if preset else {}
+    )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import numpy as np
 
-from jpalb_envs.presets import PRESETS, STATIC_ID
+from jpalb_envs.presets import PRESETS, STATIC_ID, scenario_defaults
 from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
@@ -16,7 +16,7 @@ from jpalb_opt.model.site import Site
 if TYPE_CHECKING:
     from jpalb_envs.environment import CellFreeISACEnv
 
-# The default scenario, which takes its numbers of APs, users and receivers from the site.
+# Stands for the id's own scenario, which takes its numbers of APs, users and receivers from the site.
 _FROM_SITE = Scenario()
 
 
@@ -32,8 +32,10 @@ class Task:
     def __post_init__(self) -> None:
         object.__setattr__(self, "env", self.env.removeprefix("jpalb_envs:"))
         check_type("scenario", self.scenario, Scenario)
-        if self.site is not None and self.scenario is _FROM_SITE:
-            object.__setattr__(self, "scenario", Scenario(**check_type("site", self.site, Site).counts()))
+        if self.scenario is _FROM_SITE:
+            counts = {} if self.site is None else check_type("site", self.site, Site).counts()
+            if own := scenario_defaults(self.env) | counts:
+                object.__setattr__(self, "scenario", Scenario(**own))
         for name in self.options.keys() & setting_fields(Scenario):
             raise ValueError(f"{name} belongs in the Task's scenario, not in its options")
 
@@ -53,7 +55,10 @@ class Task:
         return env
 
     def split(self) -> tuple["Task", "Task"]:
-        """Tasks to train and to validate on. Of a site's own drops, the last fifth is kept for validation."""
+        """Tasks to train and to validate on. Of a site's own drops, the last fifth is kept for validation.
+
+        A radio map stays whole, since each stream has spots of its own.
+        """
         if self.site is None or self.site.num_drops == 1:
             return self, self
         count = self.site.num_drops
