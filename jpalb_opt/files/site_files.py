@@ -50,9 +50,11 @@ _POSITIONS = {
     "receiver_positions": _positions("receivers_m", "receivers", "receiver_columns"),
     "user_positions": _positions("users_m", "users", "user_columns"),
     "target_position": _positions("target_m", "target", "target_columns"),
+    "spot_positions": _positions("spots_m", "spots", "spot_columns"),
 }
 _GAINS = {
     "gains": _gains("gain", "users", "gain_columns", "gain"),
+    "radio_map": _gains("spot_gain", "spots", "gain_columns", "gain"),
     "echo_gains": _gains("echo_gain", "receivers", "echo_columns", "sensing"),
     "clutter_gains": _gains("clutter_gain", "receivers", "clutter_columns", "sensing"),
 }
@@ -65,9 +67,12 @@ def read_site(*, say: Callable[[str], None] | None = None, **settings: Any) -> S
     `say=print` shows what was read from each file.
     """
     parts, notes = read_parts(from_record(SiteSettings, settings), lambda name: f"{name}=")
+    site = Site(**parts)
+    if site.radio_map is not None:
+        notes.append(site.radio_map.summary)
     if say and notes:
         say("\n".join(notes))
-    return Site(**parts)
+    return site
 
 
 def read_parts(settings: SiteSettings, spell: Spelling) -> tuple[dict[str, Any], list[str]]:
@@ -79,9 +84,14 @@ def read_parts(settings: SiteSettings, spell: Spelling) -> tuple[dict[str, Any],
     for name, found in gains.items():
         gains[name] = _matched(found, names, _GAINS[name].rows)
 
-    parts: dict[str, Any] = {} if settings.layout_seed is None else {"layout_seed": settings.layout_seed}
+    numbers = {"layout_seed": settings.layout_seed, "coverage_db": settings.coverage_db}
+    parts: dict[str, Any] = {name: value for name, value in numbers.items() if value is not None}
     parts |= {_POSITIONS[name].field: found.points for name, found in places.items()}
     parts |= {_GAINS[name].field: found.values for name, found in gains.items()}
+    if "spot_gain" in parts:
+        if len(parts["spot_gain"]) > 1:
+            raise ValueError(f"{settings.radio_map} holds {len(parts['spot_gain'])} drops, but a radio map has none")
+        parts["spot_gain"] = parts["spot_gain"][0]
     notes = [f"{getattr(settings, name)}: {describe_positions(found, plane)}" for name, found in places.items()]
     notes += [f"{getattr(settings, name)}: {describe_gains(found, _GAINS[name].rows)}" for name, found in gains.items()]
     return parts, notes
@@ -121,8 +131,8 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names if len(names) <= 8 else [*names[:4], "...", *names[-3:]])
 
 
-def _limit(rows: str) -> int:
-    return int(setting_fields(Scenario)[f"num_{rows}"].metadata["high"])
+def _limit(rows: str) -> int | None:
+    return None if rows == "spots" else int(setting_fields(Scenario)[f"num_{rows}"].metadata["high"])
 
 
 def _check_together(settings: SiteSettings, spell: Spelling) -> None:
@@ -132,6 +142,8 @@ def _check_together(settings: SiteSettings, spell: Spelling) -> None:
     idle = [key for source in sources.values() for key in source.keys.values() if key not in used]
     idle += [] if _POSITIONS.keys() & files else ["position_origin"]
     given = [key for key in idle if getattr(settings, key) is not None]
+    if settings.gains is not None and settings.radio_map is not None:
+        raise ValueError(f"give {spell('gains').rstrip('= ')} or {spell('radio_map').rstrip('= ')}, not both")
     if given:
         raise ValueError(f"{spell(given[0]).rstrip('= ')} is given without a file that it describes")
     if "sensing_offset_db" in used and settings.gain_offset_db and settings.sensing_offset_db is None:
@@ -210,7 +222,8 @@ def _matched(found: Gains, known: dict[str, list[list[str]]], rows: str) -> Gain
         moved = [(mine, other) for mine, other in pairs if mine != other]
         if moved:
             mine, other = moved[0]
-            values, names[kind] = values.take([mine.index(name) for name in other], axis), [other]
+            places = {name: place for place, name in enumerate(mine)}
+            values, names[kind] = values.take([places[name] for name in other], axis), [other]
     return Gains(values, names[rows], names["aps"])
 
 

@@ -29,9 +29,13 @@ class SiteSettings:
     gains: str | None = optional("FILE", f"users by APs, or one link a row: {_FORMS}")
     echo_gains: str | None = optional("FILE", "likewise, for receivers")
     clutter_gains: str | None = optional("FILE", "likewise, for receivers")
+    radio_map: str | None = optional("FILE", "in place of the users' gains, those of many spots to draw users from")
+    spot_positions: str | None = optional("FILE", "the positions of those spots, on which users can then move")
+    spot_columns: str | None = optional("COLUMNS", "the columns of the spots' positions")
+    coverage_db: float | None = optional("X", "the gain that a spot's best AP must reach (default: -114)", -300, 0)
     gain_unit: str | None = optional("UNIT", "the unit of every file of gains", choices=gain_scale.UNITS)
     gain_axes: str | None = optional(
-        "AXES", "the axes of the users' gains in order, such as users,aps or aps,users,drops"
+        "AXES", "the axes of the users' gains or the map in order, such as users,aps or aps,users,drops"
     )
     sensing_axes: str | None = optional("AXES", "the axes of the echo and clutter gains, such as receivers,aps")
     gain_columns: str | None = optional("COLUMNS", "such as user=rx,ap=tx,value=loss,drop=run or value=ap1..ap9")

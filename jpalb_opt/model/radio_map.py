@@ -59,6 +59,12 @@ class RadioMap:
         ground_m = self.positions_m[self.covered, :2]
         return Area(ground_m.min(axis=0), np.maximum(np.ptp(ground_m, axis=0), _NARROWEST_M))
 
+    @property
+    def summary(self) -> str:
+        """How many spots are covered, and how they are shared out."""
+        shares = ", ".join(f"{stream} = {len(spots.rows):,}" for stream, spots in self._spots.items())
+        return f"{len(self.covered):,} of {len(self.gain):,} spots are covered at {self.coverage_db:g} dB: {shares}"
+
     def spots(self, stream: str) -> Spots:
         """The covered spots that belong to a stream: three fifths to training, and a fifth to each other."""
         return self._spots[check_choice("the stream of a radio map", stream, self._spots)]

@@ -37,6 +37,8 @@ def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
         return base
     site = replace(base or Site(), **parts)
     if parts.keys() - {"layout_seed", "target_m"}:
-        sizes = site.counts() | {"drops": site.num_drops}
+        sizes = site.counts() | ({} if site.radio_map else {"drops": site.num_drops})
         print("Read from your files:", ", ".join(f"{name} = {size}" for name, size in sizes.items()))
+        if site.radio_map:
+            print(site.radio_map.summary)
     return site

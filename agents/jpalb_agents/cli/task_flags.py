@@ -6,7 +6,7 @@ from typing import Any
 from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import Parser
 from jpalb_agents.cli.site_flags import add_site_flags, beside, build_site
-from jpalb_envs.presets import PRESETS, STATIC_ID
+from jpalb_envs.presets import PRESETS, STATIC_ID, scenario_defaults
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings
 from jpalb_opt.files.scenario_file import read_settings
@@ -14,8 +14,9 @@ from jpalb_opt.files.site_settings import SiteSettings
 from jpalb_opt.foundation.settings import setting_fields, setting_values
 from jpalb_opt.model.mobility import Mobility
 from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.varied import Varied
 
-_OPTIONS = (EpisodeSettings, PowerReward, Mobility, DelaySettings)
+_OPTIONS = (EpisodeSettings, PowerReward, Mobility, DelaySettings, Varied)
 
 
 def add_task_flags(parser: Parser) -> None:
@@ -25,8 +26,9 @@ def add_task_flags(parser: Parser) -> None:
         "--config", metavar="FILE", type=Path, help="a TOML file of the settings below; flags override it"
     )
     parser.add_settings("scenario", Scenario)
-    parser.add_settings("environment", *_OPTIONS[:2])
-    parser.add_settings("mobile and waking environments", *_OPTIONS[2:])
+    parser.add_settings("environment", EpisodeSettings, PowerReward)
+    parser.add_settings("mobile and waking environments", Mobility, DelaySettings)
+    parser.add_settings("varied environment", Varied)
     add_site_flags(parser)
 
 
@@ -41,9 +43,11 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
     site = build_site(values, base.site if base else None)
     fields = {name: values[name] for name in setting_fields(Scenario) if name in values}
     options = {name: values[name] for group in _OPTIONS for name in setting_fields(group) if name in values}
+    env = values.get("env", base.env if base else STATIC_ID)
+    defaults = setting_values(base.scenario) if base else scenario_defaults(env)
     return Task(
-        env=values.get("env", base.env if base else STATIC_ID),
-        scenario=Scenario(**(setting_values(base.scenario) if base else {}) | (site.counts() if site else {}) | fields),
+        env=env,
+        scenario=Scenario(**defaults | (site.counts() if site else {}) | fields),
         site=site,
         options={**(base.options if base else {}), **options},
     )
