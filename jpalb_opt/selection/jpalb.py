@@ -4,11 +4,12 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jpalb_opt.allocation import clarabel, programs
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.cone import scaled_amplitudes
-from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats, on_off
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Iteration
@@ -25,27 +26,36 @@ def choose(
     tolerance_w: float = 1e-3,
     max_iterations: int = 50,
     on_threshold: float = 1e-3,
+    start: ArrayLike | None = None,
+    binary_constraint: bool = False,
 ) -> Choice:
-    """Iterate from the all-on allocation, then turn on the APs whose α exceeds `on_threshold`.
+    """Iterate from the allocation of `start`, by default all-on, then turn on the APs whose α exceeds `on_threshold`.
 
     α stays fractional, because users need milliwatts and ‖ρ_k‖ ≤ α_k √Pmax is loose; hence the low threshold.
+    `binary_constraint` keeps the linearised α - α² ≤ 0 as a constraint, as the paper prints it. It holds α
+    where it starts, so the answer is then `start`.
     """
     check_number("penalty_weight", penalty_weight, 0)
     check_number("tolerance_w", tolerance_w, 0)
     check_number("max_iterations", max_iterations, 1, whole=True)
     check_number("on_threshold", on_threshold, 0, 1)
-    start = allocate(problem, np.ones(problem.scenario.num_aps), "dual")
-    if not start.feasible:
-        return start.active, {}
+    if not isinstance(binary_constraint, bool | np.bool_):
+        raise ValueError(f"binary_constraint must be true or false, got {binary_constraint!r}")
+    everyone = np.ones(problem.scenario.num_aps, dtype=bool)
+    first = allocate(problem, everyone if start is None else on_off(start, len(everyone)), "dual")
+    if not first.feasible:
+        if start is not None and allocate(problem, everyone, "dual").feasible:
+            raise ValueError(f"JPALB needs a feasible start, but with this one: {first.reason}")
+        return everyone, {}
 
-    rho = np.sqrt(start.power_w / problem.scenario.max_power_w).ravel()
-    history = [Iteration(start.total_power_w, np.ones(len(start.active)))]
+    rho = np.sqrt(first.power_w / problem.scenario.max_power_w).ravel()
+    history = [Iteration(first.total_power_w, first.active.astype(np.float64))]
     steps: dict[float, _Step] = {}
     converged = False
     while len(history) <= max_iterations and not converged:
         for load in _LOADS:
             if load not in steps:
-                steps[load] = _Step(problem, penalty_weight, load)
+                steps[load] = _Step(problem, penalty_weight, load, binary_constraint)
             if solution := steps[load].solve(rho, history[-1].alpha):
                 break
         else:
@@ -60,7 +70,7 @@ def choose(
 class _Step:
     """The convex program of one iteration. Only the points of linearisation change between iterations."""
 
-    def __init__(self, problem: Problem, penalty_weight: float, load: float) -> None:
+    def __init__(self, problem: Problem, penalty_weight: float, load: float, binary_constraint: bool) -> None:
         scenario = problem.scenario
         users, aps = problem.signal.shape
         data = scaled_amplitudes(problem, np.ones(aps, dtype=bool), load)
@@ -72,6 +82,7 @@ class _Step:
             cp.Parameter(users * aps),
             cp.Parameter(),
         )
+        self._binary_slope, self._binary_offset = cp.Parameter(aps), cp.Parameter(aps)
 
         rho: Any = cp.multiply(self._unit, self._scaled)  # √(p / Pmax)
         constraints = [
@@ -79,16 +90,20 @@ class _Step:
             cp.SOC(self._alpha, cp.reshape(rho, (users, aps), order="C"), axis=0),
             self._alpha <= 1,
         ]
+        if binary_constraint:
+            binary = cp.multiply(self._binary_slope, self._alpha) + self._binary_offset
+            constraints.append(binary <= 0)
         if scenario.sensing:
             clutter = cp.sum_squares(cp.multiply(np.sqrt(problem.clutter.ravel() * scenario.max_power_w), rho))
             constraints.append(clutter + 1 <= self._tangent @ self._scaled - self._offset)
         radiated_w = scenario.amplifier_factor * scenario.max_power_w * self._unit**2 @ cp.square(self._scaled)
-        total_w = radiated_w + scenario.awake_power_w * cp.sum(self._alpha)
+        total_w = radiated_w + aps * scenario.sleep_power_w + scenario.switchable_power_w * cp.sum(self._alpha)
         self._program = cp.Problem(cp.Minimize(total_w + self._slope @ self._alpha), constraints)
 
     def solve(self, rho: Floats, alpha: Floats) -> tuple[Floats, Iteration] | None:
         """The next iterate, or None if the solve fails. The penalty is α - [α_c² + 2 α_c (α - α_c)]."""
         self._slope.value = self._penalty_weight * (1 - 2 * alpha)
+        self._binary_slope.value, self._binary_offset.value = 1 - 2 * alpha, alpha**2
         self._tangent.value = 2 * self._echo * rho * self._unit
         self._offset.value = self._echo @ rho**2
         rebuild = len(rho) > _MOST_LINKS_FOR_PARAMETERS

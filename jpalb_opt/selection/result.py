@@ -24,6 +24,7 @@ class Selection(Allocation):
 
     `converged` is false if a limit on iterations or time stopped the method, or a solve inside JPALB failed.
     For "exact", true means that the set is proved optimal, and no set draws less than `lower_bound_w`.
+    For "random", false means that no feasible set of the size was found, and the set is larger.
     `history` holds JPALB's iterations.
     """
 

@@ -12,7 +12,7 @@ from jpalb_opt.foundation.settings import check_choice, check_type, suggestion
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Selection
 
-METHODS = ("nlb", "jpalb", "sparse", "greedy", "local-search", "exact")
+METHODS = ("nlb", "jpalb", "sparse", "greedy", "local-search", "exact", "random")
 
 
 def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settings: Any) -> Selection:
@@ -20,11 +20,13 @@ def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settin
 
     method          settings
     "nlb"           none; every AP is on
-    "jpalb"         penalty_weight=1, tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3
+    "jpalb"         penalty_weight=1, tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3,
+                    start=None (a feasible set to begin from), binary_constraint=False
     "sparse"        max_iterations=20
     "greedy"        none
     "local-search"  start=None (a set to begin from), wake_cost_w=0 (charged for each AP not in `start`)
     "exact"         time_limit_s=60
+    "random"        size=None (five eighths of the APs), seed=0, max_draws=200
 
     If not even all-on is feasible, the result is all-on with its shortfalls.
     """

@@ -1,0 +1,33 @@
+"""A random feasible set of a given size: the floor that any method should beat."""
+
+import numpy as np
+
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.foundation.settings import check_number
+from jpalb_opt.model.drop_seed import drop_seed
+from jpalb_opt.model.problem import Problem
+from jpalb_opt.selection.result import Choice
+
+
+def choose(problem: Problem, size: int | None = None, seed: int = 0, max_draws: int = 200) -> Choice:
+    """Draw sets of `size` APs, by default five eighths of them, until one is feasible.
+
+    The set is uniform among the feasible ones, and one seed gives different sets on different drops. If none of
+    `max_draws` is feasible, random APs join the last until it is, and `converged` is false.
+    """
+    aps = problem.scenario.num_aps
+    size = (5 * aps + 4) // 8 if size is None else check_number("size", size, 1, aps, whole=True)
+    check_number("max_draws", max_draws, 1, 10**6, whole=True)
+    rng = np.random.default_rng(drop_seed(problem, seed, "random set"))
+    everyone = np.ones(aps, dtype=bool)
+    if not allocate(problem, everyone, "dual").feasible:
+        return everyone, {}
+
+    for _ in range(max_draws):
+        rank = rng.permutation(aps)
+        if allocate(problem, rank < size, "dual").feasible:
+            return rank < size, {}
+    for larger in range(size + 1, aps):
+        if allocate(problem, rank < larger, "dual").feasible:
+            return rank < larger, {"converged": False}
+    return everyone, {"converged": False}
