@@ -9,13 +9,13 @@ from benchmarks.measure import in_fresh_process
 from jpalb_agents.evaluation.tables import Table
 from jpalb_agents.evaluation.writers import plain
 
-TIMED = ("solvers", "methods", "environments", "training")
+TIMED = ("solvers", "methods", "environments", "training", "delivery")
 LONG = ("agreement", "sampling", "soak")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first four")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first five")
     names = parser.parse_args().names or TIMED
     for name in set(names) - {*TIMED, *LONG}:
         parser.error(f"no benchmark is called {name}")

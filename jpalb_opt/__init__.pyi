@@ -2,6 +2,11 @@ from .allocation.allocate import allocate as allocate
 from .allocation.allocate import handover_count as handover_count
 from .allocation.result import Allocation as Allocation
 from .allocation.result import SolveError as SolveError
+from .delivery.estimate import Estimate as Estimate
+from .delivery.pooling import PooledDelivery as PooledDelivery
+from .delivery.pooling import pool_deliveries as pool_deliveries
+from .delivery.report import Delivery as Delivery
+from .delivery.simulate import delivered as delivered
 from .files.gains import read_gains as read_gains
 from .files.positions import read_positions as read_positions
 from .files.scenario_file import load_scenario as load_scenario

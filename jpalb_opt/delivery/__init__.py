@@ -1,0 +1,1 @@
+"""What an allocation delivers in the fading: outage, packet error and detection."""
