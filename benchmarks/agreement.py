@@ -5,14 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import Rows
+from benchmarks.networks import flat_problem, sparse_problem
 from jpalb_opt import Problem, Scenario, allocate, draw_problem
+from jpalb_opt.allocation import dual
 from jpalb_opt.foundation.arrays import Bools
 
+SETS = {"model": 10_000, "sparse": 500, "flat": 500, "large": 12}
 
-def random_case(seed: int) -> tuple[Problem, Bools]:
+
+def random_case(seed: int, kind: str = "model") -> tuple[Problem, Bools]:
     """A random scenario and set. Every fourth has one requirement within 1e-5 to 1e-2 of its limit."""
     rng = np.random.default_rng(seed)
     users, aps = int(rng.choice([1, 3, 5, 8, 8, 8])), int(rng.choice([8, 16, 32, 32]))
+    if kind == "large":
+        aps, users = ((100, 40), (128, 20), (400, 10))[seed % 3]
     scenario = Scenario(
         num_aps=aps,
         num_users=users,
@@ -23,8 +29,8 @@ def random_case(seed: int) -> tuple[Problem, Bools]:
         sensing_sinr_db=rng.uniform(-10, 8),
         fading_samples=64,
     )
-    problem = draw_problem(scenario, seed)
-    active = rng.permutation(aps) <= rng.integers(aps)
+    problem = {"sparse": sparse_problem, "flat": flat_problem}.get(kind, draw_problem)(scenario, seed)
+    active = rng.permutation(aps) <= rng.integers(0 if kind == "model" else aps // 3, aps)
     if seed % 4 == 0:
         offset = rng.choice([-1, 1]) * 10 ** rng.uniform(-5, -2)
         problem = _near_edge(problem, active, "echo" if seed % 8 and scenario.sensing else "signal", offset)
@@ -37,45 +43,44 @@ def _near_edge(problem: Problem, active: Bools, name: str, offset: float) -> Pro
     def scaled(log_factor: float) -> Problem:
         return replace(problem, **{name: getattr(problem, name) * np.exp(log_factor)})
 
+    def feasible(log_factor: float) -> bool:
+        return dual.least_power(dual.arrays(scaled(log_factor)), active, np.inf)[0] == dual.OPTIMAL
+
     other = "echo" if name == "signal" else "signal"
-    if not allocate(scaled(12.0), active, "dual").feasible:  # the other requirement fails too, so ease it
+    if not feasible(12.0):  # the other requirement fails too, so ease it
         problem = replace(problem, **{other: getattr(problem, other) * (1e5 if other == "echo" else 30)})
     low, high = -12.0, 12.0
     while high - low > abs(offset) / 4:
         middle = (low + high) / 2
-        low, high = (low, middle) if allocate(scaled(middle), active, "dual").feasible else (middle, high)
+        low, high = (low, middle) if feasible(middle) else (middle, high)
     return scaled((high if offset > 0 else low) + offset)
 
 
-def compare(seed: int) -> dict[str, float]:
+def compare(seed: int, kind: str = "model") -> dict[str, float]:
     """Both solvers on one case."""
-    problem, active = random_case(seed)
-    cone, dual = allocate(problem, active, "cvxpy"), allocate(problem, active, "dual")
-    both = cone.feasible and dual.feasible
+    problem, active = random_case(seed, kind)
+    cone, fast = allocate(problem, active, "cvxpy"), allocate(problem, active, "dual")
+    both = cone.feasible and fast.feasible
     return {
         "feasible": cone.feasible,
-        "feasibility differs": cone.feasible != dual.feasible,
-        "dual handed over": dual.handed_over,
+        "feasibility differs": cone.feasible != fast.feasible,
+        "dual handed over": fast.handed_over,
         "cvxpy handed over": cone.handed_over,
-        "total power": abs(dual.total_power_w / cone.total_power_w - 1) if both else 0.0,
-        "radiated power": abs(dual.parts.radiated_w / cone.parts.radiated_w - 1) if both else 0.0,
-        "rate shortfall": abs(dual.rate_shortfall - cone.rate_shortfall),
-        "sensing shortfall": abs(dual.sensing_shortfall - cone.sensing_shortfall),
+        "total power": abs(fast.total_power_w / cone.total_power_w - 1) if both else 0.0,
+        "radiated power": abs(fast.parts.radiated_w / cone.parts.radiated_w - 1) if both else 0.0,
+        "rate shortfall": abs(fast.rate_shortfall - cone.rate_shortfall),
+        "sensing shortfall": abs(fast.sensing_shortfall - cone.sensing_shortfall),
     }
 
 
-def run(sets: int = 10_000) -> Rows:
-    """Counts, and for each quantity the largest difference and how many exceed 1e-5."""
-    cases = [compare(seed) for seed in range(sets)]
-    rows: Rows = [{"quantity": "sets", "count": sets, "largest difference": ""}]
-    for name, first in cases[0].items():
-        values = [case[name] for case in cases]
-        flag = isinstance(first, bool)
-        rows.append(
-            {
-                "quantity": name if flag else f"{name} differs by over 1e-5",
-                "count": sum(value > 1e-5 for value in values),
-                "largest difference": "" if flag else f"{max(values):.1e}",
-            }
-        )
+def run() -> Rows:
+    """For each kind of network, counts and the largest differences."""
+    rows: Rows = []
+    for kind, sets in SETS.items():
+        cases = [compare(seed, kind) for seed in range(sets)]
+        row: dict[str, object] = {"Networks": kind, "sets": sets}
+        for name, first in cases[0].items():
+            values = [case[name] for case in cases]
+            row[name] = sum(values) if isinstance(first, bool) else f"{max(values):.1e}"
+        rows.append(row)
     return rows

@@ -1,205 +1,206 @@
-"""The Newton step of interior.py, whose notation this follows.
+"""One Newton step, link by link. docs/solver.md derives every line.
 
 Each link (j, k) is a pair of 2 × 2 positive semidefinite blocks,
 
     X = [[p, x], [x, t_j]],    S = [[d, e], [e, w]],    e = λ_j b,    Σ_k w_jk = λ_j
 
-and the direction is HKM: ΔX = target - X - sym(X ΔS S⁻¹). Every w and t is eliminated in closed form, which leaves
-one linear system in z. `work` is (ROWS, U n), `grid` is the same memory as (ROWS, U, n), and `cube` is `rows`
-in that shape.
+and the direction is HKM: ΔX = aim - X - sym(X ΔS S⁻¹).
 """
 
-import numpy as np
-
+from jpalb_opt.allocation.layout import (
+    BORDER,
+    COST,
+    D_STEP,
+    DIAGONAL,
+    GOAL,
+    INV_D,
+    INV_DET_X,
+    INV_W_LEFT,
+    MARGIN,
+    MU,
+    OWN,
+    P_AIM,
+    P_BY_D,
+    P_BY_E,
+    P_BY_T,
+    P_STEP,
+    PREDICTED,
+    PRICE_WEIGHT,
+    REAL,
+    SIGNAL,
+    SLACK,
+    SLACK_AIM,
+    SLACK_STEP,
+    T_AIM,
+    T_AT,
+    T_STEP,
+    W_BY_T,
+    W_STEP,
+    X_AIM,
+    X_BY_E,
+    X_BY_T,
+    X_STEP,
+    Z_STEP,
+    D,
+    P,
+    Size,
+    T,
+    W,
+    X,
+    Z,
+)
+from jpalb_opt.allocation.pricing import charge, collect
 from jpalb_opt.foundation.arrays import Floats
-from jpalb_opt.foundation.jit import compiled
-
-# Rows of the work array, which has a column for each link. T and LAM repeat t_j and λ_j along k.
-P, X, T, D, W, LAM, B = 0, 1, 2, 3, 4, 5, 6
-DP, DX, DT, DD, DW, DLAM = 7, 8, 9, 10, 11, 12  # a step in each
-INV_D, INV_W, INV_DET = 13, 14, 15  # 1 / d, 1 / (w - e² / d), 1 / det X
-KDD, KDE, KEE, FD, FE, INV_KWW = 16, 17, 18, 19, 20, 21  # the HKM map, with w eliminated
-RP, RX, RT = 22, 23, 24  # the corrector's target, likewise
-ROWS = 25
+from jpalb_opt.foundation.jit import kernel
+from jpalb_opt.foundation.lanes import WIDTH, add, first, larger, largest, load, sqrt, store, total
 
 
-@compiled
-def combine(rows: Floats, work: Floats, grid: Floats, z: Floats, out: int) -> None:
-    """Row `out` = Σ_i λ_i c_i - μ s + ν."""
-    _, users, aps = grid.shape
-    for j in range(users):
-        for k in range(aps):
-            grid[out, j, k] = z[users + 1 + k]
-    for i in range(users + 1):
-        weight = z[i]
-        for a in range(users * aps):
-            work[out, a] += weight * rows[i, a]
+@kernel
+def linearise(size: Size, links: Floats, prices: Floats, matrix: Floats) -> tuple[float, float, float]:
+    """Write the slopes, their sums over the APs, and the predictor's right-hand side.
+
+    Return the primal value, the dual value and the complementarity gap.
+    """
+    users, groups, aps, lambda_at, _ = size
+    primal = dual = gap = mu_mu = first(0)
+    for v in range(0, prices.shape[1], WIDTH):
+        z, slack, goal = load(prices, Z, v), load(prices, SLACK, v), load(prices, GOAL, v)
+        dual += goal * z
+        gap += slack * z * load(prices, REAL, v)
+        store(prices, DIAGONAL, v, slack / z)
+        store(prices, Z_STEP, v, goal)
+        store(prices, SLACK_AIM, v, 0.0)
+    for g in range(groups):
+        t_at, at, real = T_AT + g * WIDTH, lambda_at + g * WIDTH, first(users - g * WIDTH)
+        t, lam = load(prices, T, t_at), load(prices, Z, at)
+        inv_t = 1 / t
+        t_t = t_lambda = lambda_lambda = mu_t = mu_lambda = first(0)
+        for a in range(g * aps, (g + 1) * aps):
+            p, x, d, w = load(links, a, P), load(links, a, X), load(links, a, D), load(links, a, W)
+            b, own, s = load(links, a, SIGNAL), load(links, a, OWN), load(links, a, MARGIN)
+            e, inv_d = lam * b, 1 / d
+            r, q = x * inv_t, -e * inv_d
+            p_left, w_left = p - x * r, w + e * q
+            inv_w_left = 1 / w_left
+            ratio = p_left * inv_w_left
+            p_by_d, p_by_e, x_by_e = p * inv_d + ratio * q * q, x * inv_d + ratio * q, t * inv_d + ratio
+            store(links, a, P_BY_D, p_by_d)
+            store(links, a, P_BY_E, p_by_e)
+            store(links, a, X_BY_E, x_by_e)
+            store(links, a, P_BY_T, r * q)
+            store(links, a, X_BY_T, r + q)
+            store(links, a, W_BY_T, w_left * inv_t)
+            store(links, a, INV_D, inv_d)
+            store(links, a, INV_W_LEFT, inv_w_left)
+            store(links, a, INV_DET_X, inv_t / (p_left + (1 - real)))
+            primal += p * load(links, a, COST)
+            gap += real * (p_left * d + t * (w_left + d * (r - q) * (r - q)))
+            p_by_lambda = p_by_d * own + p_by_e * b
+            t_t -= w_left * inv_t
+            t_lambda += r * q * own + (r + q) * b
+            lambda_lambda += p_by_lambda * own + (p_by_e * own + x_by_e * b) * b
+            mu_t -= r * q * s
+            mu_lambda -= p_by_lambda * s
+            mu_mu += p_by_d * s * s
+        store(prices, DIAGONAL, t_at, t_t)
+        store(prices, BORDER, t_at, real + t_lambda)
+        add(prices, DIAGONAL, at, lambda_lambda)
+        store(matrix, MU, t_at, mu_t)
+        store(matrix, MU, at, mu_lambda)
+    store(matrix, MU, 0, prices[DIAGONAL, MU] + total(mu_mu))
+    return total(primal), total(dual), total(gap)
 
 
-@compiled
-def linearise(work: Floats) -> float:
-    """Fill in each link's HKM map; return Σ tr(X S)."""
-    gap = 0.0
-    for a in range(work.shape[1]):
-        p, x, t, d, w, b = work[P, a], work[X, a], work[T, a], work[D, a], work[W, a], work[B, a]
-        e, inv_d, inv_t = work[LAM, a] * b, 1 / d, 1 / t
-        r, q = x * inv_t, -e * inv_d
-        p_left, w_left = p - x * r, w + e * q
-        inv_w = 1 / w_left
-        ratio = p_left * inv_w
-        work[INV_D, a], work[INV_W, a], work[INV_DET, a] = inv_d, inv_w, inv_t / p_left
-        work[KDD, a] = p * inv_d + ratio * q * q
-        work[KDE, a] = (x * inv_d + ratio * q) * b
-        work[KEE, a] = (t * inv_d + ratio) * b * b
-        work[FD, a], work[FE, a], work[INV_KWW, a] = r * q, (r + q) * b, w_left * inv_t
-        gap += p_left * d + t * w_left + t * d * (r - q) ** 2
-    return gap
+@kernel
+def correct(size: Size, links: Floats, dense: Floats, prices: Floats, centre: float) -> None:
+    """Aim each block at `centre` S⁻¹ - sym(ΔX ΔS S⁻¹). Write the corrector's right-hand side."""
+    users, groups, aps, lambda_at, _ = size
+    for v in range(0, prices.shape[1], WIDTH):
+        z, z_step = load(prices, Z, v), load(prices, Z_STEP, v)
+        aim = (PRICE_WEIGHT * centre - z_step * load(prices, SLACK_STEP, v)) / z * load(prices, REAL, v)
+        store(prices, SLACK_AIM, v, aim)
+        store(prices, PREDICTED, v, z_step)
+        store(prices, Z_STEP, v, aim + load(prices, GOAL, v))
+    for g in range(groups):
+        t_at, at = T_AT + g * WIDTH, lambda_at + g * WIDTH
+        lam, lambda_step, dt = load(prices, Z, at), load(prices, PREDICTED, at), load(prices, T_STEP, t_at)
+        wanted = centre * first(users - g * WIDTH)
+        for_t = for_lambda = first(0)
+        for a in range(g * aps, (g + 1) * aps):
+            b, inv_d, inv_w_left = load(links, a, SIGNAL), load(links, a, INV_D), load(links, a, INV_W_LEFT)
+            dp, dx = load(links, a, P_STEP), load(links, a, X_STEP)
+            dd, de, dw = load(links, a, D_STEP), lambda_step * b, load(links, a, W_STEP)
+            q = -lam * b * inv_d
+            m11, m21 = wanted - dp * dd - dx * de, -(dx * dd + dt * de)
+            upper = (m11 * q - dp * de - dx * dw) * inv_w_left
+            t_aim = (m21 * q + wanted - dx * de - dt * dw) * inv_w_left
+            x_aim = upper + m21 * inv_d + t_aim * (q - load(links, a, X_BY_T))
+            store(links, a, P_AIM, m11 * inv_d + upper * q - t_aim * load(links, a, P_BY_T))
+            store(links, a, X_AIM, x_aim)
+            store(links, a, T_AIM, t_aim)
+            for_t += t_aim * load(links, a, W_BY_T)
+            for_lambda += x_aim * b
+        add(prices, Z_STEP, t_at, for_t)
+        add(prices, Z_STEP, at, for_lambda)
+    collect(size, links, dense, prices, P_AIM, Z_STEP)
 
 
-@compiled
-def assemble(
-    rows: Floats,
-    cube: Floats,
-    work: Floats,
-    grid: Floats,
-    z: Floats,
-    slack: Floats,
-    hessian: Floats,
-    border: Floats,
-    spread: Floats,
-) -> None:
-    """The upper triangle of the Newton matrix. Eliminating t_j adds `spread`[j] × `border`[j]ᵀ `border`[j]."""
-    _, users, aps = grid.shape
-    size, first = len(z), users + 1
-    weighted, stacked = np.empty(rows.shape), np.empty(border.shape)
-    for i in range(first):
-        for a in range(users * aps):
-            weighted[i, a] = work[KDD, a] * rows[i, a]
-    corner = np.dot(weighted, rows.T)
-    for i in range(first):
-        for j in range(users):
-            mixed = total = 0.0
-            for k in range(aps):
-                mixed += grid[KDE, j, k] * cube[i, j, k]
-                total += grid[FD, j, k] * cube[i, j, k]
-            corner[min(i, j), max(i, j)] += 2 * mixed if i == j else mixed
-            border[j, i] = total
-    for j in range(users):
-        own, edge, total = 0.0, 1.0, 0.0
-        for k in range(aps):
-            own += grid[KEE, j, k]
-            edge += grid[FE, j, k]
-            total += grid[INV_KWW, j, k]
-            border[j, first + k] = grid[FD, j, k]
-        corner[j, j] += own
-        border[j, j] += edge
-        spread[j] = scale = 1 / total
-        for v in range(size):
-            stacked[j, v] = scale * border[j, v]
-    np.dot(stacked.T, border, hessian)
+@kernel
+def expand(size: Size, links: Floats, dense: Floats, prices: Floats, aimed: float) -> tuple[float, float, float, float]:
+    """Every other step, from Z_STEP. `aimed` is 0 for the predictor and 1 for the corrector.
 
-    for k in range(aps):
-        total = 0.0
-        for j in range(users):
-            total += grid[KDD, j, k]
-            hessian[j, first + k] += grid[KDE, j, k]
-        hessian[first + k, first + k] += total
-    for i in range(first):
-        for other in range(first):
-            hessian[i, other] += corner[i, other]
-        for j in range(users):
-            for k in range(np.uint64(aps)):
-                hessian[i, np.uint64(first) + k] += weighted[i, np.uint64(j * aps) + k]
-    for v in range(size):
-        hessian[v, v] += slack[v] / z[v]
+    Return the longest step in X, the longest in S, ⟨ΔX, S⟩ and ⟨ΔX, ΔS⟩.
+    """
+    users, groups, aps, lambda_at, _ = size
+    charge(size, links, dense, prices, Z_STEP, D_STEP)
+    x_falls = s_falls = along = cross = first(0)
+    for g in range(groups):
+        t_at, at, real = T_AT + g * WIDTH, lambda_at + g * WIDTH, first(users - g * WIDTH)
+        lam, lambda_step, t = load(prices, Z, at), load(prices, Z_STEP, at), load(prices, T, t_at)
+        new_t = -load(prices, Z_STEP, t_at)
+        dt = real * (new_t - t)
+        store(prices, T_STEP, t_at, dt)
+        store(prices, Z_STEP, t_at, 0.0)
+        for a in range(g * aps, (g + 1) * aps):
+            p, x, d, w = load(links, a, P), load(links, a, X), load(links, a, D), load(links, a, W)
+            b, p_by_e = load(links, a, SIGNAL), load(links, a, P_BY_E)
+            p_by_t, x_by_t = load(links, a, P_BY_T), load(links, a, X_BY_T)
+            e, de, dd = lam * b, lambda_step * b, real * load(links, a, D_STEP)
+            dw = (aimed * load(links, a, T_AIM) - new_t) * load(links, a, W_BY_T) - p_by_t * dd - x_by_t * de
+            dp = aimed * load(links, a, P_AIM) - load(links, a, P_BY_D) * dd - p_by_e * de + p_by_t * new_t - p
+            dx = 0.5 * (aimed * load(links, a, X_AIM) - p_by_e * dd - load(links, a, X_BY_E) * de + x_by_t * new_t) - x
+            store(links, a, P_STEP, dp)
+            store(links, a, X_STEP, dx)
+            store(links, a, D_STEP, dd)
+            store(links, a, W_STEP, dw)
+            along += dp * d + dt * w + 2 * dx * e
+            cross += dp * dd + dt * dw + 2 * dx * de
+            inverse = load(links, a, INV_DET_X)
+            mean = (0.5 * (t * dp + p * dt) - x * dx) * inverse
+            x_falls = larger(sqrt(larger(mean * mean - (dp * dt - dx * dx) * inverse, 0.0)) - mean, x_falls)
+            inverse = load(links, a, INV_D) * load(links, a, INV_W_LEFT)
+            mean = (0.5 * (w * dd + d * dw) - e * de) * inverse
+            s_falls = larger(sqrt(larger(mean * mean - (dd * dw - de * de) * inverse, 0.0)) - mean, s_falls)
+    for v in range(0, prices.shape[1], WIDTH):
+        z, z_step, slack = load(prices, Z, v), load(prices, Z_STEP, v), load(prices, SLACK, v)
+        growth = z_step / z
+        slack_step = (load(prices, SLACK_AIM, v) - slack * (1 + growth)) * load(prices, REAL, v)
+        store(prices, SLACK_STEP, v, slack_step)
+        along += slack_step * z
+        cross += slack_step * z_step
+        x_falls, s_falls = larger(-slack_step / slack, x_falls), larger(-growth, s_falls)
+    return 1 / largest(x_falls + 1e-9), 1 / largest(s_falls + 1e-9), total(along), total(cross)
 
 
-@compiled
-def correct(
-    rows: Floats,
-    work: Floats,
-    grid: Floats,
-    centre: float,
-    border: Floats,
-    spread: Floats,
-    pull: Floats,
-    right: Floats,
-) -> None:
-    """Aim each block at `centre` S⁻¹ - sym(ΔX ΔS S⁻¹), and add that to the right-hand side."""
-    _, users, aps = grid.shape
-    for a in range(users * aps):
-        b, inv_d, inv_w = work[B, a], work[INV_D, a], work[INV_W, a]
-        dp, dx, dt = work[DP, a], work[DX, a], work[DT, a]
-        dd, de, dw = work[DD, a], work[DLAM, a] * b, work[DW, a]
-        q = -work[LAM, a] * b * inv_d
-        m11, m12 = centre - dp * dd - dx * de, -dp * de - dx * dw
-        m21, m22 = -dx * dd - dt * de, centre - dx * de - dt * dw
-        upper, lower = (m11 * q + m12) * inv_w, (m21 * q + m22) * inv_w
-        work[RP, a] = m11 * inv_d + upper * q - work[FD, a] * lower
-        work[RX, a] = (upper + m21 * inv_d + lower * q) * b - work[FE, a] * lower
-        work[RT, a] = lower
-    for i in range(users + 1):
-        total = 0.0
-        for a in range(users * aps):
-            total += rows[i, a] * work[RP, a]
-        right[i] += total
-    for j in range(users):
-        own = total = 0.0
-        for k in range(aps):
-            right[users + 1 + k] += grid[RP, j, k]
-            own += grid[RX, j, k]
-            total += grid[RT, j, k] * grid[INV_KWW, j, k]
-        right[j] += own
-        pull[j] = total
-        for v in range(len(right)):
-            right[v] += border[j, v] * (total * spread[j])
-
-
-@compiled
-def expand(
-    rows: Floats, work: Floats, grid: Floats, border: Floats, spread: Floats, pull: Floats, step: Floats
-) -> tuple[float, float]:
-    """Every block's step from the step in z; return 1 / (the longest step) for X and for S."""
-    _, users, aps = grid.shape
-    combine(rows, work, grid, step, DD)
-    for j in range(users):
-        total = pull[j]
-        for v in range(len(step)):
-            total -= border[j, v] * step[v]
-        for k in range(aps):
-            grid[DT, j, k], grid[DLAM, j, k] = total * spread[j] - grid[T, j, k], step[j]
-    for a in range(users * aps):
-        dd, dlam, fd, fe, kde = work[DD, a], work[DLAM, a], work[FD, a], work[FE, a], work[KDE, a]
-        t = work[T, a] + work[DT, a]
-        work[DW, a] = (work[RT, a] - t) * work[INV_KWW, a] - fd * dd - fe * dlam
-        work[DP, a] = work[RP, a] - work[KDD, a] * dd - kde * dlam + fd * t - work[P, a]
-        work[DX, a] = (work[RX, a] - kde * dd - work[KEE, a] * dlam + fe * t) / (2 * work[B, a]) - work[X, a]
-    for a in range(users * aps):
-        dp, dx, dt, inv = work[DP, a], work[DX, a], work[DT, a], work[INV_DET, a]
-        trace = (work[T, a] * dp + work[P, a] * dt - 2 * work[X, a] * dx) * inv
-        work[RP, a] = np.sqrt(abs(trace * trace - 4 * (dp * dt - dx * dx) * inv)) - trace
-    for a in range(users * aps):
-        b, inv = work[B, a], work[INV_D, a] * work[INV_W, a]
-        dd, de, dw = work[DD, a], work[DLAM, a] * b, work[DW, a]
-        trace = (work[W, a] * dd + work[D, a] * dw - 2 * work[LAM, a] * b * de) * inv
-        work[RX, a] = np.sqrt(abs(trace * trace - 4 * (dd * dw - de * de) * inv)) - trace
-    forward = backward = 0.0
-    for a in range(users * aps):
-        forward, backward = max(forward, work[RP, a]), max(backward, work[RX, a])
-    return forward / 2, backward / 2
-
-
-@compiled
-def gap_after(
-    work: Floats, z: Floats, slack: Floats, step: Floats, slack_step: Floats, forward: float, backward: float
-) -> float:
-    """The complementarity gap that steps of these lengths would leave."""
-    gap = 0.0
-    for a in range(work.shape[1]):
-        e = (work[LAM, a] + backward * work[DLAM, a]) * work[B, a]
-        gap += (work[P, a] + forward * work[DP, a]) * (work[D, a] + backward * work[DD, a])
-        gap += (work[T, a] + forward * work[DT, a]) * (work[W, a] + backward * work[DW, a])
-        gap += 2 * (work[X, a] + forward * work[DX, a]) * e
-    for v in range(len(z)):
-        gap += (slack[v] + forward * slack_step[v]) * (z[v] + backward * step[v])
-    return gap
+@kernel
+def advance(links: Floats, prices: Floats, forward: float, backward: float) -> None:
+    """Go `forward` of the way along the primal step, and `backward` of the way along the dual one."""
+    for a in range(len(links)):
+        add(links, a, P, forward * load(links, a, P_STEP))
+        add(links, a, X, forward * load(links, a, X_STEP))
+        add(links, a, D, backward * load(links, a, D_STEP))
+        add(links, a, W, backward * load(links, a, W_STEP))
+    for v in range(0, prices.shape[1], WIDTH):
+        add(prices, T, v, forward * load(prices, T_STEP, v))
+        add(prices, SLACK, v, forward * load(prices, SLACK_STEP, v))
+        add(prices, Z, v, backward * load(prices, Z_STEP, v))

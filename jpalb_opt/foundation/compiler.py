@@ -10,7 +10,7 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 from jpalb_opt.foundation.fingerprint import fingerprint
 
@@ -19,16 +19,22 @@ NOTICE = "jpalb: compiling for this machine, which takes some seconds; later run
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning,
 # because the solver's certificates rely on a comparison with NaN being false.
 _RELAXED = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS = {"fastmath": _RELAXED, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def dispatcher(function: Callable[..., Any]) -> Any:
     """`function`, to be compiled when it is first called."""
-    result = numba.njit(fastmath=_RELAXED, error_model="numpy", no_cfunc_wrapper=True)(function)
+    result = numba.njit(**_OPTIONS)(function)
     if is_jitted(result):  # it is not under NUMBA_DISABLE_JIT
         _NOTICE.functions.add(function)
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
             result._cache = _Cache(result)
     return result
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """`function` itself, which compiled code can now call. It counts no references to arrays."""
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

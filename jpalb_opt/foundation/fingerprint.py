@@ -51,7 +51,8 @@ def _reached(value: FunctionType | ModuleType, names: tuple[str, ...]) -> tuple[
     used = {name: scope[name] for name in names if name in scope}
     if isinstance(value, ModuleType):
         return (used,)
-    return used, value.__code__, value.__defaults__, [cell.cell_contents for cell in value.__closure__ or ()]
+    cells = [cell.cell_contents for cell in value.__closure__ or ()]
+    return used, value.__code__, value.__defaults__, cells, vars(value)
 
 
 def _names(code: CodeType) -> tuple[str, ...]:

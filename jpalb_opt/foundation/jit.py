@@ -17,6 +17,13 @@ def compiled(function: F) -> F:
     return cast(F, compiler.dispatcher(function))
 
 
+def kernel(function: F) -> F:
+    """A part of compiled functions, which allocates no array. It compiles faster, and from Python it runs as Python."""
+    from jpalb_opt.foundation import compiler
+
+    return cast(F, compiler.part(function))
+
+
 def compile_seconds() -> float:
     """The seconds that this process has spent compiling, or loading compiled code."""
     stopwatch = getattr(sys.modules.get(_COMPILER), "STOPWATCH", None)

@@ -63,6 +63,17 @@ class Problem:
         """s = a / Γ - q, shape (U, K): the sensing constraint is Σ s p ≥ 1."""
         return frozen(self.echo / self.scenario.sensing_threshold - self.clutter)
 
+    @cached_property
+    def shares_leak(self) -> bool:
+        """Whether interference[i, j, k] is the same for every j ≠ i, as with uncorrelated MRT. Solves are then faster.
+
+        It is false too where j = i has so much less that writing it as a difference would lose digits.
+        """
+        leak = self.interference
+        shared = np.concatenate([leak[:-1, -1], leak[-1, :1]])
+        same = (leak == shared[:, None]).all(axis=2) | np.eye(len(leak), dtype=bool)
+        return bool(same.all() and (1e-3 * shared <= leak.diagonal().T).all())
+
     def user_sinr(self, power_w: Floats) -> Floats:
         """γ_i for powers of shape (U, K); shape (U,)."""
         disturbance = self.interference.reshape(len(power_w), -1).dot(power_w.ravel()) + 1
@@ -80,4 +91,6 @@ def model_problem(scenario: Scenario, network: Network, *coefficients: Floats) -
         name: frozen(np.ascontiguousarray(array)) for name, array in zip(_COEFFICIENTS, coefficients, strict=True)
     }
     problem.__dict__.update(arrays, scenario=scenario, network=network)
+    if scenario.precoder == "mrt" and scenario.fading == "uncorrelated":
+        problem.__dict__["shares_leak"] = True
     return problem

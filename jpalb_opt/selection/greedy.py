@@ -33,5 +33,6 @@ def drop_one(trials: Trials) -> bool:
     share = (amplitude / amplitude.sum(axis=1, keepdims=True)).sum(axis=0)
     share += trials.power_w.sum(axis=0) / trials.power_w.sum()
     candidates = [trials.toggled(ap) for ap in np.argsort(share) if trials.active[ap]]
-    attempts = map(trials.attempt, candidates)
-    return any(attempts if len(candidates) * len(amplitude) > _MOST_LINKS_TO_TRY_ALL else list(attempts))
+    if len(candidates) * len(amplitude) <= _MOST_LINKS_TO_TRY_ALL:
+        return trials.attempt_all(candidates)
+    return any(trials.attempt(candidate) for candidate in candidates)

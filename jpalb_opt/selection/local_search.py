@@ -21,7 +21,7 @@ def choose(problem: Problem, start: ArrayLike | None = None, wake_cost_w: float 
     awake = on_off(start, problem.scenario.num_aps)
     trials = Trials(problem, wake_cost_w * ~awake)
     one_more = awake | np.eye(len(awake), dtype=bool)[~awake]
-    if not (trials.attempt(awake) or any(list(map(trials.attempt, one_more)))):
+    if not (trials.attempt(awake) or trials.attempt_all(one_more)):
         descend(trials)
     return improve(trials).active, {}
 
@@ -37,11 +37,9 @@ def _swap(trials: Trials) -> bool:
     """Replace each awake AP in turn by the best sleeping one, where that helps."""
     before_w = trials.cost_w
     for leaving in np.flatnonzero(trials.active):
-        for candidate in [trials.toggled(leaving, ap) for ap in np.flatnonzero(~trials.active)]:
-            trials.attempt(candidate)
+        trials.attempt_all([trials.toggled(leaving, ap) for ap in np.flatnonzero(~trials.active)])
     return trials.cost_w < before_w
 
 
 def _add(trials: Trials) -> bool:
-    candidates = [trials.toggled(ap) for ap in np.flatnonzero(~trials.active)]
-    return any(list(map(trials.attempt, candidates)))
+    return trials.attempt_all([trials.toggled(ap) for ap in np.flatnonzero(~trials.active)])

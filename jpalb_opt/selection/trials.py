@@ -1,7 +1,7 @@
 """Trying sets of APs quickly, for the searches."""
 
 import math
-import time
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.jit import working_seconds
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection import bounds
 
@@ -30,11 +31,11 @@ class Trials:
         self.cost_w = math.inf
         self.arrays, self.tables = dual.arrays(problem), bounds.tables(problem)
         self._awake_w = np.full(len(self.active), problem.scenario.switchable_power_w) + np.asarray(surcharge_w)
-        self._prices = np.ones(problem.scenario.num_users)
+        self._prices = bounds.first_prices(self.tables, 1)
 
     def in_time(self) -> bool:
-        """Whether the deadline, on the clock of `time.monotonic`, is still ahead."""
-        return time.monotonic() < self._deadline
+        """Whether the deadline, on the clock of `working_seconds`, is still ahead."""
+        return working_seconds() < self._deadline
 
     def attempt(self, active: Bools) -> bool:
         """Keep `active` if it is feasible and cheaper than the best so far; say whether it was kept.
@@ -47,7 +48,7 @@ class Trials:
         awake_w = scenario.idle_power_w(0) + float(self._awake_w.dot(active))
         most_w = int(np.count_nonzero(active)) * scenario.max_power_w * (1 + LEAST_GAIN)
         limit_w = min((self.cost_w * (1 - LEAST_GAIN) - awake_w) / scenario.amplifier_factor, most_w)
-        if limit_w <= 0 or bounds.ruled_out(self.tables, active.astype(np.int64), 0, limit_w, self._prices):
+        if limit_w <= 0 or bounds.ruled_out(self.tables, active.astype(np.int64), 0, limit_w, self._prices, 0):
             return False
         status, power_w, sent_w, _ = dual.least_power(self.arrays, active, limit_w)
         if status == dual.UNCERTIFIED:
@@ -58,6 +59,13 @@ class Trials:
         self.active, self.power_w = active.copy(), power_w
         self.cost_w = awake_w + scenario.amplifier_factor * sent_w
         return True
+
+    def attempt_all(self, candidates: Iterable[Bools]) -> bool:
+        """Attempt every candidate, so that the best is kept; say whether any was."""
+        before_w = self.cost_w
+        for active in candidates:
+            self.attempt(active)
+        return self.cost_w < before_w
 
     def toggled(self, *aps: int | np.integer) -> Bools:
         """The best set with these APs switched."""

@@ -62,7 +62,7 @@ def test_a_feasible_answer_meets_every_constraint(seed, solver):
     assert np.all(result.rate >= scenario.rates)
     assert result.sensing_sinr >= 10**0.2 * (1 - 1e-5)
     assert p.min() >= 0 and p.sum(axis=0).max() <= 2 * (1 + 1e-5) and not p[:, ~active].any()
-    assert astuple(result.parts) == pytest.approx((2.5 * p.sum(), 25 * 0.8, 25 * 0.825, 25 * 0.06))
+    assert astuple(result.parts) == pytest.approx((2.5 * p.sum(), 25 * 0.8, 25 * 0.825, 25 * 0.06, 0))
     assert result.total_power_w == pytest.approx(sum(astuple(result.parts)))
 
 

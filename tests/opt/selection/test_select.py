@@ -1,13 +1,15 @@
 import itertools
 import math
+import time
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import CASES, all_on, case_problem, enumerate_optimum, small_problem
+from numba.core.compiler_lock import global_compiler_lock
 
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps
-from jpalb_opt.allocation import clarabel
+from jpalb_opt.allocation import clarabel, dual
 from jpalb_opt.selection import bounds
 from jpalb_opt.selection.select import METHODS
 
@@ -45,12 +47,29 @@ def test_exact_equals_enumeration_even_without_local_search(seed, monkeypatch):
     assert best * (1 - 3e-6) <= result.lower_bound_w <= best
 
 
-@pytest.mark.parametrize("limit_s", [0, 0.15])
-def test_exact_out_of_time_gives_a_feasible_set_and_a_valid_bound(limit_s):
-    problem = draw_problem(Scenario(num_aps=64, num_users=12), 1)
+@pytest.mark.parametrize("limit_s", [0, 30, 1000])
+def test_exact_out_of_time_gives_a_feasible_set_and_a_valid_bound(monkeypatch, limit_s):
+    problem, ticks = draw_problem(Scenario(num_aps=64, num_users=12), 1), itertools.count()
+    for module in ("exact", "trials"):  # a second passes whenever the search looks at the clock
+        monkeypatch.setattr(f"jpalb_opt.selection.{module}.working_seconds", lambda: next(ticks))
     result = select_aps(problem, "exact", solver="dual", time_limit_s=limit_s)
     assert result.feasible and not result.converged
     assert 0 < result.lower_bound_w <= select_aps(problem, "sparse", solver="dual").total_power_w
+
+
+def test_compilation_takes_none_of_the_time_limit(monkeypatch):
+    problem, now, least_power = small_problem(num_aps=12), [0.0], dual.least_power
+    expected = select_aps(problem, "exact", solver="dual", time_limit_s=1e6)
+
+    def compiling_for_a_minute(*arguments):
+        with global_compiler_lock:
+            now[0] += 60
+        return least_power(*arguments)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(dual, "least_power", compiling_for_a_minute)
+    result = select_aps(problem, "exact", solver="dual", time_limit_s=10)
+    assert result.converged and result.total_power_w == expected.total_power_w and result.num_active < 12
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -63,10 +82,10 @@ def test_a_bound_never_rules_out_a_family_with_a_better_set(seed):
         more = int(rng.integers(len(free) + 1))
         sets = [(state == bounds.ON) | np.isin(range(8), extra) for extra in itertools.combinations(free, more)]
         least_w = min(allocate(problem, active, "dual").parts.radiated_w for active in sets) / 2.5
-        prices = np.ones(problem.scenario.num_users)
+        prices = bounds.first_prices(tables, 1)
         if least_w < math.inf:
-            assert not bounds.ruled_out(tables, state, more, least_w * 1.0001, prices)
-        bitten += bounds.ruled_out(tables, state, more, min(least_w / 2, 1), prices)
+            assert not bounds.ruled_out(tables, state, more, least_w * 1.0001, prices, 0)
+        bitten += bounds.ruled_out(tables, state, more, min(least_w / 2, 1), prices, 0)
     assert bitten >= 10
 
 
