@@ -14,16 +14,16 @@ from jpalb_opt.files.declaration import Undeclared
 from jpalb_opt.files.limits import TooLarge
 from jpalb_opt.files.matlab import read_matlab
 from jpalb_opt.files.text import open_bytes
-from jpalb_opt.files.variables import Array, Node, Stored, Unreadable, choose
+from jpalb_opt.files.variables import Array, Node, ShapeCheck, Stored, Unreadable, choose
 
 SUFFIXES = (".npz", ".npy", ".mat")
 
 
-def read_array(path: Path, variable: str | None) -> Array:
+def read_array(path: Path, variable: str | None, check: ShapeCheck | None = None) -> Array:
     """The array called `variable`, which may be left out if the file holds only one."""
     with open_bytes(path) as file:
         try:
-            return (read_matlab if path.suffix.lower() == ".mat" else _read_numpy)(path, file, variable)
+            return (read_matlab if path.suffix.lower() == ".mat" else _read_numpy)(path, file, variable, check)
         except (Undeclared, TooLarge, Unreadable):
             raise
         except MemoryError:
@@ -32,12 +32,12 @@ def read_array(path: Path, variable: str | None) -> Array:
             raise ValueError(f"{path} is damaged or is not a {path.suffix} file of numbers ({error})") from None
 
 
-def _read_numpy(path: Path, file: IO[bytes], variable: str | None) -> Array:
+def _read_numpy(path: Path, file: IO[bytes], variable: str | None, check: ShapeCheck | None) -> Array:
     if file.read(2) != b"PK":
-        return choose(path, {"the array": _stored(lambda: nullcontext(file))}, variable)
+        return choose(path, {"the array": _stored(lambda: nullcontext(file))}, variable, check)
     with zipfile.ZipFile(file) as archive:
         entries = [name for name in archive.namelist() if name.endswith(".npy")]
-        return choose(path, {name[:-4]: _stored(partial(archive.open, name)) for name in entries}, variable)
+        return choose(path, {name[:-4]: _stored(partial(archive.open, name)) for name in entries}, variable, check)
 
 
 def _stored(opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> Node:

@@ -10,7 +10,7 @@ import numpy as np
 from jpalb_opt.files import limits
 from jpalb_opt.files.cells import NUMBER, Row, as_label, is_number, is_word
 from jpalb_opt.files.declaration import Undeclared
-from jpalb_opt.files.headings import SUMMARIES, column_name
+from jpalb_opt.files.headings import SUMMARIES, column_name, numbers_in
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats, Ints
 
@@ -156,7 +156,7 @@ class _Numbers:
             else:
                 continue
             message = f"{self._place(rows, index)}: {fault}"
-            if self._gains and (not cell or is_word(cell) or is_number(cell)):
+            if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
                 mark = "nan" if cell.lower().lstrip("+-") == "nan" and "nan" not in self._table.no_link.words else cell
                 return Undeclared(f"{message}, unless it marks no link", self._table.no_link.plus(mark or "empty"))
             return ValueError(message)

@@ -43,7 +43,9 @@ def gain_columns(table: Table, declared: Columns, scale: Scale, rows_are_aps: bo
             ids.setdefault(role, found[0])
     free = [column for column in free if column not in ids.values()]
     labels = [column for column in free if _holds_labels(table, column)]
-    values = roles.get("value") or [column for column in free if column not in labels] or [table.width - 1]
+    values = roles.get("value") or [column for column in free if column not in labels]
+    if not values:
+        raise ValueError(f"{table.path} has ids and names, but no column of values")
     layout = GainColumns(values, labels, **ids)
 
     if layout.user is not None and layout.ap is not None:

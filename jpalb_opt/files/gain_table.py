@@ -38,6 +38,11 @@ class Shape:
         limits.check_size(path, rows, self.max_rows, f"{self.rows} in a drop")
         limits.check_size(path, aps, self.max_aps, "APs")
 
+    def check_array(self, path: Path, sizes: tuple[int, ...]) -> None:
+        """The same for an array, if it has these axes."""
+        if len(sizes) == len(self.order):
+            self.check(path, sizes[self.order.index("rows")], sizes[self.order.index("aps")])
+
 
 def read_table(path: Path, sheet: str | None, declared: Columns, scale: Scale, shape: Shape) -> Gains:
     """The file's own numbers, with NaN where a word or a gap marks no link."""

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +81,7 @@ def read_named_gains(
 
 
 def _read_array(path: Path, variable: str | None, scale: Scale, shape: Shape, axes: list[str]) -> Gains:
-    array = arrays.read_array(path, variable)
+    array = arrays.read_array(path, variable, partial(shape.check_array, path))
     values, order = array.values, shape.order
     if values.dtype.kind == "c":
         raise ValueError(f"{path}: {array.name} is complex; give the mean of |h|² for one antenna, not the channel")

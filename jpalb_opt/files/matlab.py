@@ -1,7 +1,6 @@
 """MATLAB files: up to version 7 through SciPy, and version 7.3 through h5py."""
 
 import io
-import math
 import struct
 import warnings
 import zlib
@@ -13,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from jpalb_opt.files import limits
-from jpalb_opt.files.variables import Array, Node, Stored, Unreadable, choose
+from jpalb_opt.files.variables import Array, Node, ShapeCheck, Stored, Unreadable, choose
 
 _NO_NUMBERS = "is not a full array of numbers"
 _HEADER_BYTES = 128
@@ -23,19 +22,19 @@ _HDF_NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") f
 _MAX_CELLS = 2**20
 
 
-def read_matlab(path: Path, file: IO[bytes], variable: str | None) -> Array:
+def read_matlab(path: Path, file: IO[bytes], variable: str | None, check: ShapeCheck | None) -> Array:
     """The array at `variable`."""
     header = file.read(_HEADER_BYTES)
     if header.startswith((b"#", b"Octave-", b"\x89HDF", b"\x1f\x8b")):
         raise Unreadable(f"{path} is in one of Octave's own formats; save it again with save -v7")
     if header.startswith(b"MATLAB 7.3"):
-        array: Array = _apart(_read_hdf, path.absolute(), path, variable)
+        array: Array = _apart(_read_hdf, path.absolute(), path, variable, check)
         return array
     if 0 in header[:4]:  # version 4 has no header, and no compression
         limits.check_size(path, file.seek(0, io.SEEK_END), limits.MAX_BYTES, "bytes")
         file.seek(0)
-        return choose(path, {name: _node(value) for name, value in _apart(_load, file.read()).items()}, variable)
-    return choose(path, _variables(path, file, header), variable)
+        return choose(path, {name: _node(value) for name, value in _apart(_load, file.read()).items()}, variable, check)
+    return choose(path, _variables(path, file, header), variable, check)
 
 
 def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -56,16 +55,18 @@ def _quiet() -> None:
 
 
 def _variables(path: Path, file: IO[bytes], header: bytes) -> dict[str, Node]:
-    """Each variable's name and unpacked size, from its first bytes. SciPy tells neither without failing on strings."""
+    """Each variable's name, shape and unpacked size, from its first bytes. SciPy would unpack them all."""
     order = {b"IM": "<", b"MI": ">"}.get(header[-2:])
     if order is None:
         raise ValueError("it has no MATLAB header")
 
-    def load(name: str, start: int, stored: int, unpacked: int, values: int) -> Node:
-        limits.check_size(path, values, limits.MAX_VALUES, f"values in {name}")
+    def load(name: str, start: int, stored: int, unpacked: int) -> Any:
         limits.check_size(path, max(stored, unpacked), limits.MAX_BYTES, f"bytes in {name}, once unpacked")
         file.seek(start)
-        return _node(_apart(_load, header + file.read(8 + stored))[name])
+        return _apart(_load, header + file.read(8 + stored))[name]
+
+    def opened(*place: Any) -> Node:
+        return _node(load(*place))
 
     variables: dict[str, Node] = {}
     start = _HEADER_BYTES
@@ -76,10 +77,11 @@ def _variables(path: Path, file: IO[bytes], header: bytes) -> dict[str, Node]:
         unpacked, flags = struct.unpack_from(order + "4xI8xI", data)
         sizes, rest = (b"", data[24:]) if flags & 255 == _OPAQUE else _element(data[24:], order)
         name = _element(rest, order)[0].decode("latin-1")
-        values = math.prod(np.frombuffer(sizes, order + "i4").tolist())
-        if name:
-            readable = flags & 255 in (_CELL, _STRUCT, *_NUMERIC)
-            variables[name] = partial(load, name, start, stored, unpacked, values) if readable else _NO_NUMBERS
+        place = (name, start, stored, unpacked)
+        if name and flags & 255 in _NUMERIC:
+            variables[name] = Stored(tuple(np.frombuffer(sizes, order + "i4").tolist()), partial(load, *place))
+        elif name:
+            variables[name] = partial(opened, *place) if flags & 255 in (_CELL, _STRUCT) else _NO_NUMBERS
         start = file.seek(start + 8 + stored)
     return variables
 
@@ -123,7 +125,7 @@ def _node(value: Any) -> Node:
     return value if isinstance(value, str) else Stored(value.shape, lambda: value)
 
 
-def _read_hdf(absolute: Path, path: Path, variable: str | None) -> Array:
+def _read_hdf(absolute: Path, path: Path, variable: str | None, check: ShapeCheck | None) -> Array:
     import h5py
 
     def members(group: Any) -> dict[str, Node]:
@@ -152,4 +154,4 @@ def _read_hdf(absolute: Path, path: Path, variable: str | None) -> Array:
         return Stored(item.shape[::-1], partial(load, item)) if numeric else _NO_NUMBERS
 
     with h5py.File(absolute, "r", locking=False) as file:
-        return choose(path, members(file), variable)
+        return choose(path, members(file), variable, check)

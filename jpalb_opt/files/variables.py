@@ -36,11 +36,14 @@ class Array:
     stacked: bool = False
 
 
+ShapeCheck = Callable[[tuple[int, ...]], None]
+"""Sees the shape of an array before it is loaded, and may refuse it."""
+
 Node = Stored | dict[str, "Node"] | list["Node"] | Callable[[], "Node"] | str
 """An array, a struct, a cell array, a function that gives a Node, or the reason that something cannot be read."""
 
 
-def choose(path: Path, variables: dict[str, Node], variable: str | None) -> Array:
+def choose(path: Path, variables: dict[str, Node], variable: str | None, check: ShapeCheck | None) -> Array:
     """The array at `variable`, such as `data.loss` or `beta{2}`. Where there is only one, no name is needed."""
     node: Node = variables
     name = ""
@@ -62,6 +65,8 @@ def choose(path: Path, variables: dict[str, Node], variable: str | None) -> Arra
             raise Undeclared(reason, *({"variable": key} for key in usable[:4]))
         name, node = usable[0], _opened(members[usable[0]])
     _check(path, name, math.prod(node.shape))
+    if check:
+        check(node.shape)
     return Array(name, node.load())
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_opt.files import limits
-from jpalb_opt.files.cells import Row, trimmed_row
+from jpalb_opt.files.cells import NUMBER, Row, trimmed_row
 from jpalb_opt.files.declaration import Undeclared
 from jpalb_opt.files.text import open_bytes
 
@@ -17,7 +17,7 @@ _SHEET_COLUMNS = 2**14
 
 
 def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
-    """The rows of `sheet`, which may be left out if only one has cells. A formula gives its stored result."""
+    """The rows of `sheet`, which may be left out if only one has numbers. A formula gives its stored result."""
     with open_bytes(path) as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -36,12 +36,16 @@ def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
 
 
 def _chosen(path: Path, book: Any, name: str | None) -> Any:
-    sheets = [sheet for sheet in book.worksheets if any(row.cells for row in _rows(sheet))] or book.worksheets[:1]
+    sheets = [sheet for sheet in book.worksheets if _has_numbers(sheet)] or book.worksheets[:1]
     found = [sheet for sheet in sheets if name is None or sheet.title.lower() == name.lower()]
     if len(found) != 1:
-        reason = "has several sheets" if name is None else f"has no sheet {name!r} with cells"
+        reason = "has several sheets" if name is None else f"has no sheet {name!r} with numbers"
         raise Undeclared(f"{path} {reason}", *({"variable": sheet.title} for sheet in sheets))
     return found[0]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    return any(NUMBER.fullmatch(cell) for row in _rows(sheet) for cell in row.cells)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -52,6 +52,13 @@ def test_an_array_is_judged_by_its_header(file, tmp_path):
             gains(path)
 
 
+def test_an_array_of_too_many_users_is_not_loaded(file):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (32, 10**5)})
+    with pytest.raises(ValueError, match="100,000 or more users"):
+        gains(file(header.getvalue(), "g.npy"), axes="aps,users", max_rows=128)
+
+
 def test_a_workbook_is_judged_by_its_unpacked_size(file, monkeypatch):
     path = file(workbook(a=[[-80.5] * 50] * 50), "g.xlsx")
     monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 2 * path.stat().st_size)

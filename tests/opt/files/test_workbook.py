@@ -6,9 +6,9 @@ from jpalb_opt import read_positions
 from jpalb_opt.files.declaration import Undeclared
 
 
-def test_the_only_sheet_with_cells_is_read(file):
+def test_the_only_sheet_with_numbers_is_read(file):
     rows = [["Survey"], [], [None, "user", "ap1", "ap2", "ap3"], *([None, f"u{i}", *row] for i, row in enumerate(DB))]
-    assert gains(file(workbook(gains=rows), "g.xlsx")) == ratios(DB)
+    assert gains(file(workbook(about=[["Read me"]], gains=rows), "g.xlsx")) == ratios(DB)
 
 
 def test_one_of_several_sheets_must_be_named(file):
