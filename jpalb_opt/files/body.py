@@ -42,8 +42,9 @@ def read_body(
     check: Callable[[Body], None],
     *,
     gains: bool = False,
+    degrees: bool = False,
 ) -> Body:
-    """The numbers of `columns` and the ids of `labels`. Only `gains` may be infinite.
+    """The numbers of `columns` and the ids of `labels`. Only `gains` may be infinite; `degrees` have no thousands.
 
     `check` sees what has been read each time that has doubled, so that it can refuse a large file early.
     """
@@ -69,7 +70,8 @@ def read_body(
         if count >= 2 * checked and checked * table.width < 2**22:
             check(so_far())
             checked = count
-    numbers.check_grouping()
+    if not degrees:
+        numbers.check_grouping()
     body = so_far()
     check(body)
     return body

@@ -1,6 +1,7 @@
 """Rows of cells, and what one cell can be."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -47,7 +48,11 @@ def as_number(cell: str) -> float:
 def as_label(cell: str) -> str:
     """One spelling for each id: AP1 is ap1, and 07 and 7.0 are 7."""
     number = as_number(cell)
-    return str(int(number)) if number.is_integer() and abs(number) < 2**53 else cell.casefold()
+    return (
+        str(int(number))
+        if number.is_integer() and abs(number) < 2**53
+        else unicodedata.normalize("NFKC", cell).casefold()
+    )
 
 
 def counts(cells: Sequence[str]) -> bool:

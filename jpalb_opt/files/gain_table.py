@@ -7,7 +7,7 @@ import numpy as np
 
 from jpalb_opt.files import headings, limits
 from jpalb_opt.files.body import Body, Ids, check_rows, read_body, required, row_names, rows_by_drop
-from jpalb_opt.files.cells import Row, as_label, as_number, counts
+from jpalb_opt.files.cells import Row, as_label, as_number, counts, is_word
 from jpalb_opt.files.declaration import Columns, Undeclared
 from jpalb_opt.files.gain_columns import GainColumns, gain_columns
 from jpalb_opt.files.gain_scale import OFFSETS, Scale
@@ -144,6 +144,8 @@ def _read_links(table: Table, layout: GainColumns, shape: Shape) -> Gains:
         limits.check_size(table.path, len(present) * len(body.ids[ap].names), limits.MAX_VALUES, "links")
 
     body = read_body(table, layout.values, [c for c in (user, ap, drop) if c is not None], check, gains=True)
+    for column in (user, ap):
+        _check_spelling(table, body.ids[column])
     users, aps = _in_order(required(table, body, user)), _in_order(required(table, body, ap))
     drops = required(table, body, drop).names if drop is not None else [""]
     # Each drop may have users of its own, so a row of the result is a pair of drop and user.
@@ -176,6 +178,15 @@ def _read_links(table: Table, layout: GainColumns, shape: Shape) -> Gains:
     values[places] = body.values[:, 0]
     same_users = len(users.names) == sizes[0]
     return Gains(values.reshape(len(drops), -1, len(aps.names)), [users.names] if same_users else [], [aps.names])
+
+
+def _check_spelling(table: Table, ids: Ids) -> None:
+    """Refuse names that differ only in punctuation. With unlisted links allowed, a slip would pass for a new AP."""
+    seen: dict[str, str] = {}
+    for name in filter(is_word, ids.names):
+        first = seen.setdefault(headings.column_name(name), name)
+        if first != name:
+            raise ValueError(f"{table.path}: {first!r} and {name!r} may be one id; spell them alike, or rename one")
 
 
 def _in_order(ids: Ids) -> Ids:

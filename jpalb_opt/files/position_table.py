@@ -1,8 +1,8 @@
 """Coordinates from a table, in the file's own units."""
 
 import difflib
-from collections import Counter
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +54,13 @@ def read_table(path: Path, sheet: str | None, declared: Columns, max_rows: int |
     drop = roles.get("drop")
     others = [column for column in table.columns if column not in columns]
     labels = [c for c in others if c == drop or table.is_text(c) or (table.names and headings.is_label(table.names[c]))]
-    body = read_body(table, columns, labels, lambda body: check_rows(path, body, drop, max_rows, "positions in a drop"))
+    body = read_body(
+        table,
+        columns,
+        labels,
+        lambda body: check_rows(path, body, drop, max_rows, "positions in a drop"),
+        degrees="lon" in roles and "z" not in roles,
+    )
     groups = np.arange(len(body.lines))[None] if drop is None else rows_by_drop(table, body, drop)
     return Coordinates(
         points=body.values if drop is None else body.values[groups],
@@ -124,6 +130,13 @@ def _by_heading(table: Table, declared: dict[str, int]) -> dict[str, int]:
     return roles
 
 
+def _counts_equal_runs(cells: list[str]) -> bool:
+    """Whether the cells go 1, 1, 2, 2, ... as drops do. The head of a long table may end within a run."""
+    runs = [(cell, len(list(run))) for cell, run in groupby(cells)]
+    sizes = [size for _, size in runs]
+    return counts([cell for cell, _ in runs]) and len(set(sizes[: max(2, len(sizes) - 1)])) == 1
+
+
 def _refuse_leftovers(table: Table, roles: dict[str, int], unused: list[int]) -> None:
     """A column of numbers is left out only if it cannot be the heights or the drops."""
     users = [column for column, name in enumerate(table.names) if headings.role(name) == "user"]
@@ -132,9 +145,7 @@ def _refuse_leftovers(table: Table, roles: dict[str, int], unused: list[int]) ->
         words = table.names[column].split("_")
         height = any(difflib.get_close_matches(word, _MAYBE_HEIGHTS, cutoff=0.8) for word in words)
         groups = column not in users and 1 < len(set(table.cells(column))) < len(table.head)
-        sizes = Counter(table.cells(column))
-        even = counts(list(sizes)) and len(set(list(sizes.values())[:-1])) == 1
-        even = even and not headings.is_label(table.names[column])
+        even = _counts_equal_runs(table.cells(column)) and not headings.is_label(table.names[column])
         drop = (groups and (users_repeat or even)) or difflib.get_close_matches(words[0], ["drop"], cutoff=0.75)
         for role, meaning, likely in (("z", "height", height), ("drop", "drop", drop)):
             if likely and role not in roles:

@@ -11,7 +11,7 @@ from typing import Any
 from jpalb_opt.files.keys import check_optional
 from jpalb_opt.files.limits import MAX_SETTINGS_BYTES
 from jpalb_opt.files.text import read_lines
-from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
+from jpalb_opt.foundation.settings import check_field, check_number, setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
 FORMAT = 1
@@ -55,7 +55,7 @@ def read_settings(path: Path, fields: Mapping[str, Field[Any] | None]) -> dict[s
 
 def _checked(name: str, value: Any, fields: Mapping[str, Field[Any] | None]) -> Any:
     if name == "format":
-        if value != FORMAT:
+        if check_number("format", value, 1) != FORMAT:
             raise ValueError(f"the file has format {value!r}, but this release reads format {FORMAT}; upgrade jpalb")
         return value
     if isinstance(value, dict):

@@ -48,6 +48,8 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("1e-9,2e-9", "loss-db", "linear"),
         ("-80,0\n-70,-60", "db", "user 1, ap 2.*no link"),
         ("ue_id,ap_id\n31,41\n31,42", "loss-db", "no column of values"),
+        ("ue,ap,loss\n1,north,80\n2,north.,90", "loss-db", "may be one id"),
+        ("ue,ap,loss\n1,S\u00fcd,80\n1,su\u0308d,90", "loss-db", "lines 2 and 3 both"),
         ("-800,-900", "db", "every link loses"),
         ("drop,ue,ap,loss\n1,1,1,80\n1,2,1,80\n2,1,1,80", "loss-db", "drop 2 has 1 users"),
         ("ue,ap,loss\n1,1,80\n,2,80", "loss-db", "line 3, column 1.*id is missing"),

@@ -78,6 +78,12 @@ def test_the_refusal_shows_the_declaration_that_reads_the_file(file, text, decla
     assert read_positions(file(text), **declared) == pytest.approx(np.array(expected))
 
 
+def test_sectors_are_no_drops_and_degrees_have_no_thousands(file):
+    rows = [f"{sector};17.60{site};59.800" for site in (1, 5) for sector in (1, 2, 3)]
+    points = read_positions(file("\n".join(["sector;lon;lat", *rows])), origin="17.601,59.8")
+    assert points[:, 0] == pytest.approx([0, 0, 0, 224.6, 224.6, 224.6], abs=0.1)
+
+
 def test_feet_and_a_unit_that_contradicts_the_headings(file):
     assert read_positions(file("x,y,z\n100,200,10"), unit="ft")[0] == pytest.approx([30.48, 60.96, 3.048])
     assert read_positions(file("x,y,z_m\n100,200,10"), unit="ft")[0] == pytest.approx([30.48, 60.96, 10])
