@@ -1,4 +1,4 @@
-"""The allocation and its shortfalls from CVXPY: scaling, retries, and the verdict."""
+"""The allocation and its shortfalls from CVXPY: retries, and the verdict."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from jpalb_opt.allocation import clarabel, programs
 from jpalb_opt.allocation.audit import meets_constraints
 from jpalb_opt.allocation.result import SolveError
+from jpalb_opt.allocation.scaling import guessed_loads, scaled, scaled_amplitudes
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.model.problem import Problem
 
@@ -17,10 +18,11 @@ _EDGE = 1e-7
 _EASED = 3e-6
 _USUAL_LOAD = 0.1
 _TOP_UPS = 50
+_TOLERANCE = 1e-10
 
 
 class _Attempt(NamedTuple):
-    load: float  # the share of its budget that each AP is guessed to send; it sets the scaling
+    load: float | Floats  # the guess that `scaled` takes
     tolerance: float
     options: dict[str, Any]
 
@@ -28,7 +30,7 @@ class _Attempt(NamedTuple):
 def _attempts(load: float) -> Iterator[_Attempt]:
     """Scaling decides whether Clarabel converges, so retries vary that first and the accuracy last."""
     careful = {"max_step_fraction": 0.8, "equilibrate_enable": False}
-    for tolerance, options in ((1e-10, {}), (1e-10, careful), (1e-8, {}), (1e-8, careful)):
+    for tolerance, options in ((_TOLERANCE, {}), (_TOLERANCE, careful), (1e-8, {}), (1e-8, careful)):
         for factor in (1, 0.03, 10, 1e-3, 300):
             yield _Attempt(min(load * factor, 1.0), tolerance, options)
 
@@ -48,44 +50,25 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     Clarabel's word that a set is infeasible is not taken: a shortfall, from a program that always has a
     solution, must confirm it.
     """
-    load = min(_needed(problem, active, problem.scenario.sensing) * 5, _USUAL_LOAD)
-    attempts = _attempts(load)
-    power_w = _least_power(problem, active, next(attempts), 0.0)
-    if power_w is not None:
-        return power_w, 0.0, 0.0
+    loads = guessed_loads(problem, active, problem.scenario.sensing)
+    for _ in range(2):
+        power_w = _least_power(problem, active, _Attempt(loads, _TOLERANCE, {}), 0.0)
+        if power_w is None:
+            break
+        if meets_constraints(problem, power_w):
+            return power_w, 0.0, 0.0
+        loads = power_w.sum(axis=0)[active] / problem.scenario.max_power_w  # an inexact answer is a better guess
     rate = _rate_shortfall(problem, active)
     sensing = _sensing_shortfall(problem, active, serving=rate == 0)
     if rate > 0 or sensing > 0:
         return None, rate, sensing
-    for eased, retries in ((0.0, attempts), (_EASED, _attempts(load))):
-        for attempt in retries:
+    load = min(_needed(problem, active, problem.scenario.sensing) * 5, _USUAL_LOAD)
+    for eased in (0.0, _EASED):
+        for attempt in _attempts(load):
             power_w = _least_power(problem, active, attempt, eased)
-            if power_w is not None:
+            if power_w is not None and meets_constraints(problem, power_w):
                 return power_w, 0.0, 0.0
     raise SolveError("Clarabel found no powers that pass the audit, though the set of APs is feasible")
-
-
-def _scaled(problem: Problem, active: Bools, load: float, eased: float = 0.0) -> dict[str, Floats]:
-    """The rate constraints, with t_i in units of its guessed size and p in `unit` × Pmax."""
-    budget_w = problem.scenario.max_power_w
-    signal = problem.relative_signal[:, active] * np.sqrt(budget_w * (1 + eased))
-    interference = problem.interference[:, :, active] * budget_w
-    typical = 1 + load * interference.max(axis=1).sum(axis=1)
-    # Sensing may want much power on a link whose user needs little, so no unit is far from the guess.
-    unit = np.clip(typical[:, None] / np.maximum(signal**2, typical[:, None]), load / 10, load * 100)
-    return {
-        "signal": (signal * np.sqrt(unit / typical[:, None])).ravel(),
-        "interference": (interference * unit).reshape(len(unit), -1) / typical[:, None],
-        "noise": 1 / typical,
-        "unit": unit.ravel(),
-    }
-
-
-def scaled_amplitudes(problem: Problem, active: Bools, load: float) -> dict[str, Floats]:
-    """The same for `programs.rate_cones`, with √p in `unit` × √Pmax."""
-    data = _scaled(problem, active, load)
-    roots = {"leak": data["interference"], "noise": data["noise"], "unit": data["unit"]}
-    return {"signal": data["signal"]} | {name: np.sqrt(array) for name, array in roots.items()}
 
 
 def _run(
@@ -96,20 +79,19 @@ def _run(
 
 
 def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: float) -> Floats | None:
-    data = _scaled(problem, active, attempt.load, eased)
+    data = scaled(problem, active, attempt.load, eased)
     unit_w = data["unit"] * problem.scenario.max_power_w
     # The solver's gap is absolute for values under 1, so the cost is in units of a low guess.
     data["cost"] = data["unit"] / _needed(problem, active, problem.scenario.sensing)
     if problem.scenario.sensing:
         margin = problem.sensing_margin + eased * problem.echo / problem.scenario.sensing_threshold
         data["margin"] = margin[:, active].ravel() * unit_w
-    status, _, scaled = _run(programs.least_power, problem, active, data, attempt)
+    status, _, in_units = _run(programs.least_power, problem, active, data, attempt)
     if status != clarabel.SOLVED:
         return None
     power_w = np.zeros(problem.signal.shape)
-    power_w[:, active] = scaled * unit_w.reshape(scaled.shape)
-    power_w = _topped_up(problem, power_w)
-    return power_w if meets_constraints(problem, power_w) else None
+    power_w[:, active] = in_units * unit_w.reshape(in_units.shape)
+    return _topped_up(problem, power_w)
 
 
 def _topped_up(problem: Problem, power_w: Floats) -> Floats:
@@ -127,7 +109,8 @@ def _topped_up(problem: Problem, power_w: Floats) -> Floats:
 
 
 def _rate_shortfall(problem: Problem, active: Bools) -> float:
-    for attempt in _attempts(min(_needed(problem, active, sensing=False), _USUAL_LOAD)):
+    first = _Attempt(guessed_loads(problem, active, sensing=False), _TOLERANCE, {})
+    for attempt in (first, *_attempts(min(_needed(problem, active, sensing=False), _USUAL_LOAD))):
         data = scaled_amplitudes(problem, active, attempt.load)
         status, value, _ = _run(programs.least_help, problem, active, data, attempt)
         if status == clarabel.SOLVED:
@@ -146,7 +129,7 @@ def _sensing_shortfall(problem: Problem, active: Bools, serving: bool) -> float:
         return 1.0
     for eased in (0.0, _EASED):
         for attempt in _attempts(_USUAL_LOAD):
-            data = _scaled(problem, active, attempt.load, eased) if serving else {}
+            data = scaled(problem, active, attempt.load, eased) if serving else {}
             unit = data.get("unit", 1.0)
             typical = 1 + np.mean(clutter * unit)
             data |= {"echo": echo * unit / scale / typical, "clutter": clutter * unit / typical}

@@ -1,0 +1,70 @@
+"""The rate constraints in units in which Clarabel converges: t_i in units of its guessed size, p in `unit` × Pmax."""
+
+import numpy as np
+
+from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.model.problem import Problem
+
+_ROUNDS = 3
+_TINY = 1e-30
+
+
+def scaled(problem: Problem, active: Bools, load: float | Floats, eased: float = 0.0) -> dict[str, Floats]:
+    """The data of `programs`. `load` is the share of its budget that every AP, or each one, is guessed to send."""
+    budget_w = problem.scenario.max_power_w
+    signal = problem.relative_signal[:, active] * np.sqrt(budget_w * (1 + eased))
+    interference = problem.interference[:, :, active] * budget_w
+    if isinstance(load, np.ndarray):
+        typical, unit = _own_units(signal**2, interference, load)
+    else:
+        typical, unit = _even_units(signal**2, interference, load)
+    return {
+        "signal": (signal * np.sqrt(unit / typical[:, None])).ravel(),
+        "interference": (interference * unit).reshape(len(unit), -1) / typical[:, None],
+        "noise": 1 / typical,
+        "unit": unit.ravel(),
+    }
+
+
+def scaled_amplitudes(problem: Problem, active: Bools, load: float | Floats) -> dict[str, Floats]:
+    """The same for `programs.rate_cones`, with √p in `unit` × √Pmax."""
+    data = scaled(problem, active, load)
+    roots = {"leak": data["interference"], "noise": data["noise"], "unit": data["unit"]}
+    return {"signal": data["signal"]} | {name: np.sqrt(array) for name, array in roots.items()}
+
+
+def guessed_loads(problem: Problem, active: Bools, sensing: bool) -> Floats:
+    """A rough share of its budget for each awake AP.
+
+    Where gains are sparse, the APs that light the target send watts and those that users hear microwatts.
+    """
+    budget_w = problem.scenario.max_power_w
+    strength = np.maximum(problem.relative_signal[:, active] ** 2 * budget_w, _TINY)
+    leak = problem.interference[:, :, active].max(axis=1) * budget_w
+    price = np.ones(leak.shape[1])  # of a watt, with the watts that it makes the users need
+    for _ in range(_ROUNDS):
+        price = 1 + 1 / (strength / price).sum(axis=1) @ leak
+    loads = lighting = np.zeros_like(price)
+    if sensing:
+        margin = np.maximum(problem.sensing_margin[:, active].max(axis=0) * budget_w, _TINY)
+        order = np.argsort(price / margin)
+        missing = 1 - np.cumsum(margin[order]) + margin[order]
+        lighting[order] = np.clip(missing / margin[order], 0, 1)
+    share = strength / price**2 / (strength / price).sum(axis=1, keepdims=True) ** 2
+    for _ in range(_ROUNDS):
+        loads = np.minimum(lighting + (1 + leak @ loads) @ share, 1)
+    return loads
+
+
+def _even_units(strength: Floats, interference: Floats, load: float) -> tuple[Floats, Floats]:
+    typical = 1 + load * interference.max(axis=1).sum(axis=1)
+    # Sensing may want much power on a link whose user needs little, so no unit is far from the guess.
+    return typical, np.clip(typical[:, None] / np.maximum(strength, typical[:, None]), load / 10, load * 100)
+
+
+def _own_units(strength: Floats, interference: Floats, loads: Floats) -> tuple[Floats, Floats]:
+    """A link's unit is the power at which it matters to some user, as signal or as interference."""
+    typical = 1 + interference.max(axis=1) @ loads
+    effect = np.maximum((interference / typical[:, None, None]).max(axis=0), strength / typical[:, None])
+    most = np.clip(loads.sum(), _TINY, 1)
+    return typical, np.maximum(1 / np.maximum(effect, 1 / most), loads / 10)
