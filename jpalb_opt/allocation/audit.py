@@ -1,8 +1,9 @@
-"""The recheck in NumPy that every answer must pass. It shares no code with either solver."""
+"""The recheck that every answer must pass, from the Problem's own arrays. It shares no code with either solver."""
 
-import numpy as np
+import math
 
 from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problem import Problem
 
 TOLERANCE = 1e-5
@@ -11,10 +12,40 @@ TOLERANCE = 1e-5
 def meets_constraints(problem: Problem, power_w: Floats) -> bool:
     """Whether powers (U, K) meet the budgets, the rates and the sensing threshold to a relative 1e-5."""
     scenario = problem.scenario
-    rates_met = problem.user_sinr(power_w) >= scenario.sinr_thresholds * (1 - TOLERANCE)
-    within_budget = np.add.reduce(power_w) <= scenario.max_power_w * (1 + TOLERANCE)
-    if np.count_nonzero(rates_met) + np.count_nonzero(within_budget) < sum(power_w.shape):
-        return False
-    if not scenario.sensing:
-        return True
-    return problem.sensing_sinr(power_w) >= scenario.sensing_threshold * (1 - TOLERANCE)
+    if power_w.shape != problem.signal.shape:
+        raise ValueError(f"the powers have shape {power_w.shape}, but {problem} needs {problem.signal.shape}")
+    coefficients = problem.signal, problem.interference, problem.echo, problem.clutter
+    sensing_threshold = scenario.sensing_threshold if scenario.sensing else 0.0
+    return _meets(*coefficients, scenario.sinr_thresholds, sensing_threshold, scenario.max_power_w, power_w)
+
+
+@compiled
+def _meets(
+    signal: Floats,
+    interference: Floats,
+    echo: Floats,
+    clutter: Floats,
+    thresholds: Floats,
+    sensing_threshold: float,
+    budget_w: float,
+    power_w: Floats,
+) -> bool:
+    """Every comparison is false for NaN, which a negative power gives too."""
+    users, aps = power_w.shape
+    met, echoed, cluttered = True, 0.0, 1.0
+    for k in range(aps):
+        sent_w = 0.0
+        for j in range(users):
+            sent_w += power_w[j, k]
+            echoed += echo[j, k] * power_w[j, k]
+            cluttered += clutter[j, k] * power_w[j, k]
+        met &= sent_w <= budget_w * (1 + TOLERANCE)
+    for i in range(users):
+        amplitude, disturbance = 0.0, 1.0
+        for k in range(aps):
+            amplitude += signal[i, k] * math.sqrt(power_w[i, k])
+        for j in range(users):
+            for k in range(aps):
+                disturbance += interference[i, j, k] * power_w[j, k]
+        met &= amplitude * amplitude / disturbance >= thresholds[i] * (1 - TOLERANCE)
+    return met and echoed / cluttered >= sensing_threshold * (1 - TOLERANCE)

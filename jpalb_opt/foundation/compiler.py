@@ -32,9 +32,9 @@ def dispatcher(function: Callable[..., Any]) -> Any:
     return result
 
 
-def part(function: Callable[..., Any]) -> Any:
+def part(function: Callable[..., Any], **options: Any) -> Any:
     """`function` itself, which compiled code can now call. It counts no references to arrays."""
-    return register_jitable(_nrt=False, **_OPTIONS)(function)
+    return register_jitable(_nrt=False, **_OPTIONS, **options)(function)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

@@ -24,6 +24,13 @@ def kernel(function: F) -> F:
     return cast(F, compiler.part(function))
 
 
+def inlined(function: F) -> F:
+    """A `kernel` that is too short to be worth a call."""
+    from jpalb_opt.foundation import compiler
+
+    return cast(F, compiler.part(function, forceinline=True))
+
+
 def compile_seconds() -> float:
     """The seconds that this process has spent compiling, or loading compiled code."""
     stopwatch = getattr(sys.modules.get(_COMPILER), "STOPWATCH", None)

@@ -1,26 +1,29 @@
 """From a network's gains to the coefficients of its Problem."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
+from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.model.correlation import local_scattering
 from jpalb_opt.model.geometry import angles
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.precoding import correlated_moments, uncorrelated_moments
 from jpalb_opt.model.problem import Problem, model_problem
+from jpalb_opt.model.sampling_limit import check_sampling_work
 from jpalb_opt.model.scenario import Scenario
 
 
 def build_problem(scenario: Scenario, network: Network, rng: np.random.Generator) -> Problem:
     """Average over the fading. `rng` is used only where the precoder needs Monte Carlo."""
+    check_sampling_work(scenario)
     gain = network.gain / scenario.noise_w
     per_receiver = 1 / (len(network.echo_gain) * scenario.noise_w)
     if scenario.fading == "uncorrelated":
         moments = uncorrelated_moments(scenario, gain, rng)
-        everyone = np.full((len(gain), 1), per_receiver)
-        echo = everyone * network.echo_gain.sum(axis=0)
-        clutter = everyone * network.clutter_gain.sum(axis=0)
+        paths = np.concatenate((network.echo_gain, network.clutter_gain), dtype=float)
+        echo, clutter = _for_every_beam(paths.tobytes(), len(network.echo_gain), gain.shape, per_receiver)
     else:
         layout = network.layout
         if layout is None or network.users_m is None:
@@ -42,3 +45,11 @@ def build_problem(scenario: Scenario, network: Network, rng: np.random.Generator
         elif scenario.sensing:
             raise ValueError("fading='local-scattering' needs the position of every sensing receiver")
     return model_problem(scenario, network, moments.signal, moments.interference, echo, clutter)
+
+
+@lru_cache(maxsize=32)
+def _for_every_beam(paths: bytes, receivers: int, shape: tuple[int, int], per_receiver: float) -> tuple[Floats, Floats]:
+    """Echo and clutter (U, K) from the gains of their paths, which seldom change within an episode."""
+    gains = np.frombuffer(paths).reshape(-1, shape[1])
+    everyone = np.full((shape[0], 1), per_receiver)
+    return everyone * gains[:receivers].sum(axis=0), everyone * gains[receivers:].sum(axis=0)

@@ -1,11 +1,13 @@
 """The moments of precoded channels. Gains here are divided by the noise power."""
 
+import contextlib
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Complexes, Floats
+from jpalb_opt.foundation.arrays import Complexes, Floats, frozen
 from jpalb_opt.model.scenario import Scenario
 
 
@@ -29,26 +31,29 @@ def uncorrelated_moments(scenario: Scenario, gain: Floats, rng: np.random.Genera
         signal, interference, _ = _sampled(scenario, np.sqrt(known)[..., None, None] + 0j, rng)
         return Moments(signal, interference + (gain - known)[:, None], None)
 
-    interference = np.repeat(gain[:, None], users, axis=1)
-    if scenario.precoder_norm == "expected":
-        return Moments(np.sqrt(antennas * known), interference, None)
-    mean_norm = math.exp(math.lgamma(antennas + 0.5) - math.lgamma(antennas))
-    interference.reshape(users * users, -1)[:: users + 1] += (antennas - mean_norm**2 - 1) * known
-    return Moments(mean_norm * np.sqrt(known), interference, None)
+    expected = scenario.precoder_norm == "expected"
+    strength = antennas if expected else math.exp(2 * (math.lgamma(antennas + 0.5) - math.lgamma(antennas)))
+    own = 0.0 if expected else antennas - strength - 1  # what a user's own beam leaks beyond another's, over `known`
+    if known is gain:
+        interference = gain[:, None] * _diagonal(users, 1 + own, 1.0)
+    else:
+        interference = gain[:, None] + known[:, None] * _diagonal(users, own, 0.0)
+    return Moments(np.sqrt(strength * known), interference, None)
+
+
+@lru_cache(maxsize=256)
+def _diagonal(users: int, on: float, off: float) -> Floats:
+    """Shape (U, U, 1)."""
+    return frozen(np.where(np.eye(users, dtype=bool), on, off)[..., None])
 
 
 def correlated_moments(scenario: Scenario, covariance: Complexes, rng: np.random.Generator) -> Moments:
     """The moments when h_ik has covariance `covariance`[i, k], shape (U, K, M, M)."""
-    spectrum, basis = np.linalg.eigh(covariance)
-    spectrum = np.maximum(spectrum, 0)
-    if scenario.channel_estimate == "mmse":
-        pilot_snr = scenario.pilot_power_w * scenario.pilot_symbols * spectrum
-        spectrum = spectrum * pilot_snr / (pilot_snr + 1)
-    root = basis * np.sqrt(spectrum)[..., None, :]
-    known = root @ root.conj().swapaxes(-1, -2)
+    root = _estimate_root(scenario, covariance)
+    known = covariance if scenario.channel_estimate == "perfect" else root @ root.conj().swapaxes(-1, -2)
 
     if scenario.precoder == "mrt" and scenario.precoder_norm == "expected":
-        strength = spectrum.sum(axis=-1)
+        strength = np.einsum("ikmm->ik", known).real
         beam = known / np.maximum(strength, np.finfo(float).tiny)[..., None, None]
         return Moments(np.sqrt(strength), _received(covariance, beam), beam)
 
@@ -56,6 +61,19 @@ def correlated_moments(scenario: Scenario, covariance: Complexes, rng: np.random
     if scenario.channel_estimate == "mmse":
         interference += _received(covariance - known, beam)
     return Moments(signal, interference, beam)
+
+
+def _estimate_root(scenario: Scenario, covariance: Complexes) -> Complexes:
+    """A square root of the covariance of what the APs know of each channel."""
+    if scenario.channel_estimate == "perfect":
+        with contextlib.suppress(np.linalg.LinAlgError):  # several times faster, but fails on a singular matrix
+            return np.linalg.cholesky(covariance).astype(np.complex128, copy=False)
+    spectrum, basis = np.linalg.eigh(covariance)
+    spectrum = np.maximum(spectrum, 0)
+    if scenario.channel_estimate == "mmse":
+        pilot_snr = scenario.pilot_power_w * scenario.pilot_symbols * spectrum
+        spectrum = spectrum * pilot_snr / (pilot_snr + 1)
+    return basis * np.sqrt(spectrum)[..., None, :]
 
 
 def _received(covariance: Complexes, beam: Complexes) -> Floats:

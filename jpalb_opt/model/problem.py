@@ -84,13 +84,15 @@ class Problem:
         return float(np.vdot(self.echo, power_w)) / (float(np.vdot(self.clutter, power_w)) + 1)
 
 
-def model_problem(scenario: Scenario, network: Network, *coefficients: Floats) -> Problem:
+def model_problem(
+    scenario: Scenario, network: Network, signal: Floats, interference: Floats, echo: Floats, clutter: Floats
+) -> Problem:
     """A Problem from new arrays that the model made of checked input; checking them again is a tenth of a step."""
     problem = object.__new__(Problem)
-    arrays = {
-        name: frozen(np.ascontiguousarray(array)) for name, array in zip(_COEFFICIENTS, coefficients, strict=True)
-    }
-    problem.__dict__.update(arrays, scenario=scenario, network=network)
+    values = vars(problem)
+    values["scenario"], values["network"] = scenario, network
+    for name, array in zip(_COEFFICIENTS, (signal, interference, echo, clutter), strict=True):
+        values[name] = frozen(np.ascontiguousarray(array))
     if scenario.precoder == "mrt" and scenario.fading == "uncorrelated":
-        problem.__dict__["shares_leak"] = True
+        values["shares_leak"] = True
     return problem
