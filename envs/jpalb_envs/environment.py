@@ -122,7 +122,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     @property
     def waiting(self) -> Floats:
         """The share of the delay that each AP has yet to wait: 0 if it is awake, and 1 if it sleeps."""
-        return self.rule.wait_steps(self.on_steps) / max(self.rule.delay_steps, 1)
+        return self.rule.waiting(self.on_steps)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jpalb_envs.reward import Outcome
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.arrays import Bools, Ints, frozen, on_off
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints, frozen, on_off
 from jpalb_opt.model.problem import Problem
 
 
@@ -36,6 +36,10 @@ class Rule(NamedTuple):
     def wait_steps(self, on_steps: Ints) -> Ints:
         """For how many more steps each AP must be powered before it serves."""
         return np.maximum(self.delay_steps - on_steps, 0)
+
+    def waiting(self, on_steps: Ints) -> Floats:
+        """The same as a share of the delay: 0 for an AP that is awake, and 1 for one that sleeps."""
+        return self.wait_steps(on_steps) / max(self.delay_steps, 1)
 
     def after(self, on_steps: Ints, powered: Bools) -> Ints:
         """The next state, which does not depend on the users."""

@@ -93,16 +93,23 @@ class Mobility:
         else:
             assert isinstance(previous.network, MovingNetwork)
             terrain = terrain_of(self.site, scenario, previous.network)
-            state = self._come_and_go(terrain, self._move(terrain, previous.network, rng), rng)
-        layout, users, echo = state.layout, state.slots_m[state.present], state.echo_gain
+            state = self.advance(terrain, previous.network, rng)
+        users = state.slots_m[state.present]
         gain, spots = terrain.gain(users, state.links[state.present])
-        if layout is not None and len(layout.receivers_m) and self.site.echo_gain is None:
-            echo = propagation.echo_gain(scenario, layout)
-        network = replace(state, users_m=users, gain=gain, spots=spots, echo_gain=echo)
-        rates = scenario.min_rate
-        if isinstance(rates, tuple):
-            rates = tuple(scenario.rates[state.present])
-        return build_problem(_with_users(scenario, len(users), rates), network, rng)
+        network = replace(state, users_m=users, gain=gain, spots=spots, echo_gain=self.echo_gain(scenario, state))
+        return build_problem(with_present(scenario, state.present), network, rng)
+
+    def advance(
+        self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator, copies: int = 1
+    ) -> MovingNetwork:
+        """The slots and the target one step later. The slots may be those of several `copies` of one network."""
+        return self._come_and_go(terrain, self._move(terrain, state, rng), rng, copies)
+
+    def echo_gain(self, scenario: Scenario, state: MovingNetwork) -> Floats:
+        """The echo from where the target now is, unless the site gives it."""
+        if state.layout is None or not len(state.layout.receivers_m) or self.site.echo_gain is not None:
+            return state.echo_gain
+        return propagation.echo_gain(scenario, state.layout)
 
     def _start(self, terrain: Terrain, first: Network, rng: np.random.Generator) -> MovingNetwork:
         scenario, area = terrain.scenario, terrain.area
@@ -151,12 +158,14 @@ class Mobility:
             links=kept * state.links + np.sqrt(1 - kept**2) * fresh,
         )
 
-    def _come_and_go(self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
+    def _come_and_go(
+        self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator, copies: int
+    ) -> MovingNetwork:
         scenario = terrain.scenario
         if self.stay_steps is None:
             present, share = self._as_the_profile(scenario, state, rng), state.expected_share
         else:
-            present, share = self._at_random(state, 1 / self.stay_steps, rng)
+            present, share = self._at_random(state, 1 / self.stay_steps, rng, copies)
         if np.array_equal(present, state.present):
             return replace(state, expected_share=share)
         arrived = (present & ~state.present)[:, None]
@@ -175,7 +184,9 @@ class Mobility:
             present[rng.choice(np.flatnonzero(present == (change < 0)), abs(change), replace=False)] = change > 0
         return present
 
-    def _at_random(self, state: MovingNetwork, leaving: float, rng: np.random.Generator) -> tuple[Bools, float]:
+    def _at_random(
+        self, state: MovingNetwork, leaving: float, rng: np.random.Generator, copies: int
+    ) -> tuple[Bools, float]:
         """Each slot is a chain of its own. Arrivals lift the expected share to its goal; nobody is sent away.
 
         The last user stays, since the target is lit by data beams.
@@ -184,8 +195,9 @@ class Mobility:
         arriving = min(max((self.mean_presence * self._load(state.step) - staying) / free, 0.0), 1.0)
         chance = rng.random(len(state.present))
         present = np.where(state.present, chance >= leaving, chance < arriving)
-        if not present.any():
-            present[np.argmax(state.present)] = True
+        before, after = state.present.reshape(copies, -1), present.reshape(copies, -1)
+        for empty in np.flatnonzero(~after.any(axis=1)):
+            after[empty, np.argmax(before[empty])] = True
         return present, staying + free * arriving
 
 
@@ -203,6 +215,12 @@ def _walk(points_m: Floats, headings: Floats, length_m: float, area: Area) -> tu
 def _interpolated(profile: float | tuple[float, ...], days: float) -> float:
     values = np.atleast_1d(profile)
     return float(np.interp(days, np.arange(len(values)) / len(values), values, period=1))
+
+
+def with_present(scenario: Scenario, present: Bools) -> Scenario:
+    """The scenario of the users who are present, each with their own rate."""
+    rates = tuple(scenario.rates[present]) if isinstance(scenario.min_rate, tuple) else scenario.min_rate
+    return _with_users(scenario, int(np.count_nonzero(present)), rates)
 
 
 @lru_cache(maxsize=256)

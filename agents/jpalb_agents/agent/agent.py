@@ -1,6 +1,8 @@
 """A trained policy, and the two ways to use it."""
 
 import warnings
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jpalb_agents.agent import mixture
 from jpalb_agents.agent.network import inference
-from jpalb_agents.agent.refine import DEFAULT_SOLVES, refine, view_offsets_db
+from jpalb_agents.agent.refine import DEFAULT_SOLVES, keep_serving, refine, view_offsets_db
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
@@ -16,8 +18,9 @@ from jpalb_envs.encoder import SIGNAL_SPAN_DB
 from jpalb_envs.observation import encode, split
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.result import Allocation
-from jpalb_opt.foundation.arrays import Bools, Floats, on_off
+from jpalb_opt.foundation.arrays import Bools, Floats, on_off, real_array
 from jpalb_opt.foundation.settings import check_number, setting_values
+from jpalb_opt.model.mobility import MovingNetwork
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
@@ -25,46 +28,97 @@ from jpalb_opt.model.scenario import Scenario
 _NOT_PHYSICS = ("num_aps", "num_users", "fading_samples")
 
 
+@dataclass(frozen=True)
+class Origin:
+    """A digest of the weights that a run started from, and those of the site data that they had been trained on."""
+
+    weights: str | None = None
+    sites: tuple[dict[str, str], ...] = ()
+
+
 class Agent:
     """A policy with the `task` and `settings` of its training. `load_agent` makes one.
 
-    In the mobile environment, pass `awake`, the APs that are on now, and `wake_cost_w`, the energy of waking
-    one spread over a step. Both are attributes of the environment.
+    In the mobile and waking environments, pass the environment's attributes `awake` and `wake_cost_w`, and for a
+    delay of more than one step also `waiting`. `origin` records the weights and data that training started from.
     """
 
-    def __init__(self, network: torch.nn.Module, task: Task, settings: TrainSettings, name: str) -> None:
-        self.network, self.task, self.settings, self.name = network, task, settings, name
-        self._logits = inference(network)
-        self._checked: set[Scenario] = set()
+    network: torch.nn.Module
+    task: Task
+    settings: TrainSettings
+    name: str
+    origin: Origin
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), (self.network, self.task, self.settings, self.name)
+    def __init__(
+        self, network: torch.nn.Module, task: Task, settings: TrainSettings, name: str, origin: Origin | None = None
+    ) -> None:
+        self.__setstate__({"network": network, "task": task, "settings": settings, "name": name, "origin": origin})
 
-    def scores(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Floats:
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_logits", "_checked")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.origin = self.origin or Origin()
+        self._logits = inference(self.network)
+        self._checked: set[Any] = set()
+        self._outlook = self.task.outlook
+        self._delayed = self._outlook and self.task.dynamics()["wake_delay_steps"] > 0
+
+    def scores(
+        self,
+        problem: Problem,
+        awake: ArrayLike | None = None,
+        wake_cost_w: float = 0.0,
+        *,
+        waiting: ArrayLike | None = None,
+    ) -> Floats:
         """The policy's logit for each AP, shape (K,). Positive means on."""
-        return self._scores(problem, awake, wake_cost_w, views=1)[0]
+        return self._scores(problem, awake, wake_cost_w, self._waiting(problem, awake, waiting), views=1)[0]
 
-    def _scores(self, problem: Problem, awake: ArrayLike | None, wake_cost_w: float, views: int | None) -> Floats:
+    def _waiting(self, problem: Problem, awake: ArrayLike | None, waiting: ArrayLike | None) -> Floats | None:
+        """The share of the delay that each AP has yet to wait, or None for an agent that knows of no delay."""
+        aps = problem.scenario.num_aps
+        if not self._outlook:
+            return None
+        if waiting is None:
+            return 1.0 - on_off(awake, aps) if self._delayed and awake is not None else np.zeros(aps)
+        shares = real_array("waiting", waiting)
+        if shares.shape != (aps,) or shares.max() > 1:
+            raise ValueError(f"waiting must hold a share between 0 and 1 for each of {aps} APs")
+        return shares
+
+    def _scores(
+        self, problem: Problem, awake: ArrayLike | None, wake_cost_w: float, waiting: Floats | None, views: int | None
+    ) -> Floats:
         users, aps = self.room(problem.scenario)
+        if self._outlook and isinstance(problem.network, MovingNetwork):  # it looks at how many more may come
+            users = max(users, len(problem.network.present))
         if problem.scenario not in self._checked:
             self._checked.add(problem.scenario)
             if changes := self.differences(problem.scenario):
                 warnings.warn(
-                    f"agent {self.name!r} meets new physics: {'; '.join(changes)}",
-                    PhysicsWarning,
-                    stacklevel=4,
+                    f"agent {self.name!r} meets new physics: {'; '.join(changes)}", PhysicsWarning, stacklevel=4
                 )
         state = None if awake is None else on_off(awake, aps)
-        flat = encode(problem, state, check_number("wake_cost_w", wake_cost_w, 0), users, aps)
-        offsets_db = view_offsets_db(aps)[:views]
-        batch = np.tile(flat, (len(offsets_db), 1))
-        signal = split(batch, users, aps).links[:, 0]
-        signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
+        batch = encode(problem, state, check_number("wake_cost_w", wake_cost_w, 0), users, aps, waiting)[None]
+        if views != 1:
+            offsets_db = view_offsets_db(aps)[:views]
+            batch = batch.repeat(len(offsets_db), axis=0)
+            signal = split(batch, users, aps).links[:, 0]
+            signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
         return self._logits(batch, users, aps).astype(float)
 
-    def propose(self, problem: Problem, awake: ArrayLike | None = None, wake_cost_w: float = 0.0) -> Bools:
+    def propose(
+        self,
+        problem: Problem,
+        awake: ArrayLike | None = None,
+        wake_cost_w: float = 0.0,
+        *,
+        waiting: ArrayLike | None = None,
+    ) -> Bools:
         """The policy's own on/off vector: one deterministic forward pass and no solve."""
-        return self.scores(problem, awake, wake_cost_w) > 0
+        return self.scores(problem, awake, wake_cost_w, waiting=waiting) > 0
 
     def decide(
         self,
@@ -74,13 +128,25 @@ class Agent:
         *,
         max_solves: int = DEFAULT_SOLVES,
         solver: str = "dual",
+        waiting: ArrayLike | None = None,
     ) -> Allocation:
         """The best of up to `max_solves` sets that the policy suggests, allocated once more by `solver`.
 
         It is feasible whenever all-on is: if no suggestion is, the result is all-on.
+
+        An agent of the waking environment keeps its proposal, but puts no AP to sleep that this step needs. The
+        result's `active` is the action, and its watts are those that the set would draw if all of it served.
         """
-        scores = self._scores(problem, awake, wake_cost_w, views=None)
-        return allocate(problem, refine(problem, scores, max_solves, awake, wake_cost_w), solver)
+        shares = self._waiting(problem, awake, waiting)
+        if shares is None:
+            active = refine(
+                problem, self._scores(problem, awake, wake_cost_w, None, None), max_solves, awake, wake_cost_w
+            )
+        else:
+            active = keep_serving(
+                problem, self._scores(problem, awake, wake_cost_w, shares, 1)[0], shares == 0, max_solves
+            )
+        return allocate(problem, active, solver)
 
     def differences(self, scenario: Scenario) -> list[str]:
         """How the physics of `scenario` differs from what this agent was trained on, in words."""

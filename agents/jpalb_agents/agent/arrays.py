@@ -3,7 +3,6 @@
 Training needs torch. For one decision, nearly all of torch's time is the overhead of its calls, so NumPy runs it.
 """
 
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,6 +12,7 @@ from scipy.special import expit
 from torch import nn
 
 from jpalb_opt.foundation.arrays import Singles
+from jpalb_opt.foundation.jit import compiled
 
 TORCH = SimpleNamespace(
     concat=torch.cat, relu=torch.relu, sigmoid=torch.sigmoid, adopt=torch.from_numpy, plain=lambda x: x.detach().numpy()
@@ -26,20 +26,41 @@ def in_numpy(module: nn.Module) -> Any:
     """The same tree of layers as NumPy functions, with the weights as they are now."""
     if isinstance(module, nn.Linear | nn.LayerNorm):
         weight, bias = (np.array(TORCH.plain(tensor).T, order="C") for tensor in (module.weight, module.bias))
-        return _linear(weight, bias) if isinstance(module, nn.Linear) else _norm(weight, bias, module.eps)
+        if isinstance(module, nn.Linear):
+            return lambda x: x @ weight + bias
+        return lambda x: _normalised(x, weight, bias, module.eps)
     children = {name: in_numpy(child) for name, child in module.named_children()}
     return list(children.values()) if isinstance(module, nn.ModuleList) else SimpleNamespace(**children)
 
 
-def _linear(weight: Singles, bias: Singles) -> Callable[[Singles], Singles]:
-    return lambda x: (x.reshape(-1, len(weight)) @ weight + bias).reshape(*x.shape[:-1], -1)
+@compiled
+def _normalised(x: Singles, weight: Singles, bias: Singles, eps: float) -> Singles:
+    batch, rows, width = x.shape
+    out = np.empty((batch, rows, width), dtype=np.float32)
+    for n in range(batch):
+        for row in range(rows):
+            mean = variance = np.float32(0)
+            for column in range(width):
+                mean += x[n, row, column]
+            mean /= np.float32(width)
+            for column in range(width):
+                variance += (x[n, row, column] - mean) * (x[n, row, column] - mean)
+            scale = np.float32(1 / np.sqrt(variance / width + eps))
+            for column in range(width):
+                out[n, row, column] = (x[n, row, column] - mean) * scale * weight[column] + bias[column]
+    return out
 
 
-def _norm(weight: Singles, bias: Singles, eps: float) -> Callable[[Singles], Singles]:
-    mean = np.full((len(weight), 1), 1 / len(weight), dtype=np.float32)
+class Linear(nn.Linear):
+    """A linear layer that starts at zero and draws nothing from torch's global generator."""
 
-    def norm(x: Singles) -> Singles:
-        centred = x - x @ mean
-        return centred / np.sqrt(np.square(centred) @ mean + eps) * weight + bias
+    def reset_parameters(self) -> None:
+        """Zero the weights."""
+        nn.init.zeros_(self.weight)
+        nn.init.zeros_(self.bias)
 
-    return norm
+    def drawn(self, generator: torch.Generator) -> "Linear":
+        """This layer with torch's usual first weights."""
+        nn.init.kaiming_uniform_(self.weight, a=5**0.5, generator=generator)
+        nn.init.uniform_(self.bias, -(self.in_features**-0.5), self.in_features**-0.5, generator=generator)
+        return self

@@ -7,14 +7,24 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent.arrays import TORCH
+from jpalb_agents.agent import headroom
+from jpalb_agents.agent.arrays import TORCH, Linear
 from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budget
 from jpalb_envs import encoder, observation
 from jpalb_opt.foundation.arrays import Singles
 
 _ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
+_LATE_STAGES = 4
 _NEPERS_PER_DB = math.log(10) / 10
+
+
+class Ahead(NamedTuple):
+    """What the waking environment's observation adds, decoded."""
+
+    survey: Singles  # (B, spots, K): b² Pmax / γ of a newcomer
+    awake: Singles  # (B, K)
+    aps: Singles  # (B, K, 10)
 
 
 class Inputs(NamedTuple):
@@ -26,6 +36,7 @@ class Inputs(NamedTuple):
     useful: Singles  # (B, K): 1 for an AP that is of any use
     aps: Singles  # (B, K, 7)
     users: Singles  # (B, U, 2)
+    ahead: Ahead | None
 
 
 def decode(flat: Singles, users: int, aps: int) -> Inputs:
@@ -48,49 +59,91 @@ def decode(flat: Singles, users: int, aps: int) -> Inputs:
         useful=((best > -1) | (parts.aps[:, 0] > 0)).astype(np.float32),
         aps=described,
         users=np.stack([parts.users[:, 1], signal.max(axis=2)], 2) * 3,
+        ahead=_decode_ahead(flat, parts, users, aps) if flat.shape[1] > observation.size(users, aps) else None,
     )
+
+
+def _decode_ahead(flat: Singles, parts: observation.Parts, users: int, aps: int) -> Ahead:
+    waiting, clock, survey = observation.split_outlook(flat, users, aps)
+    (sine, cosine), taken = clock.T, parts.users[:, 0].sum(axis=1) / users
+    described = np.empty((len(flat), aps, 10), dtype=np.float32)
+    described[..., 0], described[..., 1] = waiting, parts.aps[:, 2]
+    described[..., 2], described[..., 3] = survey.sum(axis=1) * (10 / survey.shape[1]), survey.min(axis=1) * 6
+    described[..., 4:] = np.array([sine, cosine, 2 * sine * cosine, 1 - 2 * sine**2, 3 * taken - 2, taken // 1]).T[
+        :, None
+    ]
+    strength = np.exp((survey * encoder.SIGNAL_SPAN_DB + encoder.SIGNAL_CENTRE_DB) * _NEPERS_PER_DB)
+    return Ahead(strength, parts.aps[:, 2].copy(), described)
 
 
 class GraphNetwork(nn.Module):
     """Refines one logit an AP over several stages.
 
     Each stage reads the logits as a fractional set, gets its link budget, passes messages from APs to users
-    and back along the links that matter, and corrects the logits.
+    and back along the links that matter, and corrects the logits. With `outlook`, for the waking environment, the
+    later stages also get the set's headroom. That part starts at zero, so weights without it can be taken over.
     """
 
-    def __init__(self, width: int, stages: int) -> None:
+    def __init__(self, width: int, stages: int, outlook: bool, generator: torch.Generator) -> None:
         super().__init__()
-        self.embed_aps, self.embed_users = nn.Linear(7, width), nn.Linear(2, width)
-        self.stages = nn.ModuleList(_Stage(width) for _ in range(stages))
-        self.value = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 1))
+        self.embed_aps, self.embed_users = Linear(7, width).drawn(generator), Linear(2, width).drawn(generator)
+        self.stages = nn.ModuleList(_Stage(width, generator) for _ in range(stages))
+        self.value = _head(2 * width, width, generator)
+        self.outlook = _Outlook(width, stages, generator) if outlook else None
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
-        logit, pooled = run_stages(TORCH, self, decode(flat.numpy(), users, aps))
-        return logit, self.value(pooled.detach()).flatten()
+        given = decode(flat.numpy(), users, aps)
+        logit, ap_state, user_state = run_stages(TORCH, self, given)
+        gate, ap_state = torch.sigmoid(logit.detach()), ap_state.detach()
+        if self.outlook is None or given.ahead is None:
+            user_mean = torch.from_numpy(_mean_weights(given.present))
+            pooled = torch.cat([gate[:, None] @ ap_state / 8, user_mean @ user_state.detach()], 2)
+            return logit, self.value(pooled).flatten()
+        # A state's worth is mostly a sum over the APs: which are wanted, and which of those must still be woken.
+        waiting = torch.from_numpy(given.ahead.aps[..., 0].copy())
+        wanted = torch.stack([gate, waiting, gate * waiting], 2)
+        return logit, self.outlook.critic(torch.cat([ap_state, 4 * wanted], 2)).sum((1, 2)) / 8
+
+
+def _head(inputs: int, width: int, generator: torch.Generator) -> nn.Module:
+    return nn.Sequential(Linear(inputs, width).drawn(generator), nn.ReLU(), Linear(width, 1).drawn(generator))
+
+
+def _mean_weights(present: Singles) -> Singles:
+    return (present / np.maximum(present.sum(1, keepdims=True), 1))[:, None]
 
 
 class _Stage(nn.Module):
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.user_in, self.user_out = nn.Linear(2 * width + USER_FEATURES, width), nn.Linear(width, width)
-        self.send = nn.Linear(width, 3 * width)
-        self.ap_in, self.ap_out = nn.Linear(width + AP_FEATURES, width), nn.Linear(width, width + 1)
+        self.user_in = Linear(2 * width + USER_FEATURES, width).drawn(generator)
+        self.user_out, self.send = Linear(width, width).drawn(generator), Linear(width, 3 * width).drawn(generator)
+        self.ap_in = Linear(width + AP_FEATURES, width).drawn(generator)
+        self.ap_out = Linear(width, width + 1).drawn(generator)
         self.ap_norm, self.user_norm = nn.LayerNorm(width), nn.LayerNorm(width)
         with torch.no_grad():
             self.ap_out.weight[-1] *= 0.1
             self.ap_out.bias[-1] = 0
 
 
-def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any]:
-    """Logits (B, K) and the pooled states (B, 2 × width), in the arrays of `xp`, which `layers` must take."""
-    (batch, aps), useful = given.useful.shape, xp.adopt(given.useful)
-    user_mean = (given.present / np.maximum(given.present.sum(1, keepdims=True), 1))[:, None]
+class _Outlook(nn.Module):
+    def __init__(self, width: int, stages: int, generator: torch.Generator) -> None:
+        super().__init__()
+        self.embed, self.critic = Linear(10, width), _head(width + 3, width, generator)
+        self.late = nn.ModuleList(Linear(headroom.FEATURES + 10, width + 1) for _ in range(min(stages, _LATE_STAGES)))
+
+
+def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any, Any]:
+    """Logits (B, K) and the last states of APs and users, in the arrays of `xp`, which `layers` must take."""
+    (batch, aps), useful, user_mean = given.useful.shape, xp.adopt(given.useful), _mean_weights(given.present)
     ap_state, user_state = layers.embed_aps(xp.adopt(given.aps)), layers.embed_users(xp.adopt(given.users))
-    logit = useful * 0 + _FIRST_LOGIT
+    logit, late = useful * 0 + _FIRST_LOGIT, []
+    if given.ahead is not None:
+        ap_state, late = ap_state + layers.outlook.embed(xp.adopt(given.ahead.aps)), layers.outlook.late
     # Each user sends three messages: by support, by price, and to every AP alike.
     routes = np.repeat(user_mean[..., None], 3, axis=3).repeat(aps, axis=1)
-    for stage in layers.stages:
+    for from_end, stage in enumerate(layers.stages, -len(layers.stages)):
         gate = xp.sigmoid(logit) * useful
         links, for_aps, for_users = link_budget(given.gains, given.margin, given.present, xp.plain(gate))
         served = (xp.adopt(links[:, 0]) * gate[:, None]) @ ap_state
@@ -99,7 +152,10 @@ def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any]:
         routes = routes.copy()
         routes[..., :2] = links.transpose(0, 3, 2, 1)
         asked = xp.adopt(routes.reshape(batch, aps, -1)) @ stage.send(user_state).reshape(batch, -1, heard.shape[2])
+        if given.ahead is not None and -from_end <= len(late):
+            room = headroom.headroom(*given[:3], given.ahead.survey, given.ahead.awake, xp.plain(gate))
+            advice = late[from_end](xp.adopt(np.concatenate([room, given.ahead.aps], 2)))
+            asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
         update = stage.ap_out(xp.relu(stage.ap_in(xp.concat([ap_state, xp.adopt(for_aps)], 2)) + asked))
         ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
-    pooled = xp.concat([gate[:, None] @ ap_state / 8, xp.adopt(user_mean) @ user_state], 2)
-    return logit * useful + _ABSENT_LOGIT * (1 - useful), pooled[:, 0]
+    return logit * useful + _ABSENT_LOGIT * (1 - useful), ap_state, user_state

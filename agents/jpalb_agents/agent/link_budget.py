@@ -36,23 +36,33 @@ def link_budget(gains: Singles, margin: Singles, present: Singles, gate: Singles
 
 
 @compiled
+def sensing_shares(margin: Singles, gate: Singles) -> Singles:
+    """The share of its budget that each AP would spend on sensing, filling the best APs first."""
+    wanted = np.zeros(len(gate), dtype=np.float32)
+    for k in range(len(gate)):
+        if margin[k] > 0:
+            missing = 1.0
+            for better in range(len(gate)):
+                if margin[better] > margin[k] or (margin[better] == margin[k] and better < k):
+                    missing -= gate[better] * margin[better]
+            wanted[k] = min(max(missing, 0.0) / margin[k], 1.0)
+    return wanted
+
+
+@compiled
 def _sense(margin: Singles, gate: Singles, out: Singles) -> Singles:
-    """The share of its budget that each AP spends on sensing, filling the best APs first."""
-    sent = np.zeros(len(gate), dtype=np.float32)
-    supply = missing = 1.0
+    """The sensing features; return the share of its budget that each AP does spend."""
+    sent, supply, total = sensing_shares(margin, gate), 0.0, 0.0
     for k in range(len(gate)):
         supply += gate[k] * max(margin[k], 0.0)
-    for k in np.argsort(-margin):
-        if margin[k] <= 0:
-            break
-        wanted = min(max(missing, 0.0) / margin[k], 1.0)
-        sent[k] = gate[k] * wanted
-        out[k, 0], out[k, 1] = wanted, wanted * margin[k]
-        out[k, 2] = np.tanh(2 * (supply - 2 - gate[k] * margin[k]))
-        missing -= gate[k] * margin[k]
-    total = sent.sum()
     for k in range(len(gate)):
-        out[k, 3], out[k, 4] = np.tanh(2 * (supply - 2)), np.log1p(total)
+        if margin[k] > 0:
+            out[k, 0], out[k, 1] = sent[k], sent[k] * margin[k]
+            out[k, 2] = np.tanh(2 * (supply - 1 - gate[k] * margin[k]))
+        sent[k] *= gate[k]
+        total += sent[k]
+    for k in range(len(gate)):
+        out[k, 3], out[k, 4] = np.tanh(2 * (supply - 1)), np.log1p(total)
     return sent
 
 

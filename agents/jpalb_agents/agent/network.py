@@ -1,11 +1,14 @@
 """Which network an agent has, and the plain one that is there for comparison."""
 
+import hashlib
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent.arrays import NUMPY, in_numpy
+from jpalb_agents.agent.arrays import NUMPY, Linear, in_numpy
 from jpalb_agents.agent.graph import GraphNetwork, decode, run_stages
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_envs import observation
@@ -17,15 +20,15 @@ _MLP_WIDTH = 256
 class MlpNetwork(nn.Module):
     """Two tanh layers on the flat observation. It fits one number of APs and users only."""
 
-    def __init__(self, users: int, aps: int) -> None:
+    def __init__(self, users: int, aps: int, outlook: bool, generator: torch.Generator) -> None:
         super().__init__()
         self.body = nn.Sequential(
-            nn.Linear(observation.size(users, aps), _MLP_WIDTH),
+            Linear(observation.size(users, aps, outlook), _MLP_WIDTH).drawn(generator),
             nn.Tanh(),
-            nn.Linear(_MLP_WIDTH, _MLP_WIDTH),
+            Linear(_MLP_WIDTH, _MLP_WIDTH).drawn(generator),
             nn.Tanh(),
         )
-        self.logits, self.value = nn.Linear(_MLP_WIDTH, aps), nn.Linear(_MLP_WIDTH, 1)
+        self.logits, self.value = Linear(_MLP_WIDTH, aps).drawn(generator), Linear(_MLP_WIDTH, 1).drawn(generator)
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,)."""
@@ -41,8 +44,15 @@ def inference(network: nn.Module) -> Callable[[Singles, int, int], Singles]:
     return lambda flat, users, aps: network(torch.from_numpy(flat), users, aps)[0].detach().numpy()
 
 
-def build_network(settings: TrainSettings, users: int, aps: int) -> nn.Module:
-    """A network with the first weights of `settings.seed`. Torch's own generator is left as it was."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(settings.seed)
-        return GraphNetwork(settings.width, settings.stages) if settings.policy == "graph" else MlpNetwork(users, aps)
+def weights_digest(module: Any) -> str:
+    """A short fingerprint of a torch module's weights."""
+    weights = [np.ravel(tensor.cpu().numpy()) for tensor in module.state_dict().values()]
+    return hashlib.sha256(np.concatenate(weights).tobytes()).hexdigest()[:16]
+
+
+def build_network(settings: TrainSettings, users: int, aps: int, outlook: bool = False) -> nn.Module:
+    """A network with the first weights of `settings.seed`. With `outlook` it takes the waking observation."""
+    generator = torch.Generator().manual_seed(settings.seed)
+    if settings.policy == "graph":
+        return GraphNetwork(settings.width, settings.stages, outlook, generator)
+    return MlpNetwork(users, aps, outlook, generator)

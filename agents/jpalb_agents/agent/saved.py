@@ -1,5 +1,6 @@
 """Run folders: JSON and tensors, never a pickle. docs/formats.md describes the files."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -12,16 +13,16 @@ import safetensors
 import safetensors.numpy
 import torch
 
-from jpalb_agents.agent.agent import Agent
-from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.agent import Agent, Origin
+from jpalb_agents.agent.network import build_network, weights_digest
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task, task_from_record
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 
-FORMAT = 1
+FORMAT, _TENSOR_FORMAT = 2, 1
 RUN_FILE = "run.json"
-_KIND = "jpalb run"
+KIND = "jpalb run"
 SITE_FILE = "site.safetensors"
 _SHIPPED = Path(__file__).parent.with_name("shipped")
 
@@ -35,11 +36,12 @@ class Run:
     task: Task
     settings: TrainSettings
     record: dict[str, Any]
+    origin: Origin
 
 
-def write_run(folder: Path, task: Task, settings: TrainSettings, **notes: Any) -> None:
+def write_run(folder: Path, task: Task, settings: TrainSettings, notes: dict[str, Any]) -> None:
     """Record how a run is set up."""
-    record = {"kind": _KIND, "format": FORMAT, "task": task.describe(), "settings": setting_values(settings)}
+    record = {"kind": KIND, "format": FORMAT, "task": task.describe(), "settings": setting_values(settings)}
     if arrays := task.site_arrays():
         _write(folder / SITE_FILE, arrays, {})
     output.write_json(folder / RUN_FILE, record | notes | {"versions": output.versions()})
@@ -48,12 +50,40 @@ def write_run(folder: Path, task: Task, settings: TrainSettings, **notes: Any) -
 def read_run(folder: Path) -> Run:
     """The set-up of a run."""
     path = folder / RUN_FILE
-    record = output.read_json(path, _KIND, FORMAT)
+    record = output.read_json(path, KIND, FORMAT)
     try:
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
-        return Run(task_from_record(record["task"], site), from_record(TrainSettings, record["settings"]), record)
+        task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
+        return Run(task, settings, record, _origin(record))
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
+
+
+def _origin(record: dict[str, Any]) -> Origin:
+    """Format 1 has only the name of the first weights; what that run was trained on is read if it is still there."""
+    if "origin" in record:
+        return Origin(record["origin"]["weights"], tuple(map(dict, record["origin"]["sites"])))
+    sites, name, seen = [], record.get("init"), set()
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        while name and name not in seen:
+            seen.add(name)
+            earlier = output.read_json(find_run(name) / RUN_FILE, KIND, FORMAT)
+            sites.append(dict(earlier["task"]["site"]))
+            name = earlier.get("init")
+    return Origin(record.get("init"), tuple(sites))
+
+
+def start_from(name: str | os.PathLike[str], network: torch.nn.Module) -> Origin:
+    """Give `network` the weights of an agent. The waking environment's additions may be missing on either side."""
+    agent = load_agent(name)
+    own, given = network.state_dict(), agent.network.state_dict()
+    shapes = [
+        {key: part.shape for key, part in each.items() if not key.startswith("outlook.")} for each in (own, given)
+    ]
+    if shapes[0] != shapes[1]:
+        raise ValueError(f"agent {str(name)!r} has weights that do not fit the policy, width and stages asked for")
+    network.load_state_dict(given, strict=False)
+    return Origin(weights_digest(agent.network), (agent.task.describe()["site"], *agent.origin.sites))
 
 
 def checkpoint_path(folder: Path, which: str) -> Path:
@@ -104,12 +134,12 @@ def find_run(name: str | os.PathLike[str]) -> Path:
 
 
 def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
-    """A shipped agent ("mrt", "rzf" or "mobile"), or the "best" or "latest" agent of a run folder."""
+    """A shipped agent ("mrt", "rzf", "mobile" or "waking"), or the "best" or "latest" agent of a run folder."""
     folder = find_run(name)
     run = read_run(folder)
-    network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps)
+    network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps, run.task.outlook)
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
-    return Agent(network, run.task, run.settings, name=folder.resolve().name)
+    return Agent(network, run.task, run.settings, folder.resolve().name, run.origin)
 
 
 def _digest(arrays: Tensors, progress: str) -> str:
@@ -122,7 +152,7 @@ def _digest(arrays: Tensors, progress: str) -> str:
 def _write(path: Path, arrays: Tensors, progress: dict[str, Any]) -> None:
     arrays = {name: np.array(array, order="C") for name, array in arrays.items()}
     text = json.dumps(progress)
-    metadata = {"format": str(FORMAT), "progress": text, "sha256": _digest(arrays, text)}
+    metadata = {"format": str(_TENSOR_FORMAT), "progress": text, "sha256": _digest(arrays, text)}
     output.write_atomic(path, safetensors.numpy.save(arrays, metadata))
 
 
@@ -135,8 +165,8 @@ def _read(path: Path) -> tuple[Tensors, dict[str, Any]]:
         version, text, digest = int(metadata["format"]), metadata["progress"], metadata["sha256"]
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    if version > FORMAT:
-        raise ValueError(f"{path} has format {version}, but this release reads up to {FORMAT}; upgrade jpalb")
+    if version > _TENSOR_FORMAT:
+        raise ValueError(f"{path} has format {version}, but this release reads up to {_TENSOR_FORMAT}; upgrade jpalb")
     if digest != _digest(arrays, text):
         raise ValueError(f"{path} is damaged: its checksum does not match")
     return arrays, json.loads(text)

@@ -1,8 +1,26 @@
 """The settings of a training run."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from jpalb_agents.agent.task import Task
 from jpalb_opt.foundation.settings import setting, validate
+
+_FOR_WAKING: dict[str, Any] = {
+    "timesteps": 80_000,
+    "groups": 16,
+    "rollout_steps": 8,
+    "batch_drops": 16,
+    "discount": 0.85,
+    "gae_lambda": 0.6,
+    "cost_exponent": 1.0,
+    "entropy_weight": 0.02,
+    "learning_rate": 6e-4,
+    "validation_drops": 768,
+    "reference_drops": 96,
+    "validations": 8,
+}
+_FUTURES = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +42,8 @@ class TrainSettings:
     learning_rate: float = setting(1e-3, "first learning rate; it falls linearly to 2% of this", 1e-8, 1)
     entropy_weight: float = setting(0.04, "first weight of the entropy; it falls to a tenth", 0, 10)
     discount: float = setting(0.0, "discount factor; static drops are independent, so 0 suits them", 0, 0.999)
+    gae_lambda: float = setting(0.8, "how far an advantage trusts later rewards rather than the critic", 0, 1)
+    futures: int = setting(0, "sampled next steps that average the luck of outages out of each reward", 0, 4096)
     cost_exponent: float = setting(0.0, "in the end PPO minimises the watts to this power; 0 is their log", 0, 1)
 
     validation_drops: int = setting(400, "validation drops that choose the best agent", 1, 10**5)
@@ -32,7 +52,25 @@ class TrainSettings:
 
     def __post_init__(self) -> None:
         validate(self)
+        if self.futures and not (self.cost_exponent == 1 and self.discount > 0):
+            raise ValueError("futures needs cost_exponent 1 and a discount above 0, as it moves watts between steps")
         if self.mix and self.policy == "mlp":
             raise ValueError("mix needs the graph policy, because an MLP fits one size only")
         if self.groups * self.rollout_steps * self.group_size < 2:
             raise ValueError("groups × rollout_steps × group_size must be at least 2")
+
+    @classmethod
+    def for_task(cls, task: Task, **changes: Any) -> "TrainSettings":
+        """The settings that suit a task, with `changes`. Where waking takes time, they look ahead."""
+        if not task.outlook:
+            return cls(**changes)
+        values = _FOR_WAKING | changes
+        averaged = can_sample_futures(task) and values["cost_exponent"] == 1 and values["discount"] > 0
+        return cls(**{"futures": _FUTURES * averaged} | values)
+
+
+def can_sample_futures(task: Task) -> bool:
+    """Whether next steps of this task can be drawn in bulk, and an outage in one has a known price."""
+    if not task.outlook or task.options.keys() & {"drops", "reward"} or task.dynamics()["stay_steps"] is None:
+        return False
+    return task.scenario.precoder == "mrt" and task.scenario.fading == "uncorrelated"

@@ -1,14 +1,18 @@
 """An environment with all its arguments: what a run is trained on, or an evaluation is run on."""
 
+import contextlib
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium
 import numpy as np
 
-from jpalb_envs.presets import PRESETS, STATIC_ID, scenario_defaults
+from jpalb_agents.support.identity import identify
+from jpalb_agents.support.output import differences
+from jpalb_envs.observation import WakingObservation
+from jpalb_envs.presets import PRESETS, STATIC_ID, Preset, scenario_defaults
 from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.site import Site
@@ -39,19 +43,38 @@ class Task:
         for name in self.options.keys() & setting_fields(Scenario):
             raise ValueError(f"{name} belongs in the Task's scenario, not in its options")
 
+    @property
+    def outlook(self) -> bool:
+        """Whether its default observation is that of the waking environment."""
+        return self._preset().observation is WakingObservation
+
+    def _preset(self) -> Preset:
+        """An id that a user registered may be unknown in this process; it then counts as the static one."""
+        if self.env in PRESETS:
+            return PRESETS[self.env]
+        with contextlib.suppress(ValueError):
+            return self.without_objects().make().preset
+        return PRESETS[STATIC_ID]
+
     def make(self, **changes: Any) -> "CellFreeISACEnv":
         """The environment itself, without Gymnasium's wrappers. `changes` override its arguments."""
+        return cast("CellFreeISACEnv", self.wrapped(**changes).unwrapped)
+
+    def wrapped(self, **changes: Any) -> gymnasium.Env[Any, Any]:
+        """The same inside the wrappers that its id asks for. A time limit also becomes its `episode_steps`."""
         from jpalb_envs.environment import CellFreeISACEnv  # loads Numba, which --help must not wait for
 
         arguments = {"scenario": self.scenario, "site": self.site, **self.options, **changes}
         try:
-            env = gymnasium.make(self.env, disable_env_checker=True, **arguments).unwrapped
+            env = gymnasium.make(self.env, disable_env_checker=True, **arguments)
         except (gymnasium.error.Error, ModuleNotFoundError) as error:
             raise ValueError(f"env {self.env!r}: {error}") from None
         except TypeError as error:
             raise ValueError(f"env {self.env!r}: {str(error).split(' was raised from')[0]}") from None
-        if not isinstance(env, CellFreeISACEnv):
+        if not isinstance(base := env.unwrapped, CellFreeISACEnv):
             raise ValueError(f"env {self.env!r} is not one of jpalb's environments, nor a subclass of one")
+        if env.spec and (limit := env.spec.max_episode_steps):
+            base.settings = replace(base.settings, episode_steps=min(limit, base.settings.episode_steps))
         return env
 
     def split(self) -> tuple["Task", "Task"]:
@@ -67,10 +90,18 @@ class Task:
 
     def dynamics(self) -> dict[str, Any]:
         """The settings of motion, load and waking, defaults included."""
-        preset = PRESETS.get(self.env) or self.make().preset
+        preset = self._preset()
         values = {**preset.defaults, **self.options}
         groups = filter(None, (preset.drops, preset.waking))
         return {name: value for group in groups for name, value in setting_values(from_settings(group, values)).items()}
+
+    def objects(self) -> dict[str, Any]:
+        """The options that are objects of the user's. In a stored task they are only records of those."""
+        return {name: value for name, value in self.options.items() if not _is_plain(value)}
+
+    def without_objects(self) -> "Task":
+        """The same task with the default parts in their place."""
+        return replace(self, options={name: value for name, value in self.options.items() if _is_plain(value)})
 
     def site_arrays(self) -> dict[str, Any]:
         """The site's data by field."""
@@ -78,7 +109,7 @@ class Task:
         return {name: np.asarray(value) for name, value in values.items() if value is not None}
 
     def describe(self) -> dict[str, Any]:
-        """A record for JSON. The site's arrays appear as digests, and objects of the user's by name."""
+        """A record for JSON. The site's arrays appear as digests, and objects of the user's by name and digest."""
         return {
             "env": self.env,
             "scenario": setting_values(self.scenario),
@@ -90,14 +121,36 @@ class Task:
         }
 
 
-def _plain(value: Any) -> Any:
+def _is_plain(value: Any) -> bool:
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or isinstance(value, str | int | float):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int | float | np.generic)
+
+
+def _plain(value: Any) -> Any:
+    if _is_plain(value):
+        return [_plain(item) for item in value] if np.ndim(value) else np.asarray(value).item()
+    if isinstance(value, dict) and "object" in value:  # a record already
         return value
-    return {"object": getattr(value, "__qualname__", type(value).__qualname__)}
+    return {"object": getattr(value, "__qualname__", type(value).__qualname__), "digest": identify(value)}
+
+
+def compare_tasks(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """How a stored description differs from a new one, and the objects of which that cannot be told.
+
+    A field of Scenario that the stored one lacks was added since, and had its default then.
+    """
+    options, unproved = dict(old["options"]), []
+    for name, now in new["options"].items():
+        before = options.get(name)
+        if isinstance(now, dict) and isinstance(before, dict) and before.get("object") == now["object"]:
+            if None in (before.get("digest"), now.get("digest")):
+                unproved.append(name)
+            elif before != now:
+                return [f"the code or data of {name} changed"], []
+            options[name] = now
+    filled = {**old, "scenario": setting_values(Scenario()) | old["scenario"], "options": options}
+    return differences(filled, dict(new)), unproved
 
 
 def task_from_record(record: Mapping[str, Any], site_arrays: Mapping[str, Any]) -> Task:
@@ -110,7 +163,6 @@ def task_from_record(record: Mapping[str, Any], site_arrays: Mapping[str, Any]) 
         options=record["options"],
     )
     # Objects of the user's are recorded by name only, so the rest is checked without them.
-    plain = {name: value for name, value in task.options.items() if not isinstance(value, dict)}
     if task.env in PRESETS:
-        replace(task, options=plain).make()
+        task.without_objects().make()
     return task

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, text_re
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation import journal
-from jpalb_agents.evaluation.settings import ABLATIONS, BASELINES, EvaluationSettings
+from jpalb_agents.evaluation.settings import METHODS, EvaluationSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
@@ -25,23 +26,30 @@ def main(arguments: Sequence[str] | None = None) -> None:
         nargs="*",
         action="extend",
         metavar="NAME_OR_DIR",
-        help="mrt, rzf, mobile or run folders (default: the shipped agent that fits)",
+        help="shipped agents, run folders, or MODULE:NAME of your own (default: the shipped agent that fits)",
     )
     parser.add_argument(
         "--methods",
         action="extend",
         nargs="+",
         metavar="NAME",
-        choices=(*BASELINES, *ABLATIONS),
+        choices=METHODS,
         help="of %(choices)s; nlb always runs",
     )
-    parser.add_argument("--drops", metavar="N", type=int, help="test drops (default: 100), or mobile episodes (10)")
+    parser.add_argument(
+        "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, waking 50)"
+    )
+    parser.add_argument(
+        "--task-of", metavar="NAME_OR_DIR", help="start from the environment, scenario and site of this run"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     what = parser.add_mutually_exclusive_group()
     what.add_argument(
         "--sweep", nargs="+", metavar=("FIELD", "VALUE"), help="evaluate at each value of a scenario field"
     )
     what.add_argument("--paper-figures", action="store_true", help="draw the paper's three figures for MRT and RZF")
+    what.add_argument("--frontier", action="store_true", help="draw power against outage in the waking environment")
+    what.add_argument("--least-margin", nargs="+", type=float, metavar="ERROR", help="find the SINR margins that deliver these packet errors")
     parser.add_settings("evaluation", EvaluationSettings)
     add_task_flags(parser)
     with one_line_errors():
@@ -56,10 +64,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
-    task = build_task(given)
+    task = build_task(given, _task_of(given["task_of"]) if "task_of" in given else None)
     if "agent" in given:  # a resumed command may repeat them
         given["agent"] = list(dict.fromkeys(given["agent"]))
-    from jpalb_agents.evaluation import paper, protocol, sweeps, writers
+    from jpalb_agents.evaluation import frontier, paper, protocol, reliability, sweeps, writers
 
     passed = ("drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
     common: dict[str, Any] = {name: given[name] for name in passed if name in given}
@@ -68,6 +76,10 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     if "paper_figures" in given:
         return writers.plain(paper.paper_figures(agents=given.get("agent"), **common), [])
     common["agents"] = given["agent"] if "agent" in given else [_shipped(task)]
+    if "frontier" in given:
+        return writers.plain([frontier.frontier(**common)], [])
+    if "least_margin" in given:
+        return writers.plain([reliability.margin_table(reliability.least_margin(given["least_margin"], **common))], [])
     if "sweep" not in given:
         return str(protocol.evaluate(**common))
     name, *texts = given["sweep"]
@@ -80,5 +92,15 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     return writers.plain([sweeps.curve_table(name, sweeps.sweep(name, values, **common))], [])
 
 
+def _task_of(name: str) -> Task:
+    """A run's task, judged and charged as any other evaluation is."""
+    from jpalb_agents.agent import saved
+
+    task = saved.read_run(saved.find_run(name)).task
+    if task.objects():
+        raise ValueError(f"--task-of {name}: that run had objects of your own, so evaluate it from Python")
+    return replace(task, options={key: task.options[key] for key in task.options.keys() - {"solver", "outage_price_w"}})
+
+
 def _shipped(task: Task) -> str:
-    return "mobile" if task.make().carries_over else task.scenario.precoder
+    return "waking" if task.outlook else "mobile" if task.make().carries_over else task.scenario.precoder

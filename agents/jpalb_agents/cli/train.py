@@ -3,12 +3,13 @@
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.cli.common import Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
-from jpalb_opt.foundation.settings import from_settings, setting_values
+from jpalb_opt.foundation.settings import from_settings, setting_fields, setting_values
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -25,11 +26,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         folder = output_folder(given, "runs/ppo", saved.RUN_FILE)
         run = saved.read_run(folder) if given.get("resume") and (folder / saved.RUN_FILE).exists() else None
+        task = build_task(given, run.task if run else None)
+        if run:
+            settings = from_settings(TrainSettings, setting_values(run.settings) | given)
+        else:
+            settings = TrainSettings.for_task(
+                task, **{key: given[key] for key in setting_fields(TrainSettings) & given.keys()}
+            )
+            if task.outlook:  # CVXPY would allow too few steps to learn to look ahead
+                task = replace(task, options={"solver": "dual", **task.options})
         train(
             folder,
-            build_task(given, run.task if run else None),
-            from_settings(TrainSettings, (setting_values(run.settings) if run else {}) | given),
+            task,
+            settings,
             command=shlex.join(["jpalb-train", *arguments]),
             **{name: given[name] for name in ("init", "workers", "resume", "overwrite") if name in given},
         )
-        print(f"The run is in {folder}. Evaluate it with --agent {shlex.quote(str(folder))}")
+        quoted = shlex.quote(str(folder))
+        print(f"The run is in {folder}. Evaluate it with --agent {quoted} --task-of {quoted}")

@@ -1,85 +1,93 @@
 """A user's own policy as a contender."""
 
-import hashlib
 import inspect
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
-from jpalb_agents.evaluation.contenders import Contender, weights_digest
-from jpalb_envs.environment import CellFreeISACEnv
-from jpalb_envs.wrappers import toggle, with_set
+from jpalb_agents.evaluation.contenders import Choice, Contender, own_identity
+from jpalb_agents.evaluation.player import View
+from jpalb_agents.evaluation.vector import OneEnv, action_masks
 
-_BY_NAME = ("problem", "awake", "wake_cost_w")
+_OF_THE_ENV = ("problem", "awake", "wake_cost_w", "waiting")
+_BY_NAME = (*_OF_THE_ENV, "info", "action_masks")
 
 
-class Function(Contender):
-    """Any callable. Parameters named problem, awake or wake_cost_w get those; one other gets the observation."""
+@dataclass(frozen=True)
+class Entry:
+    """A policy with the environment as it alone sees it. Its watts still come from the environment beneath.
 
-    def __init__(self, name: str, function: Callable[..., Any]) -> None:
-        super().__init__(name, _fingerprint(function))
-        self._function = function
+    `wrap` puts wrappers around a Gymnasium environment, anew for each episode, and may return a Stable-Baselines3
+    vector environment of that one. `observation` replaces the environment's argument of that name.
+    """
+
+    policy: Any
+    wrap: Callable[[Any], Any] | None = None
+    _: KW_ONLY
+    observation: Any = None
+
+    def __post_init__(self) -> None:
+        if self.wrap is not None and not callable(self.wrap):
+            raise ValueError("wrap must be a function from an environment to a wrapped one")
+
+
+class OwnPolicy(Contender):
+    """What functions and models share: their wrappers, and being told that an episode begins."""
+
+    def __init__(self, name: str, entry: Entry, *more: Any) -> None:
+        self._entry, self._more = entry, more
+        super().__init__(name, own_identity(entry, *more))
+        self.changes = {} if entry.observation is None else {"observation": entry.observation}
+        self._before: str | None = None
+
+    def wrap(self, env: Any) -> Any:
+        """Reset the policy, and wrap the environment for it."""
+        if callable(reset := self._reset()):
+            reset()
+        elif self._before is None:
+            self._before = own_identity(self._entry.policy)
+        outer = self._wrapped(env)
+        if not (hasattr(outer, "reset") and hasattr(outer, "step")):
+            raise ValueError(f"wrap must return an environment, got {type(outer).__name__}")
+        return OneEnv(outer) if hasattr(outer, "step_wait") else outer
+
+    def _wrapped(self, env: Any) -> Any:
+        return env if self._entry.wrap is None else self._entry.wrap(env)
+
+    def _reset(self) -> Any:
+        """The policy's `reset`; for a method such as `controller.act`, or a partial of one, that of its object."""
+        policy = getattr(self._entry.policy, "func", self._entry.policy)
+        owners = self._entry.policy, policy, getattr(policy, "__self__", None)
+        return next((owner.reset for owner in owners if hasattr(owner, "reset")), None)
+
+    def remembers(self) -> bool:
+        """Whether a policy with no `reset` was changed by its first episode."""
+        before, self._before = self._before, ""
+        return bool(before) and before != own_identity(self._entry.policy)
+
+
+class Function(OwnPolicy):
+    """Any callable. Parameters with the names in `_BY_NAME` get those; a first one of another gets the observation."""
+
+    def __init__(self, name: str, entry: Entry) -> None:
+        super().__init__(name, entry)
         try:
-            parameters = list(inspect.signature(function).parameters.values())
+            parameters = list(inspect.signature(entry.policy).parameters)
         except ValueError:
             parameters = []
-        self._named = [parameter.name for parameter in parameters if parameter.name in _BY_NAME]
-        self._observes = not parameters or parameters[0].name not in _BY_NAME
+        self._named = [parameter for parameter in parameters if parameter in _BY_NAME]
+        self._observes = not parameters or parameters[0] not in _BY_NAME
 
-    def warm_up(self, env: CellFreeISACEnv) -> None:
-        """Not called early, since the function may keep state."""
-
-    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
+    def choose(self, view: View) -> Choice:
         """What the function returns; an Allocation stands for its set."""
-        action = self._function(*[observation] * self._observes, **{name: getattr(env, name) for name in self._named})
-        if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]):  # (action, state), as from predict
-            action = action[0]
+        named = {name: getattr(view.env, name) for name in self._named if name in _OF_THE_ENV}
+        if "info" in self._named:
+            named["info"] = view.info
+        if "action_masks" in self._named:
+            named["action_masks"] = action_masks(view.outer)
+        action = self._entry.policy(view.observation, **named) if self._observes else self._entry.policy(**named)
+        if isinstance(action, tuple) and len(action) == 2 and (action[1] is None or np.ndim(action[0])):
+            action = action[0]  # (action, state), as from predict
         return getattr(action, "active", action), {}
-
-
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """A callable's name and a digest of its own code. What it calls or closes over is not seen."""
-    code = getattr(function, "__code__", None)
-    parts = (
-        [code.co_code, code.co_names, [c for c in code.co_consts if isinstance(c, int | float | str)]] if code else []
-    )
-    name = getattr(function, "__qualname__", type(function).__qualname__)
-    return f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:8]} {name}"
-
-
-class Model(Contender):
-    """A Stable-Baselines3 model, run deterministically. Its action space says which wrapper it was trained in."""
-
-    def __init__(self, name: str, model: Any) -> None:
-        self._policy = getattr(model, "policy", model)
-        super().__init__(name, weights_digest(self._policy))
-        self._state: Any = None
-
-    def check(self, env: CellFreeISACEnv) -> None:
-        """The model must take this environment's observations."""
-        try:
-            self.choose(env, env.observe())
-        except ValueError as error:
-            raise ValueError(f"model {self.name!r} does not fit this environment: {error}") from None
-
-    def begin(self) -> None:
-        """Forget the state of a recurrent policy."""
-        self._state = None
-
-    def choose(self, env: CellFreeISACEnv, observation: Any) -> tuple[Any, dict[str, Any]]:
-        """The model's set. A toggling model gets one toggle a step, or K on a static drop."""
-        space = self._policy.action_space
-        if not isinstance(space, spaces.Discrete):
-            action = self._predict(observation)
-            return action > 0 if isinstance(space, spaces.Box) else action, {}
-        active = env.awake.copy()
-        for _ in range(1 if env.carries_over else len(active)):
-            if not toggle(active, self._predict(with_set(env.observation_space, observation, active))):
-                break
-        return active, {}
-
-    def _predict(self, observation: Any) -> Any:
-        action, self._state = self._policy.predict(observation, state=self._state, deterministic=True)
-        return action

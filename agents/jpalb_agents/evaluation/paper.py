@@ -11,6 +11,8 @@ from jpalb_agents.evaluation import journal, plots, sweeps, tables, writers
 _FIELD = "sensing_sinr_db"
 _THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
 _PRECODERS = ("mrt", "rzf")
+# The watts that the paper reports at its default scenario, with all APs on and with the 20 that JPALB keeps.
+_REPORTED_W = {"mrt": (57.95, 38.74), "rzf": (58.0, 38.9)}
 
 
 def paper_figures(
@@ -32,7 +34,7 @@ def paper_figures(
             _FIELD,
             [*_THRESHOLDS_DB, own_db],
             agents=[precoder] if agents is None else agents,
-            methods=("jpalb", "local-search") if methods is None else methods,
+            methods=("jpalb", "random", "local-search") if methods is None else methods,
             **evaluation,
         )
         for precoder in _PRECODERS
@@ -62,6 +64,16 @@ def paper_figures(
         for precoder in _PRECODERS
         for table in [
             *tables.tables(points[precoder][own_db].summary)[:1],
+            _beside_the_paper(precoder, points[precoder][own_db].summary),
             sweeps.curve_table(_FIELD, curves[precoder]),
         ]
     ]
+
+
+def _beside_the_paper(precoder: str, summary: dict[str, Any]) -> tables.Table:
+    all_on_w, jpalb_w = _REPORTED_W[precoder]
+    rows = [["the paper's all-on", f"{all_on_w:.2f}", "32.0"], ["the paper's JPALB", f"{jpalb_w:.2f}", "20.0"]]
+    for name in ("nlb", "jpalb", "random"):
+        if entry := summary["methods"].get(name):
+            rows.append([name, tables.interval(entry["power_w"], "{:.2f}"), f"{entry['active_aps']:.1f}"])
+    return tables.Table("Beside the paper, whose figures are for the default scenario", ["Method", "Power (W)", "APs on"], rows)

@@ -25,7 +25,8 @@ _COLOURS = {
     "sparse": "#CC79A7",
     "greedy": "#56B4E9",
 }
-_COLOURS |= {"exact": "#000000", "warm-search": "#CC79A7"}
+_COLOURS |= {"exact": "#000000", "warm-search": "#CC79A7", "margin": "#56B4E9", "planner": "#009E73"}
+_COLOURS |= {"no-delay": "#000000", "random": "#A6761D"}
 _AGENT_COLOURS = ("#0072B2", "#D55E00", "#882255", "#999933", "#332288", "#44AA99")
 _PART_STYLES = {
     "hardware_w": ("antenna hardware", "#0072B2"),
@@ -33,6 +34,7 @@ _PART_STYLES = {
     "traffic_w": ("fronthaul traffic", "#009E73"),
     "radiated_w": ("amplifiers", "#E69F00"),
     "wake_power_w": ("waking", "#CC79A7"),
+    "sleep_w": ("sleeping APs", "#BBBBBB"),
 }
 _LOOK: Any = {
     "text.parse_math": False,
@@ -65,7 +67,7 @@ def save(drawn: Figure, stem: Path) -> None:
 
 def label(method: str) -> str:
     """A method's name in a figure."""
-    return "all on (nlb)" if method == "nlb" else method
+    return {"nlb": "all on (nlb)", "no-delay": "no-delay (reference)"}.get(method, method)
 
 
 def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
@@ -150,3 +152,33 @@ def draw_sweep(panel: FigureBase, field: str, data: Data) -> None:
     lower.set_xticks(places, [f"{value:g}" if numeric else str(value) for value in values])
     for axes in (upper, lower):
         axes.grid(alpha=0.25)
+
+
+def _curves(axes: Axes, data: Data, across: str, tag: str, scale: float = 1.0) -> None:
+    """A line of power against `across` for each method, with each point tagged."""
+    for name, style in _styles(list(dict.fromkeys(point["method"] for point in data))).items():
+        own = [point for point in data if point["method"] == name and point[across] is not None]
+        axes.plot(scale * column(own, across), column(own, "power_w"), marker="o", markersize=4, label=label(name), **style)
+        for point in own:
+            place = scale * point[across], point["power_w"]
+            axes.annotate(str(point[tag]), place, (4, 3), textcoords="offset points", fontsize=7, color=style["color"])
+    axes.grid(alpha=0.25)
+
+
+def draw_frontier(axes: Axes, data: Data) -> None:
+    """Power against outage. The last point is all-on, whose outage is the least that can be had."""
+    _curves(axes, data[:-1], "outage", "knob", 100)
+    axes.axvline(100 * data[-1]["outage"], color=_COLOURS["nlb"], linestyle=":", label="outage with all on")
+    axes.set(xlabel="steps in outage (%)", ylabel="mean power drawn (W)")
+    axes.legend(fontsize=8)
+
+
+def draw_reliability(axes: Axes, data: Data) -> None:
+    """Power against the delivered packet error, tagged with the swept value."""
+    _curves(axes, data, "packet_error", "value")
+    bounds = [point for point in data if point["packet_error_resolved"] is False]
+    if bounds:
+        places = column(bounds, "packet_error"), column(bounds, "power_w")
+        axes.plot(*places, "k<", markersize=8, markerfacecolor="none", label="upper bound")
+    axes.set(xlabel="delivered packet error", ylabel="mean power (W)", xscale="log", ylim=(0, None))
+    axes.legend(fontsize=8)

@@ -9,18 +9,27 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
-from jpalb_agents.evaluation import journal, lineup
+from jpalb_agents.evaluation import journal, lineup, provenance
+from jpalb_agents.evaluation.contenders import own_identity
 from jpalb_agents.evaluation.report import write_report
 from jpalb_agents.evaluation.results import Results, write_data
-from jpalb_agents.evaluation.runner import Row, Runner, start_drop
-from jpalb_agents.evaluation.settings import MOBILE_DEFAULTS, STATIC_DEFAULTS, EvaluationSettings
+from jpalb_agents.evaluation.runner import Row, Runner, completed
+from jpalb_agents.evaluation.settings import (
+    MOBILE_DEFAULTS,
+    STATIC_DEFAULTS,
+    UNKNOWN,
+    WAKING_DEFAULTS,
+    EvaluationSettings,
+)
 from jpalb_agents.evaluation.statistics import summarise
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
 from jpalb_agents.support.parallel import count_workers, run_jobs
+from jpalb_envs.presets import PRESETS
 from jpalb_opt.foundation.settings import check_number, check_type, setting_values
 
-_DROPS, _EPISODES = 100, 10
+_DROPS, _EPISODES, _WAKING_EPISODES = 100, 10, 50
+_NO_RESET = "{!r} changes as it plays but has no reset(), so its results may depend on the order of the drops"
 
 
 def evaluate(
@@ -37,17 +46,18 @@ def evaluate(
 ) -> Results:
     """Run agents and baseline `methods` on the same test drops of `task`.
 
-    `agents` is a list, or a dict by name, of shipped agents' names, run folders, Agents, SB3 models or
-    callables. Files are written only if `out` is given, and figures only with `report`. `arguments` is the
-    command line, kept for --resume.
+    `agents` is a list, or a dict by name, of shipped agents' names, run folders, Agents, SB3 models, callables,
+    Entries, or "module:name" for one of those. Files are written only if `out` is given, and figures only with
+    `report`. `arguments` is the command line, kept for --resume.
 
     `options` are `drops` (episodes, in the mobile environment), `workers`, `scheduler` (the address of a Dask
-    scheduler), `max_solves`, `time_limit_s` and `decisions`.
+    scheduler),
+    and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
     """
     evaluation = Evaluation(task or Task(), agents, methods, **options)
     with journal.planned(out, evaluation.plan, arguments, resume=resume, overwrite=overwrite) as folder:
         results = evaluation.run(folder)
-        if folder and report:
+        if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
             write_report(folder, evaluation.task, results.rows, results.summary)
     return results
 
@@ -64,24 +74,29 @@ class Evaluation:
         drops: int | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
+        deliver_only: str | None = None,
         **settings: Any,
     ) -> None:
         self.task, self._settings = check_type("task", task, Task), EvaluationSettings(**settings)
+        self._record = {"task": task.describe(), "settings": setting_values(self._settings)}
+        self._setting = _own_parts(task)
+        if self._settings.stream == "validation":
+            self.task = task = task.split()[1]
         self._env = env = task.make()
-        start_drop(env, 0)
-        self._drops = _count_drops(task, drops, env.carries_over)
-        self._where = count_workers(workers), scheduler
-        if methods is None:
-            methods = MOBILE_DEFAULTS if env.carries_over else STATIC_DEFAULTS
-        listed = agents if isinstance(agents, Mapping | list | tuple) else [agents]
-        names = [methods] if isinstance(methods, str) else methods
-        self._contenders = lineup.line_up(names, listed, task, self._settings)
+        env.reset(seed=0, options={"stream": self._settings.stream, "drop": 0})
+        usual = (WAKING_DEFAULTS, _WAKING_EPISODES) if task.outlook else (MOBILE_DEFAULTS, _EPISODES)
+        usual_methods, usual_drops = usual if env.carries_over else (STATIC_DEFAULTS, _DROPS)
+        self.drops, self._where = _count_drops(task, drops, usual_drops), (count_workers(workers), scheduler)
+        names = usual_methods if methods is None else [methods] if isinstance(methods, str) else methods
+        self._contenders = lineup.line_up(names, agents, task, self._settings)
         for contender in self._contenders:
-            contender.check(env)
-        self._cautions = lineup.cautions(self._contenders, task)
+            contender.check(task.make(**contender.changes))
+        names = [contender.name for contender in self._contenders]
+        self._simulated = [name for name in names if self._settings.delivered and deliver_only in (None, name)]
+        self._cautions = provenance.cautions(self._contenders, task)
         for caution in self._cautions:
             warnings.warn(caution, PhysicsWarning, stacklevel=3)
-        self._record = {"task": task.describe(), "settings": setting_values(self._settings)}
+        self._cautions += provenance.other_sizes(self._contenders, task)
         self.plan = self._record | {"methods": {contender.name: contender.identity for contender in self._contenders}}
         """What must stay the same for finished drops to be kept."""
 
@@ -89,33 +104,59 @@ class Evaluation:
         """Compute the drops that `folder` does not hold yet, and write the files of data there."""
         rows = self._collect(folder)
         summary = {"kind": "jpalb summary", "format": journal.FORMAT}
-        summary |= summarise(rows, lineup.seed_families(self._contenders), getattr(self._env, "step_s", None))
-        summary |= {"ceiling_w": self._env.ceiling_w, "warnings": self._cautions, **self._record}
+        env, price_w = self._env, self._env.rule.outage_price_w
+        may_fail = [
+            each.name for each in self._contenders if each.may_fail or (env.rule.delay_steps and each.name != "nlb")
+        ]
+        failure_w = dict.fromkeys(may_fail, env.ceiling_w if price_w is None else env.ceiling_w / 2 + price_w)
+        summary |= summarise(rows, provenance.seed_families(self._contenders), getattr(env, "step_s", None), failure_w)
+        forgetful = [
+            _NO_RESET.format(name) for name in dict.fromkeys(row["method"] for row in rows if row.pop("remembers", 0))
+        ]
+        for caution in forgetful:
+            warnings.warn(caution, stacklevel=3)
+        summary |= {"ceiling_w": env.ceiling_w, "warnings": self._cautions + forgetful, **self._record}
         results = Results(rows, summary | {"versions": output.versions()})
         if folder:
             write_data(folder, results)
         return results
 
     def _collect(self, folder: Path | None) -> list[Row]:
-        done = journal.finished(folder, self._drops) if folder else {}
-        waiting = [drop for drop in range(self._drops) if drop not in done]
-        jobs = run_jobs(Runner(self.task, self._contenders, self._settings.decisions), waiting, *self._where)
-        with progress_bar("evaluating", self._drops, len(done)) as report, contextlib.closing(jobs):
-            for drop, rows in jobs:
-                done[drop] = rows
+        names = [contender.name for contender in self._contenders]
+        identities = {contender.name: contender.identity + self._setting for contender in self._contenders}
+        made_by = {name: None if UNKNOWN in identity else identity for name, identity in identities.items()}
+        done = journal.finished(folder, self.drops, made_by) if folder else {}
+        held = [{row["method"] for row in done.get(drop, ())} for drop in range(self.drops)]
+        waiting = [(drop, tuple(name for name in names if name not in have)) for drop, have in enumerate(held)]
+        waiting = [job for job in waiting if job[1]]
+        jobs = run_jobs(Runner(self.task, self._contenders, self._settings, self._simulated), waiting, *self._where)
+        ready = self.drops - len(waiting)
+        with progress_bar("evaluating", self.drops, ready) as report, contextlib.closing(jobs):
+            for count, ((drop, _), rows) in enumerate(jobs, ready + 1):
+                done[drop] = sorted([*done.get(drop, ()), *rows], key=lambda row: names.index(row["method"]))
                 if folder:
-                    journal.keep(folder, drop, rows)
-                report(len(done), "")
-        return [row for drop in range(self._drops) for row in done[drop]]
+                    journal.keep(folder, drop, done[drop], made_by)
+                report(count, "")
+        return [row for drop in range(self.drops) for row in completed(done[drop])]
 
 
-def _count_drops(task: Task, drops: int | None, episodes: bool) -> int:
-    """The number asked for, or else that of the site's own drops, or else the default."""
+def _own_parts(task: Task) -> str:
+    """The identity of what a user wrote of the task, or an empty text if it is all ours."""
+    parts: list[Any] = [task.objects(), task.options.get("max_episode_steps")]
+    if task.env not in PRESETS:
+        env = task.wrapped()
+        parts += [type(env.unwrapped), repr(env.spec and (env.spec.max_episode_steps, env.spec.additional_wrappers))]
+    return f" in {own_identity(*parts)}" if any(parts) else ""
+
+
+def _count_drops(task: Task, drops: int | None, usual: int) -> int:
+    """The number asked for, or else that of the site's own drops, or else the usual one."""
     site, own = task.site, None
     if site is not None and (site.gain is not None or site.num_drops > 1):
         own = site.num_drops
     if drops is None:
-        return own or (_EPISODES if episodes else _DROPS)
+        return own or usual
+    drops = int(drops) if isinstance(drops, float) and drops.is_integer() else drops
     check_number("drops", drops, 1, 10**6, whole=True)
     if own is not None and drops > own:
         raise ValueError(f"drops is {drops}, but the site's data hold only {own}")

@@ -10,12 +10,12 @@ import jinja2
 import numpy as np
 
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation import plots, tables
+from jpalb_agents.evaluation import plots, tables, writers
+from jpalb_agents.evaluation.contenders import all_on
 from jpalb_agents.evaluation.player import play
 from jpalb_agents.evaluation.runner import Row
 from jpalb_agents.support.output import write_atomic
 from jpalb_envs.drawing import add_legend, draw_map
-from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.allocation.allocate import allocate
 
 
@@ -42,10 +42,10 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
     shown = _shown(rows)
     columns = min(len(shown), 2)
     with plots.figure(8.4, 4.2 * math.ceil(len(shown) / columns) + 0.5) as drawn:
-        _draw_maps(drawn, env, shown, columns)
+        _draw_maps(drawn, task.wrapped(), summary["settings"]["stream"], shown, columns)
         place = f"step {shown[0]['step']} of episode" if env.carries_over else "drop"
         add(
-            f"Test {place} {shown[0]['drop']} under each method",
+            f"{summary['settings']['stream'].capitalize()} {place} {shown[0]['drop']} under each method",
             "Grey lines join each user to the APs that carry its signal.",
             drawn,
         )
@@ -60,7 +60,7 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
         scenario=record["scenario"],
         solver=env.settings.solver,
         notes=tables.notes(summary),
-        tables=tables.tables(summary),
+        tables=writers.html(tables.tables(summary), []),
         pictures=pictures,
         details=record["scenario"] | options | summary["settings"] | summary["versions"],
     )
@@ -73,10 +73,11 @@ def _shown(rows: list[Row]) -> list[Row]:
     return [row for row in rows if (row["drop"], row["step"]) == (first["drop"], first["step"])]
 
 
-def _draw_maps(drawn: Any, env: CellFreeISACEnv, shown: list[Row], columns: int) -> None:
-    steps = play(env, lambda *_: (np.ones(env.scenario.num_aps), {}), "test", shown[0]["drop"])
+def _draw_maps(drawn: Any, env: Any, stream: str, shown: list[Row], columns: int) -> None:
+    steps = play(env, all_on, stream, shown[0]["drop"])
     problem = next(islice(steps, shown[0]["step"], None)).outcome.allocation.problem
     for index, row in enumerate(shown, 1):
-        result = allocate(problem, np.isin(np.arange(env.scenario.num_aps), row["active"]), env.settings.solver)
-        draw_map(drawn.add_subplot(math.ceil(len(shown) / columns), columns, index), result, row["method"])
-    add_legend(drawn, columns=5)
+        active, waking = (np.isin(np.arange(problem.scenario.num_aps), row[name]) for name in ("active", "waking"))
+        axes = drawn.add_subplot(math.ceil(len(shown) / columns), columns, index)
+        draw_map(axes, allocate(problem, active, env.unwrapped.settings.solver), row["method"], waking)
+    add_legend(drawn, columns=6, waking=env.unwrapped.rule.delay_steps > 0)

@@ -6,19 +6,37 @@ from jpalb_agents.agent.refine import DEFAULT_SOLVES
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.selection import select
 
-BASELINES = (*select.METHODS, "warm-search")
+BASELINES = (*select.METHODS, "warm-search", "margin", "planner")
+REFERENCE = "no-delay"
 ABLATIONS = ("untrained", "ranking")
+METHODS = (*BASELINES, REFERENCE, *ABLATIONS)
 STATIC_DEFAULTS = ("nlb", "jpalb", "sparse", "greedy", "local-search")
 MOBILE_DEFAULTS = ("nlb", "jpalb", "local-search", "warm-search")
+WAKING_DEFAULTS = ("nlb", "jpalb", "warm-search", "margin", "planner", REFERENCE)
+# How the identity of something that a user wrote begins, and that of one that cannot be looked into.
+OWN, UNKNOWN = "own ", "own unknown"
 
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluationSettings:
     """Each field is also a flag of evaluate.py and a keyword of `evaluate`."""
 
+    stream: str = setting("test", "which drops; tune on the validation ones", choices=("test", "validation"))
     max_solves: int = setting(DEFAULT_SOLVES, "sets that an agent's decide may try", 0, 10**5)
     time_limit_s: float = setting(60.0, "time for the exact method on each drop", 0, 1e7)
     decisions: bool = setting(False, "also write decisions.csv: which APs are on, and each power")
+
+    delivered: bool = setting(False, "also simulate the fading: outage, packet error and detection")
+    delivered_samples: int = setting(0, "draws for each decision; 0 is 20,000 a drop, or 500 a step", 0, 10**9)
+    decoder: str = setting("channel", "what a user knows: its channel, or its mean", choices=("channel", "mean"))
+    false_alarm: float = setting(1e-3, "false-alarm rate of the detector", 1e-15, 0.5)
+
+    margin_db: float = setting(5.0, "margin: how much weaker it takes every signal to be", 0, 60)
+    margin_echo_db: float = setting(1.0, "margin: how much weaker it takes the echo to be", 0, 60)
+    margin_wake_weight: float = setting(1.0, "margin: the weight of the energy of waking", 0, 1e3)
+    planner_futures: int = setting(32, "planner: sampled futures", 1, 10**4)
+    planner_price_w: float = setting(200.0, "planner: what it takes an outage to cost", 0, 1e12)
+    planner_wake_weight: float = setting(1.0, "planner: the weight of the energy of waking", 0, 1e3)
 
     def __post_init__(self) -> None:
         validate(self)

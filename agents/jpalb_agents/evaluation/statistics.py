@@ -7,29 +7,13 @@ exceeds. Steps of one episode are not independent, so the unit of every interval
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from jpalb_agents.evaluation.runner import Row
+from jpalb_agents.evaluation import delivery
+from jpalb_agents.evaluation.intervals import Estimate, ratio_estimate, share_estimate
+from jpalb_agents.evaluation.runner import PARTS, Row
 from jpalb_agents.evaluation.settings import BASELINES
-from jpalb_opt.foundation.arrays import Floats, Ints
 
-PARTS = ("radiated_w", "hardware_w", "fronthaul_w", "traffic_w", "wake_power_w")
 _TIE = 1e-5
-
-Estimate = dict[str, float | None]
-
-
-def ratio_estimate(top: Floats, bottom: Floats, unit: Ints) -> Estimate:
-    """Σ top / Σ bottom with a 95% Student interval by the delta method; with `bottom` all 1, a plain mean's."""
-    if not len(top):
-        return {"value": None, "low": None, "high": None}
-    value = float(top.sum() / bottom.sum())
-    residual = np.bincount(np.unique(unit, return_inverse=True)[1], top - value * bottom)
-    count = len(residual)
-    if count < 2:
-        return {"value": value, "low": None, "high": None}
-    reach = float(stats.t.ppf(0.975, count - 1) * np.sqrt(count * residual.var(ddof=1)) / bottom.sum())
-    return {"value": value, "low": value - reach, "high": value + reach}
 
 
 def column(rows: list[Row], name: str) -> Any:
@@ -46,8 +30,23 @@ def servable_by_method(rows: list[Row]) -> dict[str, list[Row]]:
     return methods
 
 
-def summarise(rows: list[Row], families: list[list[str]], step_s: float | None) -> dict[str, Any]:
-    """The figures of summary.json. `step_s` is given where steps follow one another in time."""
+def mean_of(rows: list[Row], name: str, failure_w: float = 0.0) -> Estimate:
+    """The mean of a column. `failure_w` is what a failure would be charged, for a method that may fail."""
+    values = column(rows, name)
+    return ratio_estimate(values, np.ones_like(values), column(rows, "drop"), up=_jump_w(values, failure_w))
+
+
+def _jump_w(power: Any, failure_w: float) -> float:
+    return max(failure_w - power.mean(), 0.0) if len(power) else 0.0
+
+
+def summarise(
+    rows: list[Row], families: list[list[str]], step_s: float | None, failure_w: dict[str, float]
+) -> dict[str, Any]:
+    """The figures of summary.json. `step_s` is given where steps follow one another in time.
+
+    `failure_w` is what a failure is charged, for each method that may fail.
+    """
     methods = servable_by_method(rows)
     everything = [row for row in rows if row["method"] == "nlb"]
     summary: dict[str, Any] = {
@@ -55,6 +54,8 @@ def summarise(rows: list[Row], families: list[list[str]], step_s: float | None) 
         "decisions": len(everything),
         "unservable": sum(not row["servable"] for row in everything),
         "handovers": sum(row["handed_over"] for row in rows),
+        "cause": next((f"drop {row['drop']}: {row['cause']}" for row in everything if "cause" in row), None),
+        "failure_w": failure_w,
         "best_baseline": None,
         "methods": {},
         "seeds": [],
@@ -65,15 +66,12 @@ def summarise(rows: list[Row], families: list[list[str]], step_s: float | None) 
         (name for name in methods if name in BASELINES),
         key=lambda n: column(methods[n], "charged_power_w").sum(),
     )
-    rivals = [name for name in methods if name in ("jpalb", "local-search", best)]
+    rivals = [name for name in methods if name in ("jpalb", "local-search", "margin", "planner", best)]
     for name, own in methods.items():
-        entry = _own_figures(own, methods["nlb"])
+        entry = _own_figures(own, methods["nlb"], failure_w.get(name, 0.0))
         if step_s is not None:
-            steps = len(everything) / summary["drops"]
-            entry["energy_j_per_episode"] = entry["power_w"]["value"] * step_s * steps
-            entry["outage_share"] = float(np.mean([not row["feasible"] for row in rows if row["method"] == name]))
-            entry["switches_per_step"] = float(np.mean(column(own, "woken") + column(own, "slept")))
-        entry["versus"] = {rival: _paired(own, methods[rival]) for rival in rivals if rival != name}
+            entry |= _over_time([row for row in rows if row["method"] == name], step_s)
+        entry["versus"] = {rival: _paired(own, methods[rival], failure_w) for rival in rivals if rival != name}
         summary["methods"][name] = entry
     summary["best_baseline"] = best
     for names in families:
@@ -88,21 +86,33 @@ def summarise(rows: list[Row], families: list[list[str]], step_s: float | None) 
     return summary
 
 
-def _own_figures(rows: list[Row], all_on: list[Row]) -> dict[str, Any]:
-    power, full, unit = (
-        column(rows, "charged_power_w"),
-        column(all_on, "charged_power_w"),
-        column(rows, "drop"),
-    )
+def _over_time(rows: list[Row], step_s: float) -> dict[str, Any]:
+    """The figures that count every step, servable or not."""
+    outage = share_estimate(1 - column(rows, "feasible"), column(rows, "drop"))
+    return {
+        "drawn_power_w": mean_of(rows, "drawn_power_w"),
+        "energy_j_per_episode": column(rows, "drawn_power_w").sum() * step_s / len({row["drop"] for row in rows}),
+        "outage": outage,
+        "outage_share": outage["value"],
+        "switches_per_step": float(np.mean(column(rows, "woken") + column(rows, "slept"))),
+    }
+
+
+def _own_figures(rows: list[Row], all_on: list[Row], failure_w: float) -> dict[str, Any]:
+    power, full, unit = column(rows, "charged_power_w"), column(all_on, "charged_power_w"), column(rows, "drop")
     feasible = [row for row in rows if row["feasible"]]
     figures = {
-        "power_w": ratio_estimate(power, np.ones_like(power), unit),
-        "saving": ratio_estimate(full - power, full, unit),
+        "power_w": mean_of(rows, "charged_power_w", failure_w),
+        "power_where_feasible_w": mean_of(feasible, "charged_power_w"),
+        "saving": ratio_estimate(full - power, full, unit, down=_jump_w(power, failure_w)),
         "active_aps": float(column(rows, "active_aps").mean()),
         "feasible_share": len(feasible) / len(rows),
+        "feasible": share_estimate(column(rows, "feasible"), unit),
         "parts_where_feasible": {part: float(column(feasible, part).mean()) for part in PARTS} if feasible else None,
         "seconds": float(column(rows, "seconds").mean()),
     }
+    if delivered := delivery.pooled(rows):
+        figures["delivered"] = delivered
     if "converged" in rows[0]:
         figures["converged_share"] = float(column(rows, "converged").mean())
     if rows[0].get("lower_bound_w") is not None:
@@ -110,18 +120,17 @@ def _own_figures(rows: list[Row], all_on: list[Row]) -> dict[str, Any]:
     return figures
 
 
-def _paired(rows: list[Row], rival: list[Row]) -> dict[str, Any]:
-    ours, theirs, unit = (
-        column(rows, "charged_power_w"),
-        column(rival, "charged_power_w"),
-        column(rows, "drop"),
+def _paired(rows: list[Row], rival: list[Row], failure_w: dict[str, float]) -> dict[str, Any]:
+    ours, theirs, unit = column(rows, "charged_power_w"), column(rival, "charged_power_w"), column(rows, "drop")
+    up, down = (
+        _jump_w(power, failure_w.get(each[0]["method"], 0.0)) for power, each in ((ours, rows), (theirs, rival))
     )
     difference, feasible = ours - theirs, column(rows, "feasible") > 0
     wins, losses = int(np.sum(difference < -_TIE * theirs)), int(np.sum(difference > _TIE * theirs))
     return {
-        "difference_w": ratio_estimate(difference, np.ones_like(ours), unit),
-        "gap": ratio_estimate(difference, theirs, unit),
-        "gap_where_feasible": ratio_estimate(difference[feasible], theirs[feasible], unit[feasible]),
+        "difference_w": ratio_estimate(difference, np.ones_like(ours), unit, up, down),
+        "gap": ratio_estimate(difference, theirs, unit, up, down),
+        "gap_where_feasible": ratio_estimate(difference[feasible], theirs[feasible], unit[feasible], 0.0, down),
         "wins": wins,
         "ties": len(ours) - wins - losses,
         "losses": losses,

@@ -7,13 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation import journal, plots, writers
+from jpalb_agents.evaluation import delivery, journal, plots, writers
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.results import Results
-from jpalb_agents.evaluation.statistics import column, ratio_estimate, servable_by_method
+from jpalb_agents.evaluation.statistics import column, mean_of, servable_by_method
 from jpalb_agents.evaluation.tables import Table, interval
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
@@ -42,6 +40,10 @@ def sweep(
             with plots.figure(6.0, 4.8) as drawn:
                 plots.draw_sweep(drawn, field, data)
                 plots.save(drawn, folder / "sweep")
+            if "packet_error" in data[0]:
+                with plots.figure(6.4, 4.2) as drawn:
+                    plots.draw_reliability(drawn.subplots(), data)
+                    plots.save(drawn, folder / "sweep_delivered")
             writers.write_records(folder / "sweep.csv", data)
     return data
 
@@ -95,7 +97,7 @@ def curve(points: dict[Any, Results]) -> plots.Data:
         summary = points[value].summary
         for name, rows in methods.items():
             kept = [row for row in rows if (row["drop"], row["step"]) in common]
-            power = ratio_estimate(column(kept, "charged_power_w"), np.ones(len(kept)), column(kept, "drop"))
+            power = mean_of(kept, "charged_power_w", summary["failure_w"].get(name, 0.0))
             data.append(
                 {
                     "value": value,
@@ -110,6 +112,9 @@ def curve(points: dict[Any, Results]) -> plots.Data:
                     "servable_share": len(rows) / summary["decisions"],
                 }
             )
+            if summary["settings"]["delivered"]:
+                error = delivery.pooled(kept).get("packet_error", {})
+                data[-1] |= {"packet_error": error.get("value"), "packet_error_resolved": error.get("resolved")}
     return data
 
 
@@ -118,7 +123,9 @@ def curve_table(field: str, data: plots.Data) -> Table:
     rows: dict[Any, list[str]] = {}
     for point in data:
         row = rows.setdefault(point["value"], [str(point["value"]), f"{point['servable_share']:.0%}"])
-        row.append(interval({"value": point["power_w"], "high": point["high_w"]}, "{:.2f}"))
+        row.append(interval({"value": point["power_w"], "low": point["low_w"], "high": point["high_w"]}, "{:.2f}"))
+        if point.get("packet_error") is not None:
+            row[-1] += f", error {'' if point['packet_error_resolved'] else 'under '}{point['packet_error']:.1e}"
     methods = dict.fromkeys(point["method"] for point in data)
     title = f"Mean power (W) on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
     return Table(title, [field, "Servable", *methods], list(rows.values()))

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,6 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "±": r"$\pm$",
     "\n": " ",
     "\r": " ",
 }
@@ -65,6 +65,17 @@ def latex(tables: list[Table], notes: list[str]) -> str:
 
 def _escaped(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
+
+
+def html(tables: list[Table], notes: list[str]) -> str:
+    """The tables and notes as a piece of a page."""
+    pieces = []
+    for table in tables:
+        rows = [("th", table.headings), *(("td", row) for row in table.rows)]
+        cells = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in rows)
+        body = "".join(f"<tr>{row}</tr>\n" for row in cells)
+        pieces.append(f'<h2>{escape(table.title)}</h2>\n<div class="scroll"><table>\n{body}</table></div>')
+    return "\n".join([*pieces, *(f"<p>{escape(note)}</p>" for note in notes)])
 
 
 def plain(tables: list[Table], notes: list[str]) -> str:

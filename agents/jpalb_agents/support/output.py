@@ -1,13 +1,17 @@
 """Writing results so that no crash leaves half a file and no earlier work is lost."""
 
 import contextlib
+import errno
 import importlib.metadata
 import json
 import os
 import platform
+import shutil
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -23,11 +27,22 @@ def write_atomic(path: Path, content: bytes | str) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(path)
+        _replace(temporary, path)
     except OSError as error:
         with contextlib.suppress(OSError):
             temporary.unlink()
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    """Windows refuses while another program has the file open: a virus scanner briefly, a spreadsheet for long."""
+    for pause_s in (0.05, 0.2, 0.5, 0):
+        try:
+            temporary.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause_s)
+    raise PermissionError(errno.EACCES, "cannot be replaced; close any program that has it open, then use --resume")
 
 
 def write_json(path: Path, record: Any) -> None:
@@ -66,36 +81,62 @@ def differences(old: Any, new: Any, name: str = "") -> list[str]:
     return [] if old == new else [f"{name} was {old!r:.40} and is now {new!r:.40}"]
 
 
+class Marker(NamedTuple):
+    """The JSON file that shows a folder to be ours, its `kind`, and the files that are no work by themselves."""
+
+    name: str
+    kind: str
+    early: tuple[str, ...] = ()
+
+
 @contextlib.contextmanager
-def claim(folder: Path, marker: str, *, resume: bool, overwrite: bool, early: tuple[str, ...] = ()) -> Iterator[bool]:
+def claim(folder: Path, marker: Marker, *, resume: bool, overwrite: bool) -> Iterator[bool]:
     """Hold `folder` for one writer, and yield whether it holds work to resume.
 
-    `marker` is the file that shows the folder to be ours, and `early` those that are no work by themselves.
-    With `overwrite`, the old folder is renamed to NAME.old-N rather than deleted.
+    With `overwrite`, what it holds moves to NAME.old-N. The folder itself stays, since it may be the working
+    directory or the target of a link.
     """
     if resume and overwrite:
         raise ValueError("choose one of --resume and --overwrite")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out {folder} is a file, not a folder")
-    harmless = {_LOCK, *early, *(f".{name}.partial" for name in (marker, *early))}
-    if folder.exists() and any(path.name not in harmless for path in folder.iterdir()):
-        if not (folder / marker).exists():
-            raise ValueError(f"--out {folder} holds other files; choose a new or empty folder")
-        if not (resume or overwrite):
-            raise ValueError(f"{folder} already holds results; pass --resume, --overwrite or another --out")
-        if overwrite:
-            with _locked(folder):
-                whole = folder.resolve()
-            whole.rename(unused(whole.with_name(f"{whole.name}.old-1"), f"{whole.name}.old"))
-    folder.mkdir(parents=True, exist_ok=True)
+    _holds_work(folder, marker)
+    folder.resolve().mkdir(parents=True, exist_ok=True)
     with _locked(folder):
-        yield (folder / marker).exists()
+        if _holds_work(folder, marker) and not resume:
+            if not overwrite:
+                raise ValueError(f"{folder} already holds results; pass --resume, --overwrite or another --out")
+            _move_aside(folder.resolve(), marker)
+        yield (folder / marker.name).exists()
+
+
+def _holds_work(folder: Path, marker: Marker) -> bool:
+    """Whether there is work of ours in the folder; ValueError if what it holds is somebody else's."""
+    names = {path.name for path in folder.iterdir()} if folder.exists() else set()
+    partial = {f".{name}.partial" for name in (marker.name, *marker.early)}
+    if marker.name in names:
+        try:
+            read_json(folder / marker.name, marker.kind, sys.maxsize)
+        except ValueError as error:
+            raise ValueError(f"{error}; choose a new or empty folder for --out") from None
+    elif names - {_LOCK, *partial, *(marker.early if _LOCK in names else ())}:
+        raise ValueError(f"--out {folder} holds other files; choose a new or empty folder")
+    return bool(names - {_LOCK, *partial, *marker.early})
+
+
+def _move_aside(folder: Path, marker: Marker) -> None:
+    """The marker goes first, so that what a crash leaves behind is never taken for whole work."""
+    backup = unused(folder.with_name(f"{folder.name}.old-1"), f"{folder.name}.old")
+    backup.mkdir()
+    for path in sorted(folder.iterdir(), key=lambda path: path.name != marker.name):
+        if path.name != _LOCK:
+            shutil.move(path, backup / path.name)
 
 
 def unused(path: Path, stem: str) -> Path:
     """`path` if nothing is there, and otherwise the first free of `stem`-2, `stem`-3, ... beside it."""
     number = 1
-    while path.exists():
+    while os.path.lexists(path):
         number += 1
         path = path.with_name(f"{stem}-{number}")
     return path

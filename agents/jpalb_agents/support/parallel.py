@@ -1,5 +1,6 @@
 """Running jobs in this process, in local processes or on a Dask cluster, behind one function."""
 
+import contextlib
 import os
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 import loky
+import psutil
 from threadpoolctl import threadpool_limits
 
 from jpalb_agents.support.interrupts import on_interrupt
@@ -61,8 +63,10 @@ def _start_worker(packed: bytes, parent: int) -> None:
     """Keep the function, and exit if the parent is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)  # os.getppid() would never change on Windows
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     _unpacked.sent = packed

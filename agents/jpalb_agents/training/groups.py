@@ -4,15 +4,16 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from jpalb_agents.agent import mixture
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
+from jpalb_agents.training.luck import luck
 from jpalb_envs import observation
+from jpalb_envs.reward import Outcome
 from jpalb_envs.transition import transition
-from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 
 # The columns of Batch.figures. The power of an infeasible action is NaN.
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
@@ -23,9 +24,11 @@ _STATIC_EPISODE_STEPS = 8
 class Batch(NamedTuple):
     """One step of some groups: a row for each member."""
 
-    observations: NDArray[np.float32]
+    observations: Singles
     figures: Floats
+    luck_w: Floats  # (G, 2): the price of the outages that the next step may bring, and of one that this step brought
     done: Bools
+    last_observations: Singles  # a row for each member that is done
 
 
 def padded_size(task: Task, settings: TrainSettings) -> tuple[int, int]:
@@ -39,7 +42,7 @@ class Group:
     def __init__(self, task: Task, settings: TrainSettings, seed: tuple[int, ...]) -> None:
         self._task, self._settings = task, settings
         self._rng = np.random.default_rng(seed)
-        self._size = padded_size(task, settings)
+        self._size, self._outlook = padded_size(task, settings), task.outlook
         self._env = task.make()
         self._changes = {}
         if not self._env.carries_over and "episode_steps" not in task.options:
@@ -54,41 +57,47 @@ class Group:
                 self._env = self._task.make(scenario=scenario, **self._changes)
         self._env.reset(seed=int(self._rng.integers(2**63)))
         self._problem, self._steps = self._env.problem, 0
-        self._awake = np.tile(self._env.awake, (self._settings.group_size, 1))
+        self._on_steps = np.tile(self._env.on_steps, (self._settings.group_size, 1))
+        self._due_w = np.zeros(self._settings.group_size)
 
-    def observe(self) -> NDArray[np.float32]:
-        """The members' observations, which differ only in which APs are awake."""
-        env = self._env
-        rows = np.tile(observation.encode(self._problem, None, env.wake_cost_w, *self._size), (len(self._awake), 1))
+    def observe(self) -> Singles:
+        """The members' observations, which differ only in the state of the APs."""
+        env, aps = self._env, self._env.scenario.num_aps
+        waiting = np.zeros(aps) if self._outlook else None
+        shared = observation.encode(self._problem, None, env.wake_cost_w, *self._size, waiting)
+        rows = shared[None].repeat(len(self._on_steps), axis=0)
         if env.carries_over:
-            observation.split(rows, *self._size).aps[:, 2, : env.scenario.num_aps] = self._awake
+            observation.split(rows, *self._size).aps[:, 2, :aps] = env.rule.awake(self._on_steps)
+        if self._outlook:
+            observation.split_outlook(rows, *self._size).waiting[:, :aps] = env.rule.waiting(self._on_steps)
         return rows
 
     def step(self, actions: Bools) -> Batch:
         """Judge each member's action, each distinct case once, and move on."""
-        env, judged, rows = self._env, {}, []
+        env, before, judged, rows = self._env, self._problem, {}, []
         actions = actions[:, : env.scenario.num_aps]
-        for action, awake in zip(actions, self._awake, strict=True):
-            key = action.tobytes() + awake.tobytes()
+        for action, on_steps in zip(actions, self._on_steps, strict=True):
+            key = action.tobytes() + on_steps.tobytes()
             if key not in judged:
-                outcome, _ = transition(env.rule, self._problem, awake.astype(int), action)
-                result = outcome.allocation
-                judged[key] = (
-                    env.reward(outcome),
-                    outcome.cost_w if result.feasible else np.nan,
-                    result.num_active,
-                    result.feasible,
-                    result.rate_shortfall,
-                    result.sensing_shortfall,
-                    result.handed_over,
-                )
+                judged[key] = self._figures(transition(env.rule, before, on_steps, action)[0])
             rows.append(judged[key])
-        if env.carries_over:
-            self._awake = actions.copy()
-        self._problem, self._steps = env.draw(env.drops, self._rng, self._problem), self._steps + 1
+        self._on_steps = env.rule.after(self._on_steps, actions)
+        self._problem, self._steps = env.draw(env.drops, self._rng, before), self._steps + 1
+        luck_w = np.zeros((len(rows), 2))
+        if self._settings.futures:
+            luck_w[:, 1], ready = self._due_w, env.rule.wait_steps(self._on_steps) == 0
+            luck_w[:, 0], self._due_w = luck(env, self._settings.futures, self._rng, before, self._problem, ready)
+        seen = last = self.observe()
         if done := self._steps >= env.settings.episode_steps:
             self._reset()
-        return Batch(self.observe(), np.array(rows), np.full(len(rows), done))
+            seen = self.observe()
+        return Batch(seen, np.array(rows), luck_w, np.full(len(rows), done), last if done else last[:0])
+
+    def _figures(self, outcome: Outcome) -> tuple[float, ...]:
+        result = outcome.allocation
+        watts = outcome.cost_w if result.feasible else np.nan
+        shortfalls = result.rate_shortfall, result.sensing_shortfall
+        return self._env.reward(outcome), watts, result.num_active, result.feasible, *shortfalls, result.handed_over
 
 
 class Groups:
@@ -97,7 +106,7 @@ class Groups:
     def __init__(self, task: Task, settings: TrainSettings, seeds: list[tuple[int, int, int]]) -> None:
         self._groups = [Group(task, settings, seed) for seed in seeds]
 
-    def observe(self) -> NDArray[np.float32]:
+    def observe(self) -> Singles:
         """Every member's observation."""
         return np.concatenate([group.observe() for group in self._groups])
 

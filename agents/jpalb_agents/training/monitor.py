@@ -50,43 +50,48 @@ class Monitor(BaseCallback):
         validator: Validator,
         progress: Progress,
         report: Callable[[int, str], None],
+        listener: Callable[[dict[str, float]], bool],
     ) -> None:
         super().__init__()
-        self.board = Board(folder / "tensorboard", progress.starts, progress.timesteps)
+        self.board = Board(folder / "tensorboard", progress.timesteps)
         self._folder, self._network, self._settings, self._envs = folder, network, settings, envs
         self._validator, self._progress, self._report = validator, progress, report
         self._saved_at, self._status = -math.inf, ""
+        self._listener, self._go_on = listener, True
 
     def _on_step(self) -> bool:
-        return True
+        return self._go_on
 
     def _on_rollout_start(self) -> None:
         self._catch_up(last=False)
 
     def _on_training_end(self) -> None:
-        self._catch_up(last=True)
+        if self._go_on:
+            self._catch_up(last=True)
 
     def _catch_up(self, last: bool) -> None:
         settings, before, now = self._settings, self._progress.timesteps, self.model.num_timesteps
         self._progress.timesteps = now
         done = min(now / settings.timesteps, 1)
         self.model.ent_coef = settings.entropy_weight * (1 - done * (1 - _LAST_ENTROPY_WEIGHT))
-        self._envs.exponent = settings.cost_exponent - _EXPONENT_RISE * max(1 - 1.5 * done, 0)
+        self._envs.exponent = settings.cost_exponent - (
+            0 if settings.futures else _EXPONENT_RISE * max(1 - 1.5 * done, 0)
+        )
 
         def due(times: int) -> bool:
             return last or now * times // settings.timesteps > before * times // settings.timesteps
 
         if self._envs.figures and due(_MOST_POINTS):
             self._log_training(now)
-        validating = due(settings.validations) or self._progress.best_score is None
-        if validating:
-            self._validate(now)
-        if validating or time.monotonic() - self._saved_at > _CHECKPOINT_S:
+        figures = self._validate(now) if due(settings.validations) or self._progress.best_score is None else None
+        if figures or time.monotonic() - self._saved_at > _CHECKPOINT_S:
             path = saved.checkpoint_path(self._folder, "latest")
             saved.write_checkpoint(path, self._network, asdict(self._progress), self.model.policy.optimizer)
             self.board.flush()
             self._saved_at = time.monotonic()
         self._report(now, self._status)
+        if figures:
+            self._go_on = self._listener({"timesteps": now, **figures})
 
     def _log_training(self, step: int) -> None:
         figures = np.ma.masked_invalid(np.concatenate(self._envs.figures)).mean(axis=0).filled(np.nan)
@@ -94,7 +99,7 @@ class Monitor(BaseCallback):
         values = {f"rollout/{name}": value for name, value in zip(FIGURES, figures, strict=True)}
         self.board.scalars("agent", step, values | self.model.logger.name_to_value)
 
-    def _validate(self, step: int) -> None:
+    def _validate(self, step: int) -> dict[str, float]:
         rewards, figures = self._validator.validate(self._network)
         self.board.scalars("agent", step, {f"validation/{name}": value for name, value in figures.items()})
         for name, power_w in self._progress.references.items():
@@ -109,3 +114,4 @@ class Monitor(BaseCallback):
         if best is None or score > best:
             self._progress.best_score = score
             saved.write_checkpoint(saved.checkpoint_path(self._folder, "best"), self._network, asdict(self._progress))
+        return figures

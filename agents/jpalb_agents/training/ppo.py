@@ -17,11 +17,24 @@ from jpalb_agents.agent.settings import TrainSettings
 _LAST_LEARNING_RATE = 0.02
 
 
+def _centred(values: Any, group_size: int) -> Any:
+    grouped = values.reshape(-1, group_size)
+    return (grouped - grouped.mean(1)[:, None]).reshape(values.shape) if group_size > 1 else values
+
+
 class OnOffPolicy(ActorCriticPolicy):
     """Independent Bernoulli actions from a network. A run of equal observations passes through it once."""
 
-    def __init__(self, *args: Any, network: nn.Module, size: tuple[int, int], **kwargs: Any) -> None:
-        self._parts = network, size
+    def __init__(
+        self,
+        *args: Any,
+        network: nn.Module,
+        size: tuple[int, int],
+        group_size: int,
+        rng: np.random.Generator,
+        **kwargs: Any,
+    ) -> None:
+        self._parts, self._group_size, self._rng = (network, size), group_size, rng
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -38,12 +51,14 @@ class OnOffPolicy(ActorCriticPolicy):
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and log-probabilities."""
         distribution, values = self._heads(obs)
-        actions = (distribution.logits > 0).float() if deterministic else distribution.sample()
+        noise = 0 if deterministic else torch.from_numpy(self._rng.logistic(size=distribution.logits.shape))
+        actions = (distribution.logits > noise).float()
         return actions, values, distribution.log_prob(actions).sum(1)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Values, log-probabilities and entropies."""
+        """Values less their group's mean, log-probabilities and entropies."""
         distribution, values = self._heads(obs)
+        values = _centred(values, self._group_size)
         return values, distribution.log_prob(actions.float()).sum(1), distribution.entropy().sum(1)
 
     def predict_values(self, obs: Any) -> Tensor:
@@ -54,16 +69,14 @@ class OnOffPolicy(ActorCriticPolicy):
 class GroupBuffer(RolloutBuffer):
     """Measures each action against the others on its drop, which cancels the luck of the drop."""
 
-    def __init__(self, *args: Any, group_size: int, **kwargs: Any) -> None:
-        self._group_size = group_size
+    def __init__(self, *args: Any, group_size: int, rng: np.random.Generator, **kwargs: Any) -> None:
+        self._group_size, self._rng = group_size, rng
         super().__init__(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
-        """GAE, less each group's mean."""
+        """GAE, less each group's mean. The critic then has only to learn how the members' states differ."""
         super().compute_returns_and_advantage(last_values, dones)
-        if self._group_size > 1:
-            grouped = self.advantages.reshape(-1, self._group_size)
-            grouped -= grouped.mean(axis=1, keepdims=True)
+        self.advantages, self.returns = (_centred(each, self._group_size) for each in (self.advantages, self.returns))
 
     def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
         """Minibatches of whole groups."""
@@ -73,14 +86,15 @@ class GroupBuffer(RolloutBuffer):
                 setattr(self, name, array.reshape(-1, *array.shape[2:]))
             self.generator_ready = True
         groups = np.arange(len(self.actions)).reshape(-1, self._group_size)
-        order = groups[torch.randperm(len(groups)).numpy()].ravel()
+        order = self._rng.permutation(groups).ravel()
         step = batch_size or len(order)
         for first in range(0, len(order), step):
             yield self._get_samples(order[first : first + step])
 
 
-def build_ppo(envs: VecEnv, network: nn.Module, size: tuple[int, int], settings: TrainSettings) -> PPO:
-    """PPO that trains `network` in place."""
+def build_ppo(envs: VecEnv, network: nn.Module, size: tuple[int, int], settings: TrainSettings, start: int = 0) -> PPO:
+    """PPO that trains `network` in place. It draws from a generator of its own, so runs may share a process."""
+    shared = {"group_size": settings.group_size, "rng": np.random.default_rng([settings.seed, start, 2**32])}
     rate = settings.learning_rate
     return PPO(
         OnOffPolicy,
@@ -90,11 +104,14 @@ def build_ppo(envs: VecEnv, network: nn.Module, size: tuple[int, int], settings:
         batch_size=min(settings.batch_drops, settings.groups * settings.rollout_steps) * settings.group_size,
         n_epochs=settings.epochs,
         gamma=settings.discount,
-        gae_lambda=0.8,
+        gae_lambda=settings.gae_lambda,
         ent_coef=settings.entropy_weight,
         vf_coef=0.5 if settings.discount or settings.group_size == 1 else 0.0,
-        policy_kwargs={"network": network, "size": size},
+        # Scaling each minibatch by its own spread would make light of those that hold an outage.
+        normalize_advantage=not settings.futures,
+        max_grad_norm=10.0 if settings.futures else 0.5,
+        policy_kwargs={"network": network, "size": size, **shared},
         rollout_buffer_class=GroupBuffer,
-        rollout_buffer_kwargs={"group_size": settings.group_size},
+        rollout_buffer_kwargs=shared,
         device="cpu",
     )

@@ -4,27 +4,26 @@ import contextlib
 import json
 import os
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from threadpoolctl import threadpool_limits
 
 from jpalb_agents.agent import saved
-from jpalb_agents.agent.agent import Agent
+from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.network import build_network
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.settings import TrainSettings, can_sample_futures
+from jpalb_agents.agent.task import Task, compare_tasks
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
 from jpalb_agents.support.parallel import count_workers
 from jpalb_agents.training.groups import padded_size
 from jpalb_agents.training.monitor import Monitor, Progress
 from jpalb_agents.training.ppo import build_ppo
+from jpalb_agents.training.threads import one_thread
 from jpalb_agents.training.validation import Validator
 from jpalb_agents.training.vector import GroupVecEnv
 from jpalb_envs.environment import CellFreeISACEnv
@@ -41,34 +40,59 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     command: str | None = None,
+    callback: Any = None,
 ) -> Agent:
     """Train PPO into the run folder `out`, and return its best agent.
 
     `init` names an agent whose weights to start from. With `resume`, `task` and `settings` default to the
     run's own, and only `timesteps` may differ from them. `command` is kept in the run's record.
+    Without `settings`, those of `TrainSettings.for_task` are used.
+
+    `callback` is a Stable-Baselines3 callback, a function, or a list of them. A function gets a dict of
+    `timesteps` and the figures of each validation, and ends the run by returning False.
     """
-    folder, workers = Path(out), count_workers(workers)
-    notes = {"init": None if init is None else str(init), "command": command}
+    folder, workers, callbacks = Path(out), count_workers(workers), _callbacks(callback)
+    notes: dict[str, Any] = {"init": None if init is None else str(init), "command": command}
     if resume and (folder / saved.RUN_FILE).exists():
         task, settings, notes = _resumed(folder, task, settings, notes["init"])
     task = check_type("task", task or Task(), Task)
-    settings = check_type("settings", settings or TrainSettings(), TrainSettings)
-    if "observation" in task.options or type(task.make()).step is not CellFreeISACEnv.step:
-        raise ValueError("this trainer needs the default observation and step(); train with stock SB3 instead")
-    if settings.mix and task.site and task.site.counts().keys() & {"num_aps", "num_users"}:
-        raise ValueError("mix varies the numbers of APs and users, but your own files fix them")
+    settings = check_type("settings", settings or TrainSettings.for_task(task), TrainSettings)
+    _check(task, settings)
+    notes["task"] = task.describe()  # before any object of the user's has been called
 
     # Whatever can be refused is refused before the folder is touched.
-    with _one_thread(), torch.random.fork_rng(devices=[]):
-        network = build_network(settings, *padded_size(task, settings))
-        if notes["init"] is not None and not (resume and saved.checkpoint_path(folder, "latest").exists()):
-            saved.read_checkpoint(saved.checkpoint_path(saved.find_run(notes["init"]), "best"), network)
+    with one_thread():
+        network = build_network(settings, *padded_size(task, settings), task.outlook)
+        if not (resume and saved.checkpoint_path(folder, "latest").exists()):
+            notes["origin"] = asdict(saved.start_from(notes["init"], network) if notes["init"] else Origin())
         validator = Validator(task.split()[1], settings)
-        with output.claim(folder, saved.RUN_FILE, resume=resume, overwrite=overwrite, early=(saved.SITE_FILE,)):
-            _run(folder, task, settings, network, validator, workers, notes)
+        marker = output.Marker(saved.RUN_FILE, saved.KIND, early=(saved.SITE_FILE,))
+        with output.claim(folder, marker, resume=resume, overwrite=overwrite):
+            _run(folder, task, settings, network, validator, workers, notes, callbacks)
     if _steps_of_best(folder) == 0:
         warnings.warn("training never improved on the first weights, so those are the best agent", stacklevel=2)
     return saved.load_agent(folder)
+
+
+def _callbacks(callback: Any) -> list[Any]:
+    listed = [] if callback is None else list(callback) if isinstance(callback, list | tuple) else [callback]
+    if not all(isinstance(each, BaseCallback) or callable(each) for each in listed):
+        raise ValueError("callback must be a Stable-Baselines3 callback, a function, or a list of them")
+    return listed
+
+
+def _check(task: Task, settings: TrainSettings) -> None:
+    env = task.wrapped()
+    base, wrappers = env.unwrapped, env.spec.additional_wrappers if env.spec else ()
+    changed = [name for name in ("step", "observe") if getattr(type(base), name) is not getattr(CellFreeISACEnv, name)]
+    if "observation" in task.options or changed or wrappers:
+        raise ValueError("this trainer needs the default observation and step(); train with stock SB3 instead")
+    if settings.mix and task.site and task.site.counts().keys() & {"num_aps", "num_users"}:
+        raise ValueError("mix varies the numbers of APs and users, but your own files fix them")
+    if settings.futures and not can_sample_futures(task):
+        raise ValueError("futures needs the waking environment with its own drops and reward, and uncorrelated MRT")
+    if task.outlook and not settings.discount:
+        warnings.warn("with a discount of 0 no AP is ever worth waking; use TrainSettings.for_task(task)", stacklevel=3)
 
 
 def _steps_of_best(folder: Path) -> int:
@@ -83,11 +107,13 @@ def _resumed(
     run = saved.read_run(folder)
     if _steps_of_best(folder) and not saved.checkpoint_path(folder, "latest").exists():
         raise ValueError(f"{folder} has no latest.safetensors to resume from; use --init {folder} with another --out")
-    if task is None and any(isinstance(value, dict) for value in run.task.options.values()):
+    if task is None and run.task.objects():
         raise ValueError("this run was trained with objects of your own; pass the same task to resume it")
     task, settings = task or run.task, settings or run.settings
-    notes = {name: run.record.get(name) for name in ("init", "command")}
-    changes = output.differences(run.task.describe(), task.describe())
+    notes = {name: run.record.get(name) for name in ("init", "command")} | {"origin": asdict(run.origin)}
+    changes, unproved = compare_tasks(run.record["task"], task.describe())
+    if unproved and not changes:
+        warnings.warn(f"it cannot be told whether {' and '.join(unproved)} changed since this run began", stacklevel=3)
     changes += output.differences(
         setting_values(run.settings), setting_values(replace(settings, timesteps=run.settings.timesteps))
     )
@@ -95,18 +121,6 @@ def _resumed(
     if changes:
         raise ValueError(f"--resume cannot change a run, except for timesteps: {'; '.join(changes)}")
     return task, settings, notes
-
-
-@contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    """The networks are too small to gain from threads, and the other cores are judging actions."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _run(
@@ -117,27 +131,35 @@ def _run(
     validator: Validator,
     workers: int,
     notes: dict[str, Any],
+    callbacks: list[Any],
 ) -> None:
-    latest = saved.checkpoint_path(folder, "latest")
+    latest, best = (saved.checkpoint_path(folder, which) for which in ("latest", "best"))
     progress = Progress(**saved.read_progress(latest)) if latest.exists() else Progress()
     if progress.timesteps >= settings.timesteps:
         warnings.warn(f"{folder} already has {progress.timesteps} steps; raise --timesteps to go on", stacklevel=3)
         return
     progress.starts += 1
-    torch.manual_seed(int(np.random.SeedSequence([settings.seed, progress.starts]).generate_state(1)[0]))
+    if latest.exists() and best.exists():  # it is written first, so after a crash it may be the newer one
+        progress.best_score = saved.read_progress(best)["best_score"]
+    functions = [each for each in callbacks if not isinstance(each, BaseCallback)]
+
+    def listener(figures: dict[str, float]) -> bool:
+        answers = [function(figures) for function in functions]
+        return all(answer is not False for answer in answers)
 
     with progress_bar("training", settings.timesteps, progress.timesteps) as report:
-        saved.write_run(folder, task, settings, **notes)
+        saved.write_run(folder, task, settings, notes)
         with contextlib.closing(GroupVecEnv(task.split()[0], settings, workers, progress.starts)) as envs:
-            model = build_ppo(envs, network, padded_size(task, settings), settings)
+            model = build_ppo(envs, network, padded_size(task, settings), settings, progress.starts)
             model.set_logger(Logger(None, []))
             if latest.exists():
                 saved.read_checkpoint(latest, network, model.policy.optimizer)
             else:
                 progress.references = validator.references()
             model.num_timesteps = progress.timesteps
-            monitor = Monitor(folder, network, settings, envs, validator, progress, report)
+            monitor = Monitor(folder, network, settings, envs, validator, progress, report, listener)
             described = json.dumps(setting_values(settings) | task.describe(), indent=2)
             monitor.board.note("agent", "settings", f"```\n{described}\n```")
             left = settings.timesteps - progress.timesteps
-            model.learn(left, callback=monitor, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+            hooks = [monitor, *(each for each in callbacks if isinstance(each, BaseCallback))]
+            model.learn(left, callback=hooks, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]

@@ -13,12 +13,13 @@ from jpalb_agents.agent.network import inference
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.player import play
+from jpalb_agents.training.luck import luck
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 from jpalb_opt.selection.select import select_aps
 
-# Fewer drops are validated on large networks, where each takes long: at most this many coefficients in all.
-_MOST_COEFFICIENTS = 2**22
+# Fewer drops are validated on large networks, where each takes long: at most this many links in all.
+_MOST_LINKS = 2**20
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,10 @@ class Validator:
     """Plays validation drops with the dual solver: one a layout, or whole episodes where state carries over."""
 
     def __init__(self, task: Task, settings: TrainSettings) -> None:
-        self._env = task.make(solver="dual")
+        self._env, self._futures = task.make(solver="dual"), settings.futures
         scenario = self._env.scenario
         self._size = scenario.num_users, scenario.num_aps
-        self._drops = min(
-            settings.validation_drops, max(8, _MOST_COEFFICIENTS // math.prod(self._size) // self._size[0])
-        )
+        self._drops = min(settings.validation_drops, max(8, _MOST_LINKS // math.prod(self._size)))
         self._reference_drops = min(settings.reference_drops, self._drops)
         self._all_on = self._play(lambda *_: np.ones(scenario.num_aps, dtype=bool), self._drops)
         self._servable = np.isfinite(self._all_on.power_w)
@@ -62,8 +61,19 @@ class Validator:
         """The policy's rewards on the servable drops, and its figures for TensorBoard."""
 
         logits = inference(network)
-        scores = self._play(lambda _, seen: logits(seen[None], *self._size)[0] > 0, self._drops)
-        rewards = scores.rewards[self._servable]
+        rng, luck_w = np.random.default_rng(0), []
+
+        def propose(env: CellFreeISACEnv, seen: Singles) -> Bools:
+            luck_w.append(0.0)
+            if self._futures and env.outcome:
+                before, ready = env.outcome.allocation.problem, env.waiting[None] == 0
+                expected_w, real_w = luck(env, self._futures, rng, before, env.problem, ready)
+                luck_w[-1] = real_w[0] - expected_w[0]
+            return logits(seen[None], *self._size)[0] > 0
+
+        scores = self._play(propose, self._drops)
+        # Luck cancels only over all steps; those that nothing can serve cost every policy about the same.
+        rewards = scores.rewards + luck_w if self._futures else scores.rewards[self._servable]
         return rewards, {
             "power_w": self._reference_power(scores),
             "reward": float(rewards.mean()),
@@ -77,7 +87,10 @@ class Validator:
         return float(charged.mean()) if len(charged) else math.nan
 
     def _play(self, choose: Callable[[CellFreeISACEnv, Singles], Bools], drops: int) -> Scores:
-        episodes = (play(self._env, lambda *now: (choose(*now), {}), "validation", n) for n in itertools.count())
+        episodes = (
+            play(self._env, lambda view: (choose(view.env, view.observation), {}), "validation", n)
+            for n in itertools.count()
+        )
         steps = itertools.islice(itertools.chain.from_iterable(episodes), drops)
         rewards, watts = np.reshape([(step.reward, step.outcome.cost_w) for step in steps], (-1, 2)).T
         return Scores(rewards, np.where(np.isfinite(watts), watts, np.nan))

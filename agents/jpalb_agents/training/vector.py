@@ -24,7 +24,7 @@ class GroupVecEnv(VecEnv):
 
     def __init__(self, task: Task, settings: TrainSettings, workers: int, start: int) -> None:
         users, aps = padded_size(task, settings)
-        self._own_reward = "reward" in task.options
+        self._own_reward, self._discount = "reward" in task.options, settings.discount
         self.exponent = settings.cost_exponent
         """The exponent of `utility` for the next steps."""
         self._typical_w = task.scenario.ceiling_power_w / 8
@@ -45,7 +45,7 @@ class GroupVecEnv(VecEnv):
             self._processes.append(process)
         self._local = Groups(task, settings, seeds[0])
         self._observations = np.concatenate([self._local.observe(), *self._receive()])
-        box = spaces.Box(-1, 1, (observation.size(users, aps),), np.float32)
+        box = spaces.Box(-1, 1, (observation.size(users, aps, task.outlook),), np.float32)
         super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(aps))
 
     def reset(self) -> Any:
@@ -60,19 +60,21 @@ class GroupVecEnv(VecEnv):
 
     def step_wait(self) -> Any:
         """Step this process's share, and collect the rest."""
-        self._observations, figures, done = join([self._local.step(self._actions), *self._receive()])
+        self._observations, figures, luck_w, done, last = join([self._local.step(self._actions), *self._receive()])
         self.figures.append(figures)
-        return (
-            self._observations,
-            self.utility(figures[:, 0], self.exponent).astype(np.float32),
-            done,
-            [{}] * self.num_envs,
-        )
+        rewards = figures[:, 0] - self._discount * luck_w[:, 0] + luck_w[:, 1]
+        infos: list[dict[str, Any]] = [{} for _ in done]
+        if self._discount:  # an episode is only ever truncated, so PPO must add the value of what would follow
+            for member, seen in zip(np.flatnonzero(done), last, strict=True):
+                infos[member] = {"TimeLimit.truncated": True, "terminal_observation": seen}
+        return self._observations, self.utility(rewards, self.exponent).astype(np.float32), done, infos
 
     def utility(self, rewards: Floats, exponent: float) -> Floats:
         """What PPO maximises: a rising function of the reward. A user's own reward is left as it is."""
         if self._own_reward:
             return rewards
+        if exponent == 1:
+            return 1 + rewards / self._typical_w
         cost = np.maximum(-rewards / self._typical_w, 1e-12)
         return (1 - cost**exponent) / exponent if abs(exponent) > 1e-6 else -np.log(cost)
 

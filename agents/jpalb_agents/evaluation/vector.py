@@ -1,0 +1,50 @@
+"""A Stable-Baselines3 vector environment of one, played as a plain environment."""
+
+from typing import Any
+
+import numpy as np
+
+
+class OneEnv:
+    """Gymnasium's `reset` and `step` on top of `venv`, whose running statistics are frozen."""
+
+    def __init__(self, venv: Any) -> None:
+        if venv.num_envs != 1 or not hasattr(venv.unwrapped, "envs"):
+            raise ValueError("a vector environment from wrap must be built on DummyVecEnv([lambda: env])")
+        for layer in layers(venv):
+            if hasattr(layer, "normalize_obs"):
+                layer.training = False
+        self.venv, self.observation_space, self.action_space = venv, venv.observation_space, venv.action_space
+
+    def reset(self) -> tuple[Any, dict[str, Any]]:
+        """The first observation and `info`."""
+        return _first(self.venv.reset()), self.venv.unwrapped.reset_infos[0]
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """One step."""
+        observation, rewards, done, infos = self.venv.step(np.asarray(action)[None])
+        return _first(observation), rewards[0], False, done[0], infos[0]
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """An attribute of the one environment or of its wrappers."""
+        return self.venv.get_attr(name)[0]
+
+
+def layers(venv: Any) -> list[Any]:
+    """The wrappers of a vector environment, innermost first."""
+    return [*layers(venv.venv), venv] if "venv" in vars(venv) else []
+
+
+def action_masks(outer: Any) -> Any:
+    """The masks that a wrapper offers."""
+    try:
+        masks = outer.get_wrapper_attr("action_masks")
+    except AttributeError:
+        raise ValueError(
+            "it takes action masks; pass Entry(policy, wrap=...) with the wrapper that offers them"
+        ) from None
+    return masks()
+
+
+def _first(batch: Any) -> Any:
+    return {name: part[0] for name, part in batch.items()} if isinstance(batch, dict) else batch[0]

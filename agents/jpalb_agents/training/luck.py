@@ -1,0 +1,105 @@
+"""Averaging the luck of the next step out of the reward.
+
+Whether the APs left awake can serve the next step is a rare event with a large price, and its noise drowns the
+watts. So a step is charged that price times the share of sampled next steps that would fail, and the price is
+paid back if the real next step does. The two cancel on average for any action, so the policy's objective is
+still the reward.
+"""
+
+import numpy as np
+
+from jpalb_agents.agent.headroom import balance, start_balance
+from jpalb_agents.agent.link_budget import sensing_shares
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_opt.allocation import dual
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles
+from jpalb_opt.foundation.jit import compiled
+from jpalb_opt.model.futures import Futures, draw_futures
+from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.problem import Problem
+
+# Steps whose estimated load is above 1 are taken as served without a solve. That biases nothing, since sampled
+# and real steps are judged alike. The estimate may spend this many budgets, and more for each that sensing takes.
+_BUDGETS, _BUDGETS_PER_SENSING = 2.0, 5.0
+_SAFE_SUPPLY = 1.03
+_ROUNDS, _TURNS = 3, 4
+
+
+def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Bools:
+    """Which of the steps each of the sets (G, K) cannot serve; shape (G, N)."""
+    scenario = futures.scenario
+    per_watt = scenario.max_power_w / scenario.noise_w
+    other = float(scenario.sinr_thresholds.max()) / (scenario.num_antennas - 0.24)
+    strength = (futures.gain * (per_watt / other)).astype(np.float32)
+    margin = (futures.echo_gain / scenario.sensing_threshold - futures.clutter_gain).mean(axis=1) * per_watt
+    margin = (margin * scenario.sensing).astype(np.float32)
+    data: dict[int, dual.Arrays] = {}
+    failed = np.zeros((len(sets), len(strength)), dtype=bool)
+    done: list[int] = []
+    for member in np.argsort(sets.sum(axis=1)):
+        doubtful = np.ones(len(strength), dtype=bool)
+        for earlier in done:  # more APs never hurt
+            if np.all(sets[earlier] <= sets[member]):
+                doubtful &= failed[earlier]
+        _screen(strength, margin, futures.present, sets[member], 0.24 * other, other, scenario.sensing, doubtful)
+        for step in np.flatnonzero(doubtful).tolist():
+            if step not in data:
+                data[step] = dual.arrays(futures.problem(step, rng))
+            failed[member, step] = dual.least_power(data[step], sets[member], np.inf)[0] != dual.OPTIMAL
+        done.append(member)
+    return failed
+
+
+def luck(
+    env: CellFreeISACEnv, count: int, rng: np.random.Generator, before: Problem, now: Problem, sets: Bools
+) -> tuple[Floats, Floats]:
+    """For each of the sets (G, K), the price of an outage in the step after `before`: as expected, and in `now`."""
+    assert isinstance(env.drops, Mobility)
+    distinct, source = np.unique(sets, axis=0, return_inverse=True)
+    futures = draw_futures(env.drops, env.scenario, rng, before, count).with_real(now)
+    price_w = env.ceiling_w if env.rule.outage_price_w is None else env.rule.outage_price_w
+    failed_w = price_w * failures(futures, distinct, rng)[source]
+    return failed_w[:, :-1].mean(axis=1), failed_w[:, -1]
+
+
+@compiled
+def _screen(
+    strength: Singles,
+    margin: Singles,
+    present: Bools,
+    active: Bools,
+    own: float,
+    other: float,
+    sensing: bool,
+    doubtful: Bools,
+) -> None:
+    """Clear `doubtful` for the steps that `active` serves with room to spare."""
+    steps, slots, _ = strength.shape
+    chosen = np.flatnonzero(active)
+    aps = len(chosen)
+    gate, margins = np.ones(aps, np.float32), np.empty(aps, np.float32)
+    links, support = np.empty((slots, aps), np.float32), np.empty((slots + 1, aps), np.float32)
+    state = np.ones((3, slots), np.float32)
+    for step in range(steps):
+        supply, users = 0.0, 0
+        for k in range(aps):
+            margins[k] = margin[step, chosen[k]]
+            supply += max(margins[k], 0.0)
+        if not doubtful[step] or aps == 0 or (sensing and supply < _SAFE_SUPPLY):
+            continue
+        for j in range(slots):
+            if present[step, j]:
+                for k in range(aps):
+                    links[users, k] = strength[step, j, chosen[k]]
+                users += 1
+        shares = sensing_shares(margins, gate)
+        start_balance(links[:users], gate, shares, other, state, 0)
+        budgets = _BUDGETS
+        for k in range(aps):
+            budgets += _BUDGETS_PER_SENSING * shares[k]
+        for j in range(users):
+            state[0, j] /= budgets
+        for _ in range(_TURNS):
+            if balance(links[:users], gate, own, other, state, support, _ROUNDS) > 1:
+                doubtful[step] = False
+                break
