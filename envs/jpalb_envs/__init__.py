@@ -23,7 +23,6 @@ def parallel_env(name: str = STATIC_ID, **arguments: Any) -> Any:
 
 
 __all__ = [
-    "parallel_env",
     "LARGE_ID",
     "MOBILE_ID",
     "STATIC_ID",
@@ -37,4 +36,5 @@ __all__ = [
     "ScoreActions",
     "ToggleActions",
     "WakingObservation",
+    "parallel_env",
 ]

@@ -49,7 +49,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     what.add_argument("--paper-figures", action="store_true", help="draw the paper's three figures for MRT and RZF")
     what.add_argument("--frontier", action="store_true", help="draw power against outage in the waking environment")
-    what.add_argument("--least-margin", nargs="+", type=float, metavar="ERROR", help="find the SINR margins that deliver these packet errors")
+    what.add_argument(
+        "--least-margin",
+        nargs="+",
+        type=float,
+        metavar="ERROR",
+        help="find the SINR margins that deliver these packet errors",
+    )
     parser.add_settings("evaluation", EvaluationSettings)
     add_task_flags(parser)
     with one_line_errors():

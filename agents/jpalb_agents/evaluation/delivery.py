@@ -16,7 +16,9 @@ _SAMPLES_A_DROP, _SAMPLES_A_STEP = 20_000, 500
 def measure(result: Allocation, settings: EvaluationSettings, seed: int, episodes: bool) -> dict[str, Any]:
     """The means over the users, each an upper bound where it is unresolved, and under "draws" the raw means."""
     samples = settings.delivered_samples or (_SAMPLES_A_STEP if episodes else _SAMPLES_A_DROP)
-    report = jpalb_opt.delivered(result, samples=samples, seed=seed, decoder=settings.decoder, false_alarm=settings.false_alarm)
+    report = jpalb_opt.delivered(
+        result, samples=samples, seed=seed, decoder=settings.decoder, false_alarm=settings.false_alarm
+    )
     estimates = dict(zip(COLUMNS, (report.mean_outage, report.mean_packet_error, report.detection), strict=True))
     draws = {name: [each.mean, each.samples] for name, each in estimates.items() if each}
     quoted = float(report.mean_outage.value), float(report.mean_packet_error.value), report.detection_probability
@@ -39,7 +41,9 @@ def pooled(rows: list[dict[str, Any]]) -> dict[str, Any]:
         drops = ratio_estimate(means / scale, np.ones(len(own)), unit)
         if drops["low"] is not None and drops["high"] is not None:
             low, high = max(min(low, drops["low"] * scale), 0.0), min(max(high, drops["high"] * scale), 1.0)
-        resolved = name == COLUMNS[2] or Estimate(mean=mean, standard_error=0, low=low, high=high, samples=count).resolved
+        resolved = (
+            name == COLUMNS[2] or Estimate(mean=mean, standard_error=0, low=low, high=high, samples=count).resolved
+        )
         figures[name] = {"value": mean if resolved else float(high), "low": float(low), "high": float(high)}
         figures[name] |= {"resolved": bool(resolved), "samples": count}
     return figures

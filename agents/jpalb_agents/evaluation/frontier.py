@@ -58,12 +58,21 @@ def frontier(
         summary = evaluation.run(folder).summary
         if not summary["methods"]:
             raise ValueError("no step can be served, even with every AP on")
-        data, table = [], Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], [])
+        data, table = (
+            [],
+            Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], []),
+        )
         for method, knob in [*curves, ("nlb", "")]:
             figures = summary["methods"][f"{method} {knob}".strip()]
             power, outage = figures["drawn_power_w"], figures["outage"]
             table.rows.append([method, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
-            point = {"method": method, "knob": knob, "power_w": power["value"], "low_w": power["low"], "high_w": power["high"]}
+            point = {
+                "method": method,
+                "knob": knob,
+                "power_w": power["value"],
+                "low_w": power["low"],
+                "high_w": power["high"],
+            }
             data.append(point | {"outage": outage["value"], "outage_low": outage["low"], "outage_high": outage["high"]})
         with plots.figure(6.4, 4.2) as drawn:
             plots.draw_frontier(drawn.subplots(), data)

@@ -76,4 +76,6 @@ def _beside_the_paper(precoder: str, summary: dict[str, Any]) -> tables.Table:
     for name in ("nlb", "jpalb", "random"):
         if entry := summary["methods"].get(name):
             rows.append([name, tables.interval(entry["power_w"], "{:.2f}"), f"{entry['active_aps']:.1f}"])
-    return tables.Table("Beside the paper, whose figures are for the default scenario", ["Method", "Power (W)", "APs on"], rows)
+    return tables.Table(
+        "Beside the paper, whose figures are for the default scenario", ["Method", "Power (W)", "APs on"], rows
+    )

@@ -158,7 +158,9 @@ def _curves(axes: Axes, data: Data, across: str, tag: str, scale: float = 1.0) -
     """A line of power against `across` for each method, with each point tagged."""
     for name, style in _styles(list(dict.fromkeys(point["method"] for point in data))).items():
         own = [point for point in data if point["method"] == name and point[across] is not None]
-        axes.plot(scale * column(own, across), column(own, "power_w"), marker="o", markersize=4, label=label(name), **style)
+        axes.plot(
+            scale * column(own, across), column(own, "power_w"), marker="o", markersize=4, label=label(name), **style
+        )
         for point in own:
             place = scale * point[across], point["power_w"]
             axes.annotate(str(point[tag]), place, (4, 3), textcoords="offset points", fontsize=7, color=style["color"])

@@ -38,7 +38,10 @@ def least_margin(
     The margin is found on validation drops, to 0.5 dB, and then scored on the test drops. It is None if half of
     the drops become unservable first. The other arguments are those of `evaluate`.
     """
-    wanted = [check_number("a packet error", error, 1e-9, 0.5) for error in (errors if isinstance(errors, Sequence) else [errors])]
+    wanted = [
+        check_number("a packet error", error, 1e-9, 0.5)
+        for error in (errors if isinstance(errors, Sequence) else [errors])
+    ]
     if odd := sorted(options.keys() & {"stream", "delivered", "delivered_samples"}):
         raise ValueError(f"the search for a margin sets {odd[0]} itself")
     task, policies = task or Task(), lineup.named(agents)
@@ -48,7 +51,9 @@ def least_margin(
         data = []
         for name in [*names, *policies]:
             who = ({name: policies[name]}, []) if name in policies else ({}, [name])
-            search = _Search(task, name, who, options, whole.drops, folder and folder / f"method-{len(data) // len(wanted)}")
+            search = _Search(
+                task, name, who, options, whole.drops, folder and folder / f"method-{len(data) // len(wanted)}"
+            )
             data += [search.row(error) for error in wanted]
         if folder:
             writers.write_records(folder / "margins.csv", [_flat(row) for row in data])
@@ -56,7 +61,9 @@ def least_margin(
 
 
 class _Search:
-    def __init__(self, task: Task, name: str, who: tuple[Any, Any], options: dict[str, Any], drops: int, folder: Path | None) -> None:
+    def __init__(
+        self, task: Task, name: str, who: tuple[Any, Any], options: dict[str, Any], drops: int, folder: Path | None
+    ) -> None:
         self._task, self._name, self._who, self._options, self._folder = task, name, who, options, folder
         self._drops = drops
         self._seen: dict[tuple[str, int, int], dict[str, Any]] = {}
@@ -67,7 +74,9 @@ class _Search:
         while high - low > 1:
             middle = (low + high) // 2
             figures = self._resolved("validation", middle, error)
-            low, high = (low, middle) if figures is None or figures["packet_error"]["value"] <= error else (middle, high)
+            low, high = (
+                (low, middle) if figures is None or figures["packet_error"]["value"] <= error else (middle, high)
+            )
         found = self._resolved("validation", high, error)
         reached = found is not None and found["packet_error"]["value"] <= error
         step = high if reached or found is not None else low
@@ -75,7 +84,9 @@ class _Search:
         row = {"method": self._name, "error": error, "margin_db": step * _STEP_DB if reached else None}
         return row | {"scored_at_db": step * _STEP_DB if tested else None} | (tested or {})
 
-    def _resolved(self, stream: str, step: int, error: float, least_share: float = _LEAST_SERVABLE) -> dict[str, Any] | None:
+    def _resolved(
+        self, stream: str, step: int, error: float, least_share: float = _LEAST_SERVABLE
+    ) -> dict[str, Any] | None:
         """The figures, from as few draws as tell whether the error is met; None if too few drops are served."""
         draws, most = min(_FIRST_DRAWS, _EVENTS / error), _EVENTS / error
         while True:
@@ -83,7 +94,11 @@ class _Search:
             if not figures or figures["servable_share"] < least_share:
                 return None
             estimate = figures["packet_error"]
-            if estimate["resolved"] or (stream != "test" and estimate["high"] <= error) or draws >= most / figures["servable_share"]:
+            if (
+                estimate["resolved"]
+                or (stream != "test" and estimate["high"] <= error)
+                or draws >= most / figures["servable_share"]
+            ):
                 return figures
             draws = min(draws * 8, most / figures["servable_share"])
 
@@ -109,9 +124,13 @@ class _Search:
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    flat = {name: row.get(name) for name in ("method", "error", "margin_db", "scored_at_db", "servable_share", "active_aps")}
+    flat = {
+        name: row.get(name) for name in ("method", "error", "margin_db", "scored_at_db", "servable_share", "active_aps")
+    }
     for name in ("power_w", "packet_error"):
-        flat |= {name + end: row.get(name, {}).get(key) for end, key in (("", "value"), ("_low", "low"), ("_high", "high"))}
+        flat |= {
+            name + end: row.get(name, {}).get(key) for end, key in (("", "value"), ("_low", "low"), ("_high", "high"))
+        }
     return flat
 
 
@@ -122,7 +141,11 @@ def margin_table(data: list[dict[str, Any]]) -> Table:
     for row in data:
         cells = ["cannot be had", "", "", "", ""]
         if row["scored_at_db"] is not None:
-            margin = f"{row['scored_at_db']:g}" if row["margin_db"] is not None else f"cannot be had; at {row['scored_at_db']:g}"
+            margin = (
+                f"{row['scored_at_db']:g}"
+                if row["margin_db"] is not None
+                else f"cannot be had; at {row['scored_at_db']:g}"
+            )
             power, served = interval(row["power_w"], "{:.1f}"), f"{row['servable_share']:.0%}"
             cells = [margin, served, power, f"{row['active_aps']:.1f}", probability(row["packet_error"])]
         table.rows.append([row["method"], f"{row['error']:g}", *cells])

@@ -19,7 +19,9 @@ PARTS = ("radiated_w", "hardware_w", "fronthaul_w", "traffic_w", "wake_power_w",
 class Runner:
     """Sent to each worker, and called with the number of a drop and the names of the contenders to run on it."""
 
-    def __init__(self, task: Task, contenders: list[Contender], settings: EvaluationSettings, simulated: list[str]) -> None:
+    def __init__(
+        self, task: Task, contenders: list[Contender], settings: EvaluationSettings, simulated: list[str]
+    ) -> None:
         self._task, self._settings, self._simulated = task, settings, simulated
         self._contenders = {contender.name: contender for contender in contenders}
         self._envs: dict[str, Any] = {}

@@ -50,8 +50,12 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     found = [main, every] if timed else [main]
 
     if delivered := {name: entry["delivered"] for name, entry in methods.items() if "delivered" in entry}:
-        rows = [[name, *(probability(figures.get(key)) for key in delivery.COLUMNS)] for name, figures in delivered.items()]
-        found.append(Table("Delivered by the feasible answers", ["Method", "Fading outage", "Packet error", "Detection"], rows))
+        rows = [
+            [name, *(probability(figures.get(key)) for key in delivery.COLUMNS)] for name, figures in delivered.items()
+        ]
+        found.append(
+            Table("Delivered by the feasible answers", ["Method", "Fading outage", "Packet error", "Detection"], rows)
+        )
 
     yardstick = summary["best_baseline"] if timed or "local-search" not in methods else "local-search"
     for rival in dict.fromkeys(

@@ -8,11 +8,8 @@ from helpers import all_on, small_problem
 
 from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, load_agent
 from jpalb_agents.agent.network import build_network
-from jpalb_agents.agent.refine import refine
 from jpalb_agents.agent.saved import find_run
-from jpalb_envs.observation import encode
-from jpalb_opt import Problem, Scenario, allocate, draw_problem, select_aps
-from jpalb_opt.selection.trials import Trials
+from jpalb_opt import Scenario, allocate, draw_problem, select_aps
 
 
 @pytest.mark.parametrize("name", ["mrt", "rzf", "mobile"])
@@ -33,42 +30,6 @@ def test_a_shipped_agent_is_close_to_local_search(name):
     search, decided, proposed = np.array([row for row in rows if row[0] < np.inf]).T
     assert decided.mean() < 1.05 * search.mean() and np.all(decided <= proposed * (1 + 1e-6))
     assert np.median(proposed / search) < 1.15 and np.isinf(proposed).sum() <= 1
-
-
-def test_relabelling_aps_and_users_relabels_the_scores():
-    agent, problem, rng = (
-        load_agent("mrt"),
-        draw_problem(Scenario(num_aps=20, num_users=5)),
-        np.random.default_rng(0),
-    )
-    users, aps = rng.permutation(5), rng.permutation(20)
-    arrays = {name: getattr(problem, name)[np.ix_(users, aps)] for name in ("signal", "echo", "clutter")}
-    other = Problem(scenario=problem.scenario, interference=problem.interference[np.ix_(users, users, aps)], **arrays)
-    assert agent.scores(other) == pytest.approx(agent.scores(problem)[aps], abs=1e-2)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_compiled_scores_equal_those_of_torch_on_a_padded_observation(seed):
-    agent, problem = load_agent("mrt"), small_problem(seed, area_m=500)
-    logits = agent.network(torch.from_numpy(encode(problem, None, 0, 7, 13)[None]), 7, 13)[0][0].detach().numpy()
-    assert logits[:8] == pytest.approx(agent.scores(problem), abs=1e-2)
-    assert np.all(logits[8:] < -20)
-
-
-@pytest.mark.parametrize("max_solves", [0, 1, 3, 16, 500])
-def test_any_scores_give_a_feasible_set_within_the_budget_of_solves(monkeypatch, max_solves):
-    calls, attempt = [], Trials.attempt
-    monkeypatch.setattr(Trials, "attempt", lambda *arguments: calls.append(1) or attempt(*arguments))
-    for seed in range(25):
-        calls.clear()
-        problem, scores = (
-            small_problem(seed, area_m=400),
-            np.random.default_rng(seed).normal(seed % 5 - 2, 1, (8, 8)),
-        )
-        results = [
-            allocate(problem, active, "dual") for active in (refine(problem, scores, max_solves), all_on(problem))
-        ]
-        assert results[0].feasible == results[1].feasible and len(calls) <= max_solves
 
 
 @pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")

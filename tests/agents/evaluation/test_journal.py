@@ -1,0 +1,93 @@
+import json
+import signal
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from agents_helpers import EASY, read_csv, scored
+from agents_helpers import HARD as TASK
+from helpers import ROOT, SMALL_FLAGS, kill_when
+
+from jpalb_agents import evaluate
+from jpalb_agents.cli.evaluate import main
+from jpalb_opt import Site
+
+
+@pytest.mark.parametrize("signal_number", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_evaluation_keeps_its_finished_drops(tmp_path, signal_number):
+    def finished():
+        return {path: path.read_bytes() for path in tmp_path.glob("finished/*.json")}
+
+    command = [
+        ROOT / "evaluate.py",
+        "--out",
+        tmp_path,
+        *SMALL_FLAGS,
+        "--agent",
+        "--methods",
+        "jpalb",
+        "--drops",
+        40,
+    ]
+    status, errors = kill_when(lambda: len(finished()) >= 2, [*command, "--workers", 2], signal_number)
+    before = finished()
+    assert status != 0 and "Traceback" not in errors and 2 <= len(before) < 40
+    main(["--out", str(tmp_path), "--resume", "--workers", "1"])
+    assert before.items() <= finished().items() and len(read_csv(tmp_path / "drops.csv")) == 80
+
+
+def test_a_changed_function_is_not_resumed(tmp_path):
+    options = {"methods": [], "task": TASK, "drops": 1, "out": tmp_path, "report": False, "resume": True}
+    evaluate({"mine": lambda _: np.ones(8)}, **options)
+    with pytest.raises(ValueError, match="mine was"):
+        evaluate({"mine": lambda _: np.zeros(8)}, **options)
+
+
+def resumed(policy, folder, task=EASY, drops=2):
+    return evaluate({"mine": policy}, [], task, drops=drops, out=folder, report=False, resume=True, workers=1)
+
+
+def test_an_unchanged_closure_is_resumed_and_a_changed_one_refused(tmp_path):
+    def first(count):
+        return lambda _: np.arange(8) < count
+
+    rows = resumed(first(6), tmp_path).rows
+    assert resumed(first(6), tmp_path, drops=3).rows[:4] == rows
+    with pytest.raises(ValueError, match="mine was"):
+        resumed(first(7), tmp_path)
+
+
+def test_a_changed_source_of_drops_is_refused(tmp_path):
+    def task(x_m):
+        def drops(scenario, rng, previous):
+            return Site(users_m=np.full((3, 2), x_m) + np.eye(3, 2))(scenario, rng, previous)
+
+        return replace(EASY, options={"solver": "dual", "drops": drops})
+
+    rows = resumed(lambda _: np.ones(8), tmp_path, task(10)).rows
+    assert resumed(lambda _: np.ones(8), tmp_path, task(10)).rows == rows
+    with pytest.raises(ValueError, match="drops changed"):
+        resumed(lambda _: np.ones(8), tmp_path, task(20))
+
+
+def test_what_cannot_be_proved_the_same_is_computed_again_and_the_rest_is_kept(tmp_path):
+    hidden = threading.local()
+    hidden.count = 6
+    before = resumed(lambda _: np.arange(8) < hidden.count, tmp_path)
+    hidden.count = 7
+    with pytest.warns(UserWarning, match="mine cannot be proved"):
+        after = resumed(lambda _: np.arange(8) < hidden.count, tmp_path)
+    assert [count for count, _ in scored(after)] == [7, 7] and after.rows[::2] == before.rows[::2]
+
+
+def test_a_functions_rows_of_format_1_are_computed_again(tmp_path):
+    before = resumed(lambda _: np.arange(8) < 6, tmp_path)
+    for path in tmp_path.glob("**/[e0]*.json"):
+        record = json.loads(path.read_text()) | {"format": 1}
+        record.pop("made_by", None)
+        record.get("plan", {"methods": {}})["methods"]["mine"] = "0123abcd <lambda>"
+        path.write_text(json.dumps(record))
+    with pytest.warns(UserWarning, match="mine cannot be proved"):
+        after = resumed(lambda _: np.arange(8) < 7, tmp_path)
+    assert [count for count, _ in scored(after)] == [7, 7] and after.rows[::2] == before.rows[::2]

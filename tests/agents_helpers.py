@@ -1,0 +1,61 @@
+"""Small tasks, quick settings, and readers of what runs and evaluations write."""
+
+import csv
+import json
+from dataclasses import replace
+
+import torch
+from helpers import SMALL
+from safetensors import safe_open
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from jpalb_agents import Task, TrainSettings, load_agent
+from jpalb_envs import MOBILE_ID, WAKING_ID
+from jpalb_opt import Scenario
+
+EASY = Task(scenario=Scenario(**SMALL), options={"solver": "dual"})
+HARD = replace(EASY, scenario=Scenario(**SMALL | {"area_m": 500}))
+# The default. The dual solver's last digits differ between a process that compiled it and one that loaded it.
+JUDGED_BY_CVXPY = replace(HARD, options={})
+MOBILE = replace(EASY, env=MOBILE_ID, options={"solver": "dual", "episode_steps": 6})
+WAKING = replace(MOBILE, env=WAKING_ID)
+
+QUICK = TrainSettings(timesteps=512, groups=8, width=8, stages=2, validation_drops=8, reference_drops=2, validations=2)
+QUICK_FLAGS = ["--workers", "1", "--drops", "2", "--methods", "greedy"]
+TINY = "--timesteps 64 --groups 8 --width 4 --stages 1 --validation-drops 4 --reference-drops 0 --workers 1"
+
+
+def read_csv(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def curves(folder, name="agent"):
+    events = EventAccumulator(str(folder / "tensorboard" / name)).Reload()
+    return {tag: events.Scalars(tag) for tag in events.Tags()["scalars"]}
+
+
+def latest(folder):
+    with safe_open(folder / "latest.safetensors", "numpy") as file:
+        return json.loads(file.metadata()["progress"]) | {"updates": float(file.get_tensor("optimiser/0/step"))}
+
+
+def weights(folder):
+    return torch.nn.utils.parameters_to_vector(load_agent(folder, "latest").network.parameters())
+
+
+def scored(results, name="mine"):
+    """The APs on and the watts of each of a method's rows."""
+    return [(row["active_aps"], round(row["total_power_w"] or -1, 5)) for row in results.rows if row["method"] == name]
+
+
+def by_hand(env, act, drops=2, stream="test"):
+    """The same from a plain Gymnasium loop. `act` gets the observation and whether it is an episode's first."""
+    rows = []
+    for drop in range(drops):
+        seen, over, first = env.reset(options={"stream": stream, "drop": drop})[0], False, True
+        while not over:
+            seen, _, _, over, info = env.step(act(seen, first))
+            rows.append((info["active_aps"], round(info["total_power_w"] if info["feasible"] else -1, 5)))
+            first = False
+    return rows
