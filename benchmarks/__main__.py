@@ -10,7 +10,7 @@ from jpalb_agents.evaluation.tables import Table
 from jpalb_agents.evaluation.writers import plain
 
 TIMED = ("solvers", "methods", "environments", "training", "delivery")
-LONG = ("agreement", "sampling", "soak")
+LONG = ("coverage", "agreement", "sampling", "soak")
 
 
 def main() -> None:

@@ -1,4 +1,43 @@
+import json
 import shlex
+
+import pytest
+from agents_helpers import QUICK_FLAGS as QUICK
+from agents_helpers import TINY
+from helpers import SMALL_FLAGS
+
+from jpalb_agents.cli import evaluate, train
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_train_then_evaluate_with_default_folders(tmp_path, capsys):
+    for _ in range(2):
+        train.main([*SMALL_FLAGS, *TINY.split()])
+    evaluate.main([*SMALL_FLAGS, *QUICK, "--agent", "runs/ppo", "runs/ppo-2"])
+    assert "ppo-2-raw" in capsys.readouterr().out
+    assert (tmp_path / "results/evaluation/report.html").exists()
+
+
+def test_evaluating_on_the_training_gains_is_flagged(tmp_path, capsys):
+    (tmp_path / "g.csv").write_text("80,100\n110,85\n95,99")
+    flags = [
+        "--gains",
+        "g.csv",
+        "--gain-unit",
+        "loss-db",
+        "--gain-axes",
+        "aps,users",
+        "--no-sensing",
+        "--solver",
+        "dual",
+    ]
+    train.main([*flags, *TINY.split(), "--out", "run"])
+    evaluate.main([*flags, "--agent", "run", "--methods", "exact"])
+    assert "trained on these very gains" in capsys.readouterr().out
 
 
 def test_the_suggested_evaluation_is_of_the_runs_own_task_and_any_other_size_is_named(tmp_path, capsys):

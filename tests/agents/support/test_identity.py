@@ -81,5 +81,5 @@ def test_what_cannot_be_looked_into_has_no_digest():
 
 
 def test_a_digest_is_the_same_in_another_process():
-    code = "from jpalb_agents.support.identity import identify as i; print(i(lambda x, s={'a', 'b', 'c'}: x in {'d', 'e'}))"
+    code = "from jpalb_agents.support.identity import *; print(identify(lambda x, s=set('abc'): x in {'d', 'e'}))"
     assert len({python("-c", code).stdout for _ in range(2)} - {"", "None\n"}) == 1

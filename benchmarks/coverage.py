@@ -1,0 +1,68 @@
+"""How often each kind of 95% interval covers the figure of a large pool, in samples drawn from that pool."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import Rows
+from jpalb_agents import Task, evaluate
+from jpalb_agents.evaluation.statistics import summarise
+from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID
+
+# Each pool: its agent, its methods, its size, and the sizes of the samples.
+POOLS = {
+    STATIC_ID: ("mrt", ["sparse", "local-search"], 1000, (100, 20)),
+    MOBILE_ID: ("mobile", ["warm-search"], 60, (10,)),
+    WAKING_ID: ("waking", ["margin"], 60, (50, 10)),
+}
+_RESAMPLES = 400
+
+
+def _estimates(record: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(record, dict) and "low" in record:
+        yield path, record
+    elif isinstance(record, dict):
+        for name, part in record.items():
+            yield from _estimates(part, (*path, name))
+
+
+def coverage(rows: list[dict[str, Any]], summary: dict[str, Any], size: int) -> dict[tuple[str, ...], float]:
+    """For each interval of a summary, the share of the samples that show it in which it covers the pool's figure."""
+    by_drop, rng, hits = defaultdict(list), np.random.default_rng(0), defaultdict(list)
+    for row in rows:
+        by_drop[row["drop"]].append(row)
+    truth = {path: estimate["value"] for path, estimate in _estimates(summary["methods"])}
+    step_s = 1.0 if summary["decisions"] > summary["drops"] else None
+    for _ in range(_RESAMPLES):
+        drops = rng.choice(list(by_drop), size)
+        sample = [row | {"drop": place} for place, drop in enumerate(drops) for row in by_drop[drop]]
+        for path, estimate in _estimates(summarise(sample, [], step_s, summary["failure_w"])["methods"]):
+            if estimate["low"] is not None and truth.get(path) is not None:
+                hits[path].append(estimate["low"] - 1e-9 <= truth[path] <= estimate["high"] + 1e-9)
+    return {path: float(np.mean(covered)) for path, covered in hits.items()}
+
+
+def measured(env: str, results: Any, sizes: tuple[int, ...]) -> Rows:
+    """A row for each size of sample."""
+    table: Rows = []
+    for size in sizes:
+        shares = coverage(results.rows, results.summary, size)
+        worst = min(shares, key=shares.__getitem__)
+        row = {"Environment": env, "Pool": results.summary["drops"], "Sample": size, "Intervals": len(shares)}
+        median = np.median(list(shares.values()))
+        table.append(row | {"Median": f"{median:.1%}", "Least": f"{shares[worst]:.1%}", "That is": " ".join(worst)})
+    return table
+
+
+def run() -> Rows:
+    table: Rows = []
+    for env, (agent, methods, pool, sizes) in POOLS.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            task = Task(env=env, options={"solver": "dual"})
+            results = evaluate([agent], methods, task, drops=pool, stream="validation", workers=1)
+        table += measured(env, results, sizes)
+    return table

@@ -1,0 +1,58 @@
+import pytest
+from helpers import ROOT, python
+
+from jpalb_agents.cli import evaluate, train
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("command", "flags", "named"),
+    [
+        (train, "--num-ap 3", "did you mean --num-aps"),
+        (train, "--num-aps many", "--num-aps"),
+        (train, "--num-aps 100000", "--num-aps"),
+        (train, "--timesteps 0", "--timesteps"),
+        (train, "--area-m nan", "--area-m"),
+        (train, "--min-rate 1 2", "min_rate has 2 values"),
+        (train, "--policy cnn", "--policy"),
+        (train, "--env Nope-v0", "Nope"),
+        (train, "--env CartPole-v1", "CartPole"),
+        (train, "--wake-energy-j 3", "Mobile"),
+        (train, "--workers 0", "workers"),
+        (train, "--init nobody", "nobody"),
+        (train, "--resume", "no earlier work"),
+        (train, "--config missing.toml", "missing.toml"),
+        (train, "--out /dev/null/run", "/dev/null/run"),
+        (evaluate, "--agent nobody", "nobody"),
+        (evaluate, "--methods best", "best"),
+        (evaluate, "--drops -1", "drops"),
+        (evaluate, "--gains g.csv", "--gain-axes"),
+        (evaluate, "--gain-unit db", "without a file"),
+        (evaluate, "--sweep num_ap 3", "did you mean num_aps"),
+        (evaluate, "--sweep num_aps 3.5", "num_aps"),
+        (evaluate, "--sweep num_aps", "at least one value"),
+        (evaluate, "--layout-seed -1", "layout_seed"),
+        (evaluate, "--sweep min_rate 1 2 --agent nobody", "nobody"),
+        (evaluate, "--resume --out typo", "no earlier work in typo"),
+        (evaluate, "--overwrite", "--out"),
+        (evaluate, "--noise-dbm -3e2", "between -200"),
+    ],
+)
+def test_a_wrong_flag_gets_one_line_that_names_it_and_leaves_nothing(command, flags, named, capsys, tmp_path):
+    with pytest.raises(SystemExit) as stop:
+        command.main(flags.split())
+    errors = capsys.readouterr().err
+    assert stop.value.code != 0 and errors.count("\n") == 1 and named in errors
+    assert not list(tmp_path.rglob("*/*"))
+
+
+@pytest.mark.parametrize("script", ["train.py", "evaluate.py"])
+def test_help_loads_nothing_slow(script):
+    result = python("-X", "importtime", ROOT / script, "--help")
+    loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "--num-aps" in result.stdout and "numpy" in loaded
+    assert not loaded & {"torch", "cvxpy", "numba", "matplotlib", "scipy"}
