@@ -1,6 +1,7 @@
 """What an agent sees of a Problem. docs/environments.md has the table of entries."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -58,6 +59,13 @@ def split(flat: Any, users: int, aps: int) -> Parts:
     )
 
 
+def crop(flat: Singles, room: Sequence[int], kept: Sequence[int]) -> Singles:
+    """A batch of observations with `room` for so many users and APs, cut to the first `kept` of each."""
+    parts, (users, aps) = split(flat, *room), kept
+    pieces = parts.links[..., :users, :aps], parts.aps[..., :aps], parts.users[..., :users], parts.costs
+    return np.concatenate([piece.reshape(len(flat), -1) for piece in pieces], axis=1)
+
+
 def split_outlook(flat: Any, users: int, aps: int) -> Outlook:
     """The parts that follow those of `split` in the waking environment."""
     added = flat[..., size(users, aps) :]
@@ -84,7 +92,8 @@ def encode(
     parts.costs[:] = scenario.switchable_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
     if waiting is not None:
         outlook, network = split_outlook(flat, users, aps), problem.network
-        outlook.waiting[: scenario.num_aps], outlook.survey[:] = waiting, -1
+        outlook.waiting[: scenario.num_aps] = waiting
+        outlook.survey.fill(-1)
         if isinstance(network, MovingNetwork):
             outlook.clock[:] = math.sin(math.tau * network.time_of_day), math.cos(math.tau * network.time_of_day)
             scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.sinr_thresholds.mean())

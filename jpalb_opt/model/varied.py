@@ -20,7 +20,7 @@ from jpalb_opt.model.tr38901 import MODELS
 # The kinds of varied episode, and their shares.
 KINDS = {"log-distance": 0.2, "umi": 0.2, "factory": 0.2, "city": 0.4}
 _NO_SENSING = 0.35
-_LOWER_RATES = 0.3
+_LOWER_RATES, LOWEST_RATE_FACTOR = 0.3, 0.4
 _SPOTS_PER_USER = 24
 _WEAKEST_SPOT_SNR = 10.0
 # Each varied network sets its own propagation and heights, starting from these.
@@ -100,7 +100,7 @@ def _draw_scenario(kind: str, given: Scenario, rng: np.random.Generator) -> Scen
     """The area grows with the APs: what is drawn is the distance between neighbours."""
     drawn: dict[str, Any] = {"sensing": given.sensing and rng.random() >= _NO_SENSING, **_RESET}
     if rng.random() < _LOWER_RATES:
-        drawn["min_rate"] = tuple(given.rates * rng.uniform(0.4, 1))
+        drawn["min_rate"] = tuple(given.rates * rng.uniform(LOWEST_RATE_FACTOR, 1))
     if kind == "log-distance":
         spacing_m, exponent = _log_uniform(5, 160, rng), rng.uniform(1.8, 4.2)
         gain_db = rng.uniform(20, 55) - 10 * math.log10(given.max_power_w / given.noise_w)

@@ -11,7 +11,7 @@ from jpalb_agents.agent import headroom
 from jpalb_agents.agent.arrays import TORCH, Linear
 from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budget
 from jpalb_envs import encoder, observation
-from jpalb_opt.foundation.arrays import Singles
+from jpalb_opt.foundation.arrays import Bools, Singles
 
 _ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
@@ -56,11 +56,15 @@ def decode(flat: Singles, users: int, aps: int) -> Inputs:
         gains=np.exp(gains_db * _NEPERS_PER_DB) * present[:, None, :, None],
         margin=np.sinh(parts.aps[:, 0] * encoder.MARGIN_SPAN) * encoder.MARGIN_KNEE,
         present=present,
-        useful=((best > -1) | (parts.aps[:, 0] > 0)).astype(np.float32),
+        useful=_useful(parts).astype(np.float32),
         aps=described,
         users=np.stack([parts.users[:, 1], signal.max(axis=2)], 2) * 3,
         ahead=_decode_ahead(flat, parts, users, aps) if flat.shape[1] > observation.size(users, aps) else None,
     )
+
+
+def _useful(parts: observation.Parts) -> Bools:
+    return (parts.links[:, 0].max(axis=1) > -1) | (parts.aps[:, 0] > 0)
 
 
 def _decode_ahead(flat: Singles, parts: observation.Parts, users: int, aps: int) -> Ahead:
@@ -93,7 +97,22 @@ class GraphNetwork(nn.Module):
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
-        given = decode(flat.numpy(), users, aps)
+        rows = flat.numpy()
+        if rows.shape[1] > observation.size(users, aps):
+            return self._heads(decode(rows, users, aps))
+        # Most rows of a wide mix are mostly padding, so the small ones are run apart, without it.
+        parts = observation.split(rows, users, aps)
+        last_ap = _useful(parts).cumsum(axis=1).argmax(axis=1)
+        sizes = np.stack([parts.users[:, 0].sum(axis=1), last_ap + 1], 1).astype(int)
+        logits, values = torch.full((len(rows), aps), _ABSENT_LOGIT), torch.zeros(len(rows))
+        small = sizes.prod(axis=1) * 5 <= users * aps
+        for chosen in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
+            kept = sizes[chosen].max(axis=0).tolist()
+            cropped = observation.crop(rows[chosen], (users, aps), kept)
+            logits[chosen, : kept[1]], values[chosen] = self._heads(decode(cropped, *kept))
+        return logits, values
+
+    def _heads(self, given: Inputs) -> tuple[Tensor, Tensor]:
         logit, ap_state, user_state = run_stages(TORCH, self, given)
         gate, ap_state = torch.sigmoid(logit.detach()), ap_state.detach()
         if self.outlook is None or given.ahead is None:

@@ -33,6 +33,7 @@ class TrainSettings:
     width: int = setting(32, "features of each AP and user in the graph network", 2, 1024)
     stages: int = setting(6, "stages of the graph network", 1, 64)
     mix: bool = setting(False, "vary sizes and requirements in half of the episodes")
+    wide: bool = setting(False, "with mix, also draw much larger networks, SINR margins and sleep power")
 
     groups: int = setting(32, "drops in play at once", 1, 4096)
     group_size: int = setting(8, "actions tried on each drop", 1, 256)
@@ -54,6 +55,8 @@ class TrainSettings:
         validate(self)
         if self.futures and not (self.cost_exponent == 1 and self.discount > 0):
             raise ValueError("futures needs cost_exponent 1 and a discount above 0, as it moves watts between steps")
+        if self.wide and not self.mix:
+            raise ValueError("wide widens the mix, so it needs mix too")
         if self.mix and self.policy == "mlp":
             raise ValueError("mix needs the graph policy, because an MLP fits one size only")
         if self.groups * self.rollout_steps * self.group_size < 2:

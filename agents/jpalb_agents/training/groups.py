@@ -33,7 +33,11 @@ class Batch(NamedTuple):
 
 def padded_size(task: Task, settings: TrainSettings) -> tuple[int, int]:
     """The users and APs that an observation has room for."""
-    return mixture.largest_size(task.scenario) if settings.mix else (task.scenario.num_users, task.scenario.num_aps)
+    return (
+        mixture.largest_size(task.scenario, settings.wide)
+        if settings.mix
+        else (task.scenario.num_users, task.scenario.num_aps)
+    )
 
 
 class Group:
@@ -52,7 +56,7 @@ class Group:
 
     def _reset(self) -> None:
         if self._settings.mix:
-            scenario = mixture.vary(self._task.scenario, self._rng)
+            scenario = mixture.vary(self._task.scenario, self._settings, self._rng)
             if scenario != self._env.scenario:
                 self._env = self._task.make(scenario=scenario, **self._changes)
         self._env.reset(seed=int(self._rng.integers(2**63)))
