@@ -1,14 +1,17 @@
 """A trained policy, and the two ways to use it."""
 
+import contextlib
+import shlex
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from jpalb_agents.agent import mixture
+from jpalb_agents.agent import familiar
 from jpalb_agents.agent.network import inference
 from jpalb_agents.agent.refine import DEFAULT_SOLVES, keep_serving, refine, view_offsets_db
 from jpalb_agents.agent.settings import TrainSettings
@@ -19,21 +22,26 @@ from jpalb_envs.observation import encode, split
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Floats, on_off, real_array
-from jpalb_opt.foundation.settings import check_number, setting_values
+from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.mobility import MovingNetwork
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
-# Sizes are what the graph policy is built to ignore, and the number of samples is not physics.
-_NOT_PHYSICS = ("num_aps", "num_users", "fading_samples")
+_SHAPE = ("policy", "width", "stages")
 
 
 @dataclass(frozen=True)
 class Origin:
-    """A digest of the weights that a run started from, and those of the site data that they had been trained on."""
+    """What is known of an agent's past.
+
+    `weights` and `sites` are digests of the weights that its run started from, and of the site data that those were
+    trained on. `gains` are the ranges that it met, and `path` is what it was loaded by.
+    """
 
     weights: str | None = None
     sites: tuple[dict[str, str], ...] = ()
+    gains: familiar.Ranges | None = None
+    path: str | None = None
 
 
 class Agent:
@@ -55,13 +63,15 @@ class Agent:
         self.__setstate__({"network": network, "task": task, "settings": settings, "name": name, "origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_logits", "_checked")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_logits", "_checked", "_gain_ranges")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.origin = self.origin or Origin()
         self._logits = inference(self.network)
-        self._checked: set[Any] = set()
+        self._checked: dict[Scenario, bool] = {}
         self._outlook = self.task.outlook
         self._delayed = self._outlook and self.task.dynamics()["wake_delay_steps"] > 0
 
@@ -94,12 +104,7 @@ class Agent:
         users, aps = self.room(problem.scenario)
         if self._outlook and isinstance(problem.network, MovingNetwork):  # it looks at how many more may come
             users = max(users, len(problem.network.present))
-        if problem.scenario not in self._checked:
-            self._checked.add(problem.scenario)
-            if changes := self.differences(problem.scenario):
-                warnings.warn(
-                    f"agent {self.name!r} meets new physics: {'; '.join(changes)}", PhysicsWarning, stacklevel=4
-                )
+        self._warn(problem)
         state = None if awake is None else on_off(awake, aps)
         batch = encode(problem, state, check_number("wake_cost_w", wake_cost_w, 0), users, aps, waiting)[None]
         if views != 1:
@@ -108,6 +113,16 @@ class Agent:
             signal = split(batch, users, aps).links[:, 0]
             signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
         return self._logits(batch, users, aps).astype(float)
+
+    def _warn(self, problem: Problem) -> None:
+        """Once for each scenario's settings, and once for its gains."""
+        scenario, changes = problem.scenario, []
+        if scenario not in self._checked:
+            self._checked[scenario], changes = False, self.differences(scenario)
+        if not self._checked[scenario] and (gains := self.unfamiliar_gains(problem)):
+            self._checked[scenario], changes = True, changes + gains
+        if changes:
+            warnings.warn(f"agent {self.name!r} meets new physics: {'; '.join(changes)}", PhysicsWarning, stacklevel=5)
 
     def propose(
         self,
@@ -150,19 +165,33 @@ class Agent:
 
     def differences(self, scenario: Scenario) -> list[str]:
         """How the physics of `scenario` differs from what this agent was trained on, in words."""
-        trained = self.task.scenario
-        old, new = setting_values(trained), setting_values(scenario)
-        rate, threshold_db = trained.rates.mean(), trained.sensing_sinr_db
-        ranges = {"min_rate": [trained.rates.min(), trained.rates.max()], "sensing_sinr_db": [threshold_db]}
-        if self.settings.mix:
-            ranges["min_rate"] += [rate * factor for factor in mixture.RATE_FACTORS]
-            ranges["sensing_sinr_db"] += [threshold_db + offset for offset in mixture.SENSING_OFFSETS_DB]
-        for name, values in ranges.items():
-            low, high = min(values), max(values)
-            inside = low <= np.min(new[name]) and np.max(new[name]) <= high
-            old[name] = new[name] if inside else f"{low:g}" if low == high else f"{low:g} to {high:g}"
-        changed = [name for name in new if name not in _NOT_PHYSICS and old[name] != new[name]]
-        return [f"{name} is {new[name]} (trained on {old[name]})" for name in changed]
+        return familiar.other_settings(self.task, self.settings, scenario)
+
+    def unfamiliar_gains(self, problem: Problem) -> list[str]:
+        """How the gains of `problem` differ from those of this agent's training, in words, with the remedy."""
+        found = familiar.other_gains(self._gain_ranges, problem) if self._gain_ranges else []
+        if not found:
+            return []
+        shape = [
+            f"--{key} {getattr(self.settings, key)}"
+            for key in _SHAPE
+            if getattr(self.settings, key) != getattr(TrainSettings, key)
+        ]
+        command = [
+            "python train.py --init",
+            shlex.quote(self.origin.path or self.name),
+            *shape,
+            "--solver dual --timesteps 100000",
+        ]
+        return [*found, f"fine-tune it with `{' '.join(command)}` and the flags of your network"]
+
+    @cached_property
+    def _gain_ranges(self) -> familiar.Ranges:
+        """A run of format 1 did not record them, so they are drawn again if its task can be."""
+        if self.origin.gains is None and not self.task.objects():
+            with contextlib.suppress(ValueError):
+                return familiar.gain_ranges(self.task.split()[0])
+        return self.origin.gains or {}
 
     def room(self, scenario: Scenario) -> tuple[int, int]:
         """The users and APs of this agent's observation of `scenario`; ValueError if an MLP does not fit it."""

@@ -125,7 +125,7 @@ class GraphNetwork(nn.Module):
         return logit, self.outlook.critic(torch.cat([ap_state, 4 * wanted], 2)).sum((1, 2)) / 8
 
 
-def _head(inputs: int, width: int, generator: torch.Generator) -> nn.Module:
+def _head(inputs: int, width: int, generator: torch.Generator) -> nn.Sequential:
     return nn.Sequential(Linear(inputs, width).drawn(generator), nn.ReLU(), Linear(width, 1).drawn(generator))
 
 
@@ -150,6 +150,7 @@ class _Outlook(nn.Module):
     def __init__(self, width: int, stages: int, generator: torch.Generator) -> None:
         super().__init__()
         self.embed, self.critic = Linear(10, width), _head(width + 3, width, generator)
+        self.critic[-1].reset_parameters()
         self.late = nn.ModuleList(Linear(headroom.FEATURES + 10, width + 1) for _ in range(min(stages, _LATE_STAGES)))
 
 

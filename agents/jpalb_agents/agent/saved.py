@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import safetensors.numpy
 import torch
 
 from jpalb_agents.agent.agent import Agent, Origin
+from jpalb_agents.agent.familiar import Ranges
 from jpalb_agents.agent.network import build_network, weights_digest
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task, task_from_record
@@ -55,14 +56,16 @@ def read_run(folder: Path) -> Run:
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
         task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
         return Run(task, settings, record, _origin(record))
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
 
 
 def _origin(record: dict[str, Any]) -> Origin:
     """Format 1 has only the name of the first weights; what that run was trained on is read if it is still there."""
     if "origin" in record:
-        return Origin(record["origin"]["weights"], tuple(map(dict, record["origin"]["sites"])))
+        return Origin(
+            record["origin"]["weights"], tuple(map(dict, record["origin"]["sites"])), _ranges(record.get("gains"))
+        )
     sites, name, seen = [], record.get("init"), set()
     with contextlib.suppress(ValueError, KeyError, TypeError):
         while name and name not in seen:
@@ -71,6 +74,12 @@ def _origin(record: dict[str, Any]) -> Origin:
             sites.append(dict(earlier["task"]["site"]))
             name = earlier.get("init")
     return Origin(record.get("init"), tuple(sites))
+
+
+def _ranges(gains: Any) -> Ranges | None:
+    if gains is None:
+        return None
+    return {name: [float(gains[name][0]), float(gains[name][1])] for name in ("best_db", "contrast_db")}
 
 
 def start_from(name: str | os.PathLike[str], network: torch.nn.Module) -> Origin:
@@ -133,13 +142,18 @@ def find_run(name: str | os.PathLike[str]) -> Path:
     return folder
 
 
+def earlier_versions(name: str) -> list[str]:
+    """The names under which the earlier weights of a shipped agent are kept."""
+    return [path.name for path in _SHIPPED.iterdir() if path.name.rpartition("-v")[0] == name]
+
+
 def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     """A shipped agent ("mrt", "rzf", "mobile" or "waking"), or the "best" or "latest" agent of a run folder."""
     folder = find_run(name)
     run = read_run(folder)
     network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps, run.task.outlook)
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
-    return Agent(network, run.task, run.settings, folder.resolve().name, run.origin)
+    return Agent(network, run.task, run.settings, folder.resolve().name, replace(run.origin, path=os.fspath(name)))
 
 
 def _digest(arrays: Tensors, progress: str) -> str:

@@ -8,13 +8,13 @@ from jpalb_opt.foundation.settings import setting, validate
 
 _FOR_WAKING: dict[str, Any] = {
     "timesteps": 80_000,
-    "groups": 16,
-    "rollout_steps": 8,
+    "groups": 32,
+    "rollout_steps": 4,
     "batch_drops": 16,
     "discount": 0.85,
-    "gae_lambda": 0.6,
+    "gae_lambda": 0.7,
     "cost_exponent": 1.0,
-    "entropy_weight": 0.02,
+    "entropy_weight": 0.05,
     "learning_rate": 6e-4,
     "validation_drops": 768,
     "reference_drops": 96,

@@ -45,6 +45,12 @@ def planned(
         yield folder
 
 
+def stored_text(out: str | os.PathLike[str] | None) -> str:
+    """The plan in a folder as text, to look for identities in; empty if there is none."""
+    path = Path(out or "") / PLAN_FILE
+    return path.read_text("utf-8", "replace") if out is not None and path.is_file() else ""
+
+
 def read_plan(folder: Path) -> dict[str, Any]:
     """The record that `planned` wrote."""
     return output.read_json(folder / PLAN_FILE, _PLAN, FORMAT)

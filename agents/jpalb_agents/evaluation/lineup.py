@@ -91,6 +91,19 @@ def named(agents: Any) -> dict[str, Any]:
     return found
 
 
+def as_stored(agents: Any, plan: str) -> dict[str, Any]:
+    """`named(agents)`, with each shipped agent in the version that a stored plan was begun with."""
+    found = named(agents)
+    for label, policy in found.items():
+        path = getattr(getattr(policy, "origin", None), "path", None)
+        if plan and path:
+            from jpalb_agents.agent import network, saved
+
+            versions = [policy, *map(saved.load_agent, saved.earlier_versions(path))]
+            found[label] = next((each for each in versions if network.weights_digest(each.network) in plan), policy)
+    return found
+
+
 def _name(given: Any, policy: Any) -> str:
     if place := _in_a_module(given):
         return place[2]

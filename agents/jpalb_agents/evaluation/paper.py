@@ -10,6 +10,7 @@ from jpalb_agents.evaluation import journal, plots, sweeps, tables, writers
 
 _FIELD = "sensing_sinr_db"
 _THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
+_METHODS = ("jpalb", "random", "local-search")
 _PRECODERS = ("mrt", "rzf")
 # The watts that the paper reports at its default scenario, with all APs on and with the 20 that JPALB keeps.
 _REPORTED_W = {"mrt": (57.95, 38.74), "rzf": (58.0, 38.9)}
@@ -27,6 +28,8 @@ def paper_figures(
     **evaluation: Any,
 ) -> list[tables.Table]:
     """Write each figure as PNG, PDF and CSV; return its tables. By default each precoder gets its shipped agent."""
+    stored = journal.stored_text(out if resume else None)
+    usual = [name for name in _METHODS if not stored or f'"{name}"' in stored]  # a resumed one keeps its own
     own_db = task.scenario.sensing_sinr_db
     prepared = {
         precoder: sweeps.prepare(
@@ -34,7 +37,8 @@ def paper_figures(
             _FIELD,
             [*_THRESHOLDS_DB, own_db],
             agents=[precoder] if agents is None else agents,
-            methods=("jpalb", "random", "local-search") if methods is None else methods,
+            methods=usual if methods is None else methods,
+            resumed=out if resume else None,
             **evaluation,
         )
         for precoder in _PRECODERS

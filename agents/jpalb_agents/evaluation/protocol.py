@@ -29,6 +29,7 @@ from jpalb_envs.presets import PRESETS
 from jpalb_opt.foundation.settings import check_number, check_type, setting_values
 
 _DROPS, _EPISODES, _WAKING_EPISODES = 100, 10, 50
+_DROPS_LOOKED_AT = 5
 _NO_RESET = "{!r} changes as it plays but has no reset(), so its results may depend on the order of the drops"
 
 
@@ -54,7 +55,7 @@ def evaluate(
     scheduler),
     and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
     """
-    evaluation = Evaluation(task or Task(), agents, methods, **options)
+    evaluation = Evaluation(task or Task(), agents, methods, resumed=out if resume else None, **options)
     with journal.planned(out, evaluation.plan, arguments, resume=resume, overwrite=overwrite) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
@@ -75,6 +76,7 @@ class Evaluation:
         workers: int | None = None,
         scheduler: str | None = None,
         deliver_only: str | None = None,
+        resumed: str | os.PathLike[str] | None = None,
         **settings: Any,
     ) -> None:
         self.task, self._settings = check_type("task", task, Task), EvaluationSettings(**settings)
@@ -83,17 +85,22 @@ class Evaluation:
         if self._settings.stream == "validation":
             self.task = task = task.split()[1]
         self._env = env = task.make()
-        env.reset(seed=0, options={"stream": self._settings.stream, "drop": 0})
         usual = (WAKING_DEFAULTS, _WAKING_EPISODES) if task.outlook else (MOBILE_DEFAULTS, _EPISODES)
         usual_methods, usual_drops = usual if env.carries_over else (STATIC_DEFAULTS, _DROPS)
         self.drops, self._where = _count_drops(task, drops, usual_drops), (count_workers(workers), scheduler)
+        first = []
+        for drop in range(min(self.drops, _DROPS_LOOKED_AT)):
+            env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
+            first.append(env.problem)
         names = usual_methods if methods is None else [methods] if isinstance(methods, str) else methods
-        self._contenders = lineup.line_up(names, agents, task, self._settings)
+        self._contenders = lineup.line_up(
+            names, lineup.as_stored(agents, journal.stored_text(resumed)), task, self._settings
+        )
         for contender in self._contenders:
             contender.check(task.make(**contender.changes))
         names = [contender.name for contender in self._contenders]
         self._simulated = [name for name in names if self._settings.delivered and deliver_only in (None, name)]
-        self._cautions = provenance.cautions(self._contenders, task)
+        self._cautions = provenance.cautions(self._contenders, task, first)
         for caution in self._cautions:
             warnings.warn(caution, PhysicsWarning, stacklevel=3)
         self._cautions += provenance.other_sizes(self._contenders, task)

@@ -5,9 +5,10 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.contenders import AgentContender, Contender
+from jpalb_opt.model.problem import Problem
 
 
-def cautions(contenders: list[Contender], task: Task) -> list[str]:
+def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -> list[str]:
     """Where an agent meets physics that it was not trained for, or drops that it was trained on."""
     found = []
     for contender in contenders:
@@ -15,6 +16,7 @@ def cautions(contenders: list[Contender], task: Task) -> list[str]:
             continue
         agent = contender.agent
         changes = agent.differences(task.scenario) + _env_differences(agent.task, task)
+        changes += next(filter(None, map(agent.unfamiliar_gains, problems)), [])
         if changes:
             found.append(f"agent {contender.name!r} meets new physics: {'; '.join(changes)}")
         if contender.name != "untrained" and (data := _shared_drops(agent, task)):
@@ -45,14 +47,23 @@ def _shared_drops(agent: Any, tested: Task) -> str | None:
     same = {name for name in new for old in sites if old.get(name) == new[name]}
     if "gain" in same:
         return "gains"
+    if "spot_gain" in new and any(_same_map_otherwise_split(old, new) for old in sites):
+        return "APs or spots, with another split of the map"
     fixed = tested.site is not None and (tested.site.num_drops > 1 or tested.scenario.shadowing_db == 0)
     return "user positions" if "users_m" in same and "gain" not in new and fixed else None
 
 
+def _same_map_otherwise_split(old: dict[str, str], new: dict[str, str]) -> bool:
+    """The streams of one radio map keep their spots apart, but only while the map stays as it is."""
+    shared = any(name in new and old.get(name) == new[name] for name in ("aps_m", "spots_m"))
+    return shared and old.get("spot_gain") not in (None, new["spot_gain"])
+
+
 def _env_differences(trained: Task, tested: Task) -> list[str]:
-    if trained.env != tested.env:
+    """Among tasks where nothing carries over, the settings and the gains tell all."""
+    old, new = (each.dynamics() if "wake_energy_j" in each.dynamics() else {} for each in (trained, tested))
+    if old.keys() != new.keys():
         return [f"env is {tested.env} (trained on {trained.env})"]
-    old, new = trained.dynamics(), tested.dynamics()
     return [f"{name} is {new[name]} (trained on {old[name]})" for name in new if old[name] != new[name]]
 
 

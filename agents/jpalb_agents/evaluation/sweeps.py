@@ -33,7 +33,7 @@ def sweep(
     `evaluation` holds the other arguments of `evaluate`.
     With `out`, each value gets a folder of its own beside the figure.
     """
-    points = prepare(task or Task(), field, values, **evaluation)
+    points = prepare(task or Task(), field, values, resumed=out if resume else None, **evaluation)
     with journal.planned(out, plan(field, points), arguments, resume=resume, overwrite=overwrite) as folder:
         data = curve(run_points(field, points, folder))
         if folder:

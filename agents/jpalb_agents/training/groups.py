@@ -53,6 +53,8 @@ class Group:
             self._changes["episode_steps"] = _STATIC_EPISODE_STEPS
             self._env = task.make(**self._changes)
         self._reset()
+        if self._outlook:  # the first episode is cut short at random, or all groups would keep one time of day
+            self._steps = int(self._rng.integers(self._env.settings.episode_steps))
 
     def _reset(self) -> None:
         if self._settings.mix:
@@ -97,6 +99,11 @@ class Group:
             seen = self.observe()
         return Batch(seen, np.array(rows), luck_w, np.full(len(rows), done), last if done else last[:0])
 
+    def regroup(self) -> None:
+        """Put every member in the state of the first. Members that drift apart are a poor yardstick for each other."""
+        first = np.zeros(len(self._on_steps), dtype=int)
+        self._on_steps, self._due_w = self._on_steps[first], self._due_w[first]
+
     def _figures(self, outcome: Outcome) -> tuple[float, ...]:
         result = outcome.allocation
         watts = outcome.cost_w if result.feasible else np.nan
@@ -113,6 +120,12 @@ class Groups:
     def observe(self) -> Singles:
         """Every member's observation."""
         return np.concatenate([group.observe() for group in self._groups])
+
+    def regroup(self) -> Singles:
+        """Regroup each, and observe."""
+        for group in self._groups:
+            group.regroup()
+        return self.observe()
 
     def step(self, actions: Bools) -> Batch:
         """Step every group with its rows of `actions`."""
@@ -133,7 +146,8 @@ def serve(pipe: Connection, *arguments: Any) -> None:
             groups = Groups(*arguments)
             pipe.send(groups.observe())
             while True:
-                pipe.send(groups.step(pipe.recv()))
+                actions = pipe.recv()
+                pipe.send(groups.regroup() if actions is None else groups.step(actions))
         except Exception as error:
             pipe.send(error)
     except (EOFError, OSError):

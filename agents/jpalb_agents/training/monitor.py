@@ -21,9 +21,11 @@ from jpalb_agents.training.vector import GroupVecEnv
 _CHECKPOINT_S = 10.0
 _MOST_POINTS = 500
 _LAST_ENTROPY_WEIGHT = 0.1
-# The cost's exponent starts this much lower and rises over two thirds of the run. Failures are then cheap at
-# first, and their noise does not drown the small differences between feasible sets.
+# From fresh weights, the cost's exponent starts this much lower and rises over two thirds of the run. Failures are
+# then cheap at first, and their noise does not drown the small differences between feasible sets.
 _EXPONENT_RISE = 2.0
+# With futures the cost stays linear. For the same reason, a reward is held within this reach of its group's median.
+_FIRST_REACH, _LAST_REACH = 0.6, 6.0
 
 
 @dataclass
@@ -51,6 +53,7 @@ class Monitor(BaseCallback):
         progress: Progress,
         report: Callable[[int, str], None],
         listener: Callable[[dict[str, float]], bool],
+        fresh: bool,
     ) -> None:
         super().__init__()
         self.board = Board(folder / "tensorboard", progress.timesteps)
@@ -58,12 +61,15 @@ class Monitor(BaseCallback):
         self._validator, self._progress, self._report = validator, progress, report
         self._saved_at, self._status = -math.inf, ""
         self._listener, self._go_on = listener, True
+        self._rise = _EXPONENT_RISE if fresh and not settings.futures else 0.0
 
     def _on_step(self) -> bool:
         return self._go_on
 
     def _on_rollout_start(self) -> None:
         self._catch_up(last=False)
+        if self._settings.futures:
+            self.model._last_obs = self._envs.regroup()
 
     def _on_training_end(self) -> None:
         if self._go_on:
@@ -74,9 +80,9 @@ class Monitor(BaseCallback):
         self._progress.timesteps = now
         done = min(now / settings.timesteps, 1)
         self.model.ent_coef = settings.entropy_weight * (1 - done * (1 - _LAST_ENTROPY_WEIGHT))
-        self._envs.exponent = settings.cost_exponent - (
-            0 if settings.futures else _EXPONENT_RISE * max(1 - 1.5 * done, 0)
-        )
+        self._envs.exponent = settings.cost_exponent - self._rise * max(1 - 1.5 * done, 0)
+        if settings.futures:
+            self._envs.reach = _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** done
 
         def due(times: int) -> bool:
             return last or now * times // settings.timesteps > before * times // settings.timesteps

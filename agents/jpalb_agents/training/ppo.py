@@ -23,7 +23,7 @@ def _centred(values: Any, group_size: int) -> Any:
 
 
 class OnOffPolicy(ActorCriticPolicy):
-    """Independent Bernoulli actions from a network. A run of equal observations passes through it once."""
+    """Independent Bernoulli actions from a network. Equal observations pass through it once."""
 
     def __init__(
         self,
@@ -43,9 +43,11 @@ class OnOffPolicy(ActorCriticPolicy):
 
     def _heads(self, observations: Any) -> tuple[Any, Tensor]:
         rows = observations.numpy()
-        fresh = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-        logits, values = self.network(torch.from_numpy(rows[fresh]), *self._parts[1])
-        source = torch.from_numpy(np.cumsum(fresh) - 1)
+        first: dict[bytes, int] = {}
+        distinct, source = np.unique(
+            [first.setdefault(row.tobytes(), n) for n, row in enumerate(rows)], return_inverse=True
+        )
+        logits, values = self.network(torch.from_numpy(rows[distinct]), *self._parts[1])
         return torch.distributions.Bernoulli(logits=logits[source], validate_args=False), values[source, None]
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import warnings
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 
 from jpalb_agents.agent import saved
 from jpalb_agents.agent.agent import Agent, Origin
+from jpalb_agents.agent.familiar import gain_ranges
 from jpalb_agents.agent.network import build_network
 from jpalb_agents.agent.settings import TrainSettings, can_sample_futures
 from jpalb_agents.agent.task import Task, compare_tasks
@@ -64,7 +65,8 @@ def train(
     with one_thread():
         network = build_network(settings, *padded_size(task, settings), task.outlook)
         if not (resume and saved.checkpoint_path(folder, "latest").exists()):
-            notes["origin"] = asdict(saved.start_from(notes["init"], network) if notes["init"] else Origin())
+            notes["origin"] = _lineage(saved.start_from(notes["init"], network) if notes["init"] else Origin())
+        notes["gains"] = gain_ranges(task.split()[0])
         validator = Validator(task.split()[1], settings)
         marker = output.Marker(saved.RUN_FILE, saved.KIND, early=(saved.SITE_FILE,))
         with output.claim(folder, marker, resume=resume, overwrite=overwrite):
@@ -95,6 +97,10 @@ def _check(task: Task, settings: TrainSettings) -> None:
         warnings.warn("with a discount of 0 no AP is ever worth waking; use TrainSettings.for_task(task)", stacklevel=3)
 
 
+def _lineage(origin: Origin) -> dict[str, Any]:
+    return {"weights": origin.weights, "sites": origin.sites}
+
+
 def _steps_of_best(folder: Path) -> int:
     path = saved.checkpoint_path(folder, "best")
     return saved.read_progress(path)["timesteps"] if path.exists() else 0
@@ -110,7 +116,7 @@ def _resumed(
     if task is None and run.task.objects():
         raise ValueError("this run was trained with objects of your own; pass the same task to resume it")
     task, settings = task or run.task, settings or run.settings
-    notes = {name: run.record.get(name) for name in ("init", "command")} | {"origin": asdict(run.origin)}
+    notes = {name: run.record.get(name) for name in ("init", "command")} | {"origin": _lineage(run.origin)}
     changes, unproved = compare_tasks(run.record["task"], task.describe())
     if unproved and not changes:
         warnings.warn(f"it cannot be told whether {' and '.join(unproved)} changed since this run began", stacklevel=3)
@@ -157,7 +163,9 @@ def _run(
             else:
                 progress.references = validator.references()
             model.num_timesteps = progress.timesteps
-            monitor = Monitor(folder, network, settings, envs, validator, progress, report, listener)
+            monitor = Monitor(
+                folder, network, settings, envs, validator, progress, report, listener, notes["init"] is None
+            )
             described = json.dumps(setting_values(settings) | task.describe(), indent=2)
             monitor.board.note("agent", "settings", f"```\n{described}\n```")
             left = settings.timesteps - progress.timesteps

@@ -27,6 +27,9 @@ class GroupVecEnv(VecEnv):
         self._own_reward, self._discount = "reward" in task.options, settings.discount
         self.exponent = settings.cost_exponent
         """The exponent of `utility` for the next steps."""
+        self.reach = np.inf
+        """How far the utility of a step may lie from its group's median."""
+        self._group_size = settings.group_size
         self._typical_w = task.scenario.ceiling_power_w / 8
         self.figures: list[Floats] = []
         """The figures of every step since the list was last cleared."""
@@ -52,6 +55,13 @@ class GroupVecEnv(VecEnv):
         """The current observations; groups start their own episodes."""
         return self._observations
 
+    def regroup(self) -> Any:
+        """Put every member in the state of its group's first, and return the observations."""
+        for pipe in self._pipes:
+            pipe.send(None)
+        self._observations = np.concatenate([self._local.regroup(), *self._receive()])
+        return self._observations
+
     def step_async(self, actions: Any) -> None:
         """Hand the workers their actions."""
         self._actions, *others = np.split(actions.astype(bool), self._cuts)
@@ -67,7 +77,10 @@ class GroupVecEnv(VecEnv):
         if self._discount:  # an episode is only ever truncated, so PPO must add the value of what would follow
             for member, seen in zip(np.flatnonzero(done), last, strict=True):
                 infos[member] = {"TimeLimit.truncated": True, "terminal_observation": seen}
-        return self._observations, self.utility(rewards, self.exponent).astype(np.float32), done, infos
+        utility = self.utility(rewards, self.exponent).reshape(-1, self._group_size)
+        median = np.median(utility, axis=1, keepdims=True)
+        utility = np.clip(utility, median - self.reach, median + self.reach)
+        return self._observations, utility.ravel().astype(np.float32), done, infos
 
     def utility(self, rewards: Floats, exponent: float) -> Floats:
         """What PPO maximises: a rising function of the reward. A user's own reward is left as it is."""
