@@ -4,6 +4,7 @@ import csv
 import json
 from dataclasses import replace
 
+import numpy as np
 import torch
 from helpers import SMALL
 from safetensors import safe_open
@@ -59,3 +60,16 @@ def by_hand(env, act, drops=2, stream="test"):
             rows.append((info["active_aps"], round(info["total_power_w"] if info["feasible"] else -1, 5)))
             first = False
     return rows
+
+
+class Counting:
+    """Turns one more AP off at each step of an episode."""
+
+    def reset(self):
+        self.steps = 0
+
+    def __call__(self, observation):
+        self.steps += 1
+        return np.arange(8) >= self.steps
+
+    act = __call__

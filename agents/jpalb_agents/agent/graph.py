@@ -16,6 +16,8 @@ from jpalb_opt.foundation.arrays import Bools, Singles
 _ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
 _LATE_STAGES = 4
+# Weights taken over from another task are too sure of themselves to try much in the waking environment.
+_SOFTENING = 0.3
 _NEPERS_PER_DB = math.log(10) / 10
 
 
@@ -178,4 +180,6 @@ def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any, Any]:
             asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
         update = stage.ap_out(xp.relu(stage.ap_in(xp.concat([ap_state, xp.adopt(for_aps)], 2)) + asked))
         ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
+    if given.ahead is not None:
+        logit = logit * _SOFTENING
     return logit * useful + _ABSENT_LOGIT * (1 - useful), ap_state, user_state

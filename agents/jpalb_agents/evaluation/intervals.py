@@ -12,8 +12,8 @@ from jpalb_opt.foundation.arrays import Floats, Ints
 Estimate = dict[str, float | None]
 
 _TAIL = 0.025
-# The imagined unit lies this many times as far from the mean as the furthest real one.
-_BEYOND = 1.5
+# The imagined unit lies this many times as far from the mean as the furthest real one, and more in a small sample.
+_BEYOND, _SMALL_SAMPLE = 1.25, 25
 _FEWEST_UNITS = 5
 
 
@@ -27,10 +27,11 @@ def ratio_estimate(top: Floats, bottom: Floats, unit: Ints, up: float = 0.0, dow
         return {"value": None, "low": None, "high": None}
     value = float(top.sum() / bottom.sum())
     residual = np.bincount(np.unique(unit, return_inverse=True)[1], top - value * bottom)
-    furthest = _BEYOND * np.abs(residual).max()
+    beyond = _BEYOND + _SMALL_SAMPLE / len(residual)
+    furthest = beyond * np.abs(residual).max()
     if len(residual) < _FEWEST_UNITS or max(furthest, min(up, down)) <= 1e-7 * abs(bottom).mean():
         return {"value": value, "low": None, "high": None}
-    below = _reach(-residual, max(furthest if top.min() < 0 or value == 0 else -_BEYOND * residual.min(), down))
+    below = _reach(-residual, max(furthest if top.min() < 0 or value == 0 else -beyond * residual.min(), down))
     above = _reach(residual, max(furthest, up))
     per_unit = bottom.sum() / len(residual)
     return {"value": value, "low": float(value - below / per_unit), "high": float(value + above / per_unit)}

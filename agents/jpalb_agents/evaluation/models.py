@@ -66,8 +66,7 @@ class Model(OwnPolicy):
             normalised = any(hasattr(layer, "normalize_obs") for layer in layers(own))
         else:
             normalised = any(kind == "VecNormalize" for kind, _ in self._layers)
-        raw = getattr(self._model, "_last_original_obs", None)
-        if raw is not None and not normalised and not _equal(raw, self._model._last_obs):
+        if not normalised and _was_normalised(self._model):
             advice = "wrap=lambda env: VecNormalize.load(path, DummyVecEnv([lambda: env]))"
             if self._entry.wrap is None:
                 raise ValueError(f"it was trained under VecNormalize; pass Entry(model, {advice})")
@@ -173,5 +172,17 @@ def _shape(space: Any) -> Any:
     return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
 
 
-def _equal(one: Any, other: Any) -> bool:
-    return all(_equal(one[name], other[name]) for name in one) if isinstance(one, dict) else np.array_equal(one, other)
+def _was_normalised(model: Any) -> bool:
+    """A saved model keeps its last observation both as it came and as it was seen.
+
+    An off-policy model always does, and one step apart; there, only normalising takes one out of its space.
+    """
+    raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
+    if raw is None or seen is None:
+        return False
+    space = model.observation_space
+    parts = [(raw[key], seen[key], space[key]) for key in raw] if isinstance(raw, dict) else [(raw, seen, space)]
+    if hasattr(model, "replay_buffer"):
+        boxes = [(now, box) for _, now, box in parts if isinstance(box, spaces.Box)]
+        return any(np.any((now < box.low) | (now > box.high)) for now, box in boxes)
+    return any(not np.array_equal(before, now) for before, now, _ in parts)

@@ -1,6 +1,7 @@
 """The planner: local search on the cost of this step and of sampled futures."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -83,8 +84,7 @@ class _Search:
     def swap(self) -> bool:
         """Wake one AP in place of another: the pair that helps most."""
         start = self.powered
-        spare = [ap for ap in np.flatnonzero(start) if self._now_w(self._toggled(start, ap)) < self._cost_w]
-        pairs = [(leaving, entering) for leaving in spare for entering in np.flatnonzero(~start)]
+        pairs = itertools.product(np.flatnonzero(start), np.flatnonzero(~start))
         kept = [self._attempt(self._toggled(start, *pair), self._floor()) for pair in pairs]
         return any(kept)
 

@@ -3,8 +3,10 @@
 Whether the APs left awake can serve the next step is a rare event with a large price, and its noise drowns the
 watts. So a step is charged that price times the share of sampled next steps that would fail, and the price is
 paid back if the real next step does. The two cancel on average for any action, so the policy's objective is
-still the reward.
+still the reward. The next step's amplifiers are charged early and paid back too, which spares the critic.
 """
+
+from functools import cache
 
 import numpy as np
 
@@ -23,43 +25,56 @@ from jpalb_opt.model.problem import Problem
 _BUDGETS, _BUDGETS_PER_SENSING = 2.0, 5.0
 _SAFE_SUPPLY = 1.03
 _ROUNDS, _TURNS = 3, 4
+_MOST_SOLVES = 10
+_OWN_LEAK = 0.24  # the variance of the norm of a Rayleigh channel, over its gain an antenna
 
 
-def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Bools:
-    """Which of the steps each of the sets (G, K) cannot serve; shape (G, N)."""
+def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Floats:
+    """Which of the steps each of the sets (G, K) cannot serve; shape (G, N).
+
+    Where a set puts many steps in doubt, only the last step and the first few others are solved, and the rest
+    get the share of those that failed.
+    """
     scenario = futures.scenario
     per_watt = scenario.max_power_w / scenario.noise_w
-    other = float(scenario.sinr_thresholds.max()) / (scenario.num_antennas - 0.24)
+    other = float(scenario.sinr_thresholds.max()) / (scenario.num_antennas - _OWN_LEAK)
     strength = (futures.gain * (per_watt / other)).astype(np.float32)
     margin = (futures.echo_gain / scenario.sensing_threshold - futures.clutter_gain).mean(axis=1) * per_watt
     margin = (margin * scenario.sensing).astype(np.float32)
-    data: dict[int, dual.Arrays] = {}
-    failed = np.zeros((len(sets), len(strength)), dtype=bool)
-    done: list[int] = []
+    data = cache(lambda step: dual.arrays(futures.problem(step, rng)))
+    failed, last = np.zeros((len(sets), len(strength))), len(strength) - 1
+    cleared = np.zeros(failed.shape, dtype=bool)
+    within = (sets[:, None] <= sets).all(axis=2)
     for member in np.argsort(sets.sum(axis=1)):
-        doubtful = np.ones(len(strength), dtype=bool)
-        for earlier in done:  # more APs never hurt
-            if np.all(sets[earlier] <= sets[member]):
-                doubtful &= failed[earlier]
-        _screen(strength, margin, futures.present, sets[member], 0.24 * other, other, scenario.sensing, doubtful)
-        for step in np.flatnonzero(doubtful).tolist():
-            if step not in data:
-                data[step] = dual.arrays(futures.problem(step, rng))
-            failed[member, step] = dual.least_power(data[step], sets[member], np.inf)[0] != dual.OPTIMAL
-        done.append(member)
+        doubtful = ~cleared[within[:, member]].any(axis=0)  # more APs never hurt
+        _screen(strength, margin, futures.present, sets[member], _OWN_LEAK * other, other, scenario.sensing, doubtful)
+        cleared[member], steps = ~doubtful, np.flatnonzero(doubtful[:last]).tolist()
+        for step in steps[:_MOST_SOLVES] + [last] * bool(doubtful[last]):
+            cleared[member, step] = dual.least_power(data(step), sets[member], np.inf)[0] == dual.OPTIMAL
+            failed[member, step] = not cleared[member, step]
+        if len(steps) > _MOST_SOLVES:
+            failed[member, steps[_MOST_SOLVES:]] = failed[member, steps[:_MOST_SOLVES]].mean()
     return failed
 
 
 def luck(
     env: CellFreeISACEnv, count: int, rng: np.random.Generator, before: Problem, now: Problem, sets: Bools
 ) -> tuple[Floats, Floats]:
-    """For each of the sets (G, K), the price of an outage in the step after `before`: as expected, and in `now`."""
+    """For each of the sets (G, K), what it leaves to pay in the step after `before`: as expected, and in `now`.
+
+    That is the price of an outage, and in both figures the amplifiers' watts in `now`.
+    """
     assert isinstance(env.drops, Mobility)
-    distinct, source = np.unique(sets, axis=0, return_inverse=True)
+    first: dict[bytes, int] = {}
+    rows, source = np.unique([first.setdefault(each.tobytes(), n) for n, each in enumerate(sets)], return_inverse=True)
     futures = draw_futures(env.drops, env.scenario, rng, before, count).with_real(now)
     price_w = env.ceiling_w if env.rule.outage_price_w is None else env.rule.outage_price_w
-    failed_w = price_w * failures(futures, distinct, rng)[source]
-    return failed_w[:, :-1].mean(axis=1), failed_w[:, -1]
+    failed_w, data = price_w * failures(futures, sets[rows], rng), dual.arrays(now)
+    answers = [dual.least_power(data, each, np.inf) for each in sets[rows]]
+    radiated_w = env.scenario.amplifier_factor * np.array(
+        [w if status == dual.OPTIMAL else 0 for status, _, w, _ in answers]
+    )
+    return (failed_w[:, :-1].mean(axis=1) + radiated_w)[source], (failed_w[:, -1] + radiated_w)[source]
 
 
 @compiled

@@ -3,7 +3,7 @@ from dataclasses import replace
 import gymnasium
 import numpy as np
 import pytest
-from agents_helpers import EASY, MOBILE, by_hand, scored
+from agents_helpers import EASY, MOBILE, Counting, by_hand, scored
 from gymnasium.wrappers import FrameStackObservation, RepeatAction, TimeLimit, TransformReward
 
 from jpalb_agents import Entry, Task, evaluate
@@ -14,19 +14,6 @@ from jpalb_opt import draw_problem
 
 def run(policy, task=MOBILE, **options):
     return evaluate({"mine": policy}, [], task, **{"drops": 2, "workers": 1} | options)
-
-
-class Counting:
-    """Turns one more AP off at each step of an episode."""
-
-    def reset(self):
-        self.steps = 0
-
-    def __call__(self, observation):
-        self.steps += 1
-        return np.arange(8) >= self.steps
-
-    act = __call__
 
 
 @pytest.mark.parametrize(("policy", "workers"), [(Counting(), 1), (Counting(), 2), (Counting().act, 1)])

@@ -16,5 +16,5 @@ def test_names_stay_text(tmp_path):
 
 
 def test_results_show_their_tables_in_a_notebook():
-    results = evaluate({"<i>": lambda _: np.ones(8)}, [], TASK, drops=2, workers=1)
+    results = evaluate({"<i>": lambda _: np.ones(8)}, [], TASK, drops=4, workers=1)
     assert repr(results) == str(results) and "<td>&lt;i&gt;</td>" in results._repr_html_()
