@@ -15,7 +15,8 @@ from jpalb_opt.foundation.lanes import WIDTH, add, first, larger, largest, load,
 from jpalb_opt.model.problem import Problem
 
 OFF, ON, FREE = 0, 1, 2
-_ROUNDS = 12
+# With many users the iteration converges more slowly, and a solve costs as much as hundreds of rounds.
+_LEAST_ROUNDS, _ROUNDS_A_USER = 12, 4
 
 
 class Tables(NamedTuple):
@@ -93,7 +94,7 @@ def ruled_out(t: Tables, state: Ints, more: int, limit_w: float, prices: Floats,
     wanted = limit_w / budget_w - sensing
     if wanted <= 0:
         return True
-    for _ in range(_ROUNDS):
+    for _ in range(max(_LEAST_ROUNDS, _ROUNDS_A_USER * (users - 8))):
         summed = first(0)
         for j in range(0, width, WIDTH):
             summed += load(prices, row, j)
