@@ -66,7 +66,7 @@ def minimise(
 
     cutoff = min(cutoff, most_cost * (1 + 1e-6))
     status, primal, dual, iterations = UNCERTIFIED, np.inf, -np.inf, 0
-    blocks = 2 * users * aps + PRICE_WEIGHT * (users + aps + sensing)
+    weights = 4 * users * aps + PRICE_WEIGHT * (users + aps + sensing)
     for caution in (0.0, 1.0, 1e2, 1e4):  # a start far from the boundary is slower but safer
         start(size, links, dense, prices, caution)
         for _ in range(_MAX_ITERATIONS):
@@ -91,7 +91,7 @@ def minimise(
 
             forward, backward = min(forward, 1.0), min(backward, 1.0)
             remaining = abs(1 - backward + ((forward - backward) * along + forward * backward * cross) / gap)
-            centre = gap / blocks * min(max(remaining * np.sqrt(remaining), 1e-4), 1.0)
+            centre = gap / weights * min(max(remaining * np.sqrt(remaining), 1e-4), 1.0)
             newton.correct(size, links, dense, prices, centre)
             system.solve(size, prices, factor, right)
             forward, backward, _, _ = newton.expand(size, links, dense, prices, 1.0)

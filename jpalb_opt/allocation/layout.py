@@ -25,12 +25,12 @@ LINK_COLUMNS = 25 * WIDTH
 # Rows of `prices`. T and T_STEP use the places of t; BORDER, the entries (t_j, λ_j) of the Newton matrix, too.
 REAL, GOAL, Z, SLACK, T = range(5)
 Z_STEP, SLACK_STEP, T_STEP, PREDICTED, SLACK_AIM = range(5, 10)
-DIAGONAL, BORDER, INV_PIVOT, USED = range(10, 14)
-PRICE_ROWS = 14
+DIAGONAL, BORDER, INV_PIVOT, LOAD, USED = range(10, 15)
+PRICE_ROWS = 15
 
 MU, T_AT = WIDTH - 1, WIDTH
 
-# On the central path, a price times its slack is this many times what X S is. Links outnumber prices by far.
+# On the central path, a price times its slack is this many times σ. Links outnumber prices by far.
 PRICE_WEIGHT = 3.0
 
 

@@ -16,6 +16,7 @@ from jpalb_opt.allocation.layout import (
     INV_D,
     INV_DET_X,
     INV_W_LEFT,
+    LOAD,
     MARGIN,
     MU,
     OWN,
@@ -74,7 +75,7 @@ def linearise(size: Size, links: Floats, prices: Floats, matrix: Floats) -> tupl
         t_at, at, real = T_AT + g * WIDTH, lambda_at + g * WIDTH, first(users - g * WIDTH)
         t, lam = load(prices, T, t_at), load(prices, Z, at)
         inv_t = 1 / t
-        t_t = t_lambda = lambda_lambda = mu_t = mu_lambda = first(0)
+        t_t = t_lambda = lambda_lambda = mu_t = mu_lambda = loads = first(0)
         for a in range(g * aps, (g + 1) * aps):
             p, x, d, w = load(links, a, P), load(links, a, X), load(links, a, D), load(links, a, W)
             b, own, s = load(links, a, SIGNAL), load(links, a, OWN), load(links, a, MARGIN)
@@ -95,6 +96,7 @@ def linearise(size: Size, links: Floats, prices: Floats, matrix: Floats) -> tupl
             store(links, a, INV_DET_X, inv_t / (p_left + (1 - real)))
             primal += p * load(links, a, COST)
             gap += real * (p_left * d + t * (w_left + d * (r - q) * (r - q)))
+            loads += b * b * inv_d
             p_by_lambda = p_by_d * own + p_by_e * b
             t_t -= w_left * inv_t
             t_lambda += r * q * own + (r + q) * b
@@ -102,6 +104,7 @@ def linearise(size: Size, links: Floats, prices: Floats, matrix: Floats) -> tupl
             mu_t -= r * q * s
             mu_lambda -= p_by_lambda * s
             mu_mu += p_by_d * s * s
+        store(prices, LOAD, at, loads + (1 - real))
         store(prices, DIAGONAL, t_at, t_t)
         store(prices, BORDER, t_at, real + t_lambda)
         add(prices, DIAGONAL, at, lambda_lambda)
@@ -113,7 +116,7 @@ def linearise(size: Size, links: Floats, prices: Floats, matrix: Floats) -> tupl
 
 @kernel
 def correct(size: Size, links: Floats, dense: Floats, prices: Floats, centre: float) -> None:
-    """Aim each block at `centre` S⁻¹ - sym(ΔX ΔS S⁻¹). Write the corrector's right-hand side."""
+    """Aim each block at its weight × `centre` S⁻¹ - sym(ΔX ΔS S⁻¹). Write the corrector's right-hand side."""
     users, groups, aps, lambda_at, _ = size
     for v in range(0, prices.shape[1], WIDTH):
         z, z_step = load(prices, Z, v), load(prices, Z_STEP, v)
@@ -124,13 +127,13 @@ def correct(size: Size, links: Floats, dense: Floats, prices: Floats, centre: fl
     for g in range(groups):
         t_at, at = T_AT + g * WIDTH, lambda_at + g * WIDTH
         lam, lambda_step, dt = load(prices, Z, at), load(prices, PREDICTED, at), load(prices, T_STEP, t_at)
-        wanted = centre * first(users - g * WIDTH)
+        even, by_share = centre * first(users - g * WIDTH), centre * aps / load(prices, LOAD, at)
         for_t = for_lambda = first(0)
         for a in range(g * aps, (g + 1) * aps):
             b, inv_d, inv_w_left = load(links, a, SIGNAL), load(links, a, INV_D), load(links, a, INV_W_LEFT)
             dp, dx = load(links, a, P_STEP), load(links, a, X_STEP)
             dd, de, dw = load(links, a, D_STEP), lambda_step * b, load(links, a, W_STEP)
-            q = -lam * b * inv_d
+            q, wanted = -lam * b * inv_d, even + by_share * b * b * inv_d
             m11, m21 = wanted - dp * dd - dx * de, -(dx * dd + dt * de)
             upper = (m11 * q - dp * de - dx * dw) * inv_w_left
             t_aim = (m21 * q + wanted - dx * de - dt * dw) * inv_w_left

@@ -54,7 +54,7 @@ def test_the_shared_form_is_found_in_any_arrays_that_have_it_and_only_there():
 
 
 def test_the_iterations_grow_slowly_with_the_aps():
-    for aps, most in ((32, 22), (512, 36)):
+    for aps, most in ((32, 18), (512, 22)):
         problem = draw_problem(Scenario(num_aps=aps, num_users=16), 1)
         status, *_, iterations = minimise(dual.arrays(problem), all_on(problem))
         assert status == dual.OPTIMAL and iterations <= most
