@@ -9,7 +9,7 @@ from jpalb_opt.allocation import dual
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 from jpalb_opt.model.problem import Problem
 
-# Sampled precoders leave a trace of signal on a link that has no gain.
+# The dual solver takes any fainter signal for this one, so it counts as none.
 _NO_SIGNAL = 1e-30
 
 

@@ -19,6 +19,8 @@ _EASED = 3e-6
 _USUAL_LOAD = 0.1
 _TOP_UPS = 50
 _TOLERANCE = 1e-10
+# The error in the cost grows with the largest scaled power.
+_MOST_UNITS = 1e3
 
 
 class _Attempt(NamedTuple):
@@ -50,14 +52,10 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     Clarabel's word that a set is infeasible is not taken: a shortfall, from a program that always has a
     solution, must confirm it.
     """
-    loads = guessed_loads(problem, active, problem.scenario.sensing)
-    for _ in range(2):
-        power_w = _least_power(problem, active, _Attempt(loads, _TOLERANCE, {}), 0.0)
-        if power_w is None:
-            break
-        if meets_constraints(problem, power_w):
-            return power_w, 0.0, 0.0
-        loads = power_w.sum(axis=0)[active] / problem.scenario.max_power_w  # an inexact answer is a better guess
+    first = _Attempt(guessed_loads(problem, active, problem.scenario.sensing), _TOLERANCE, {})
+    power_w = _audited(problem, active, first, 0.0)
+    if power_w is not None:
+        return power_w, 0.0, 0.0
     rate = _rate_shortfall(problem, active)
     sensing = _sensing_shortfall(problem, active, serving=rate == 0)
     if rate > 0 or sensing > 0:
@@ -65,8 +63,8 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     load = min(_needed(problem, active, problem.scenario.sensing) * 5, _USUAL_LOAD)
     for eased in (0.0, _EASED):
         for attempt in _attempts(load):
-            power_w = _least_power(problem, active, attempt, eased)
-            if power_w is not None and meets_constraints(problem, power_w):
+            power_w = _audited(problem, active, attempt, eased)
+            if power_w is not None:
                 return power_w, 0.0, 0.0
     raise SolveError("Clarabel found no powers that pass the audit, though the set of APs is feasible")
 
@@ -78,7 +76,17 @@ def _run(
     return programs.solve(builder, *size, data, attempt.tolerance, **attempt.options)
 
 
-def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: float) -> Floats | None:
+def _audited(problem: Problem, active: Bools, attempt: _Attempt, eased: float) -> Floats | None:
+    """An answer that fails the audit, or lies far from the guess, is the guess for one more solve."""
+    power_w, near_guess = _least_power(problem, active, attempt, eased)
+    if power_w is None or (near_guess and meets_constraints(problem, power_w)):
+        return power_w
+    loads = power_w.sum(axis=0)[active] / problem.scenario.max_power_w
+    better_w, _ = _least_power(problem, active, attempt._replace(load=loads), eased)
+    return better_w if better_w is not None and meets_constraints(problem, better_w) else None
+
+
+def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: float) -> tuple[Floats | None, bool]:
     data = scaled(problem, active, attempt.load, eased)
     unit_w = data["unit"] * problem.scenario.max_power_w
     # The solver's gap is absolute for values under 1, so the cost is in units of a low guess.
@@ -88,10 +96,10 @@ def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: floa
         data["margin"] = margin[:, active].ravel() * unit_w
     status, _, in_units = _run(programs.least_power, problem, active, data, attempt)
     if status != clarabel.SOLVED:
-        return None
+        return None, False
     power_w = np.zeros(problem.signal.shape)
     power_w[:, active] = in_units * unit_w.reshape(in_units.shape)
-    return _topped_up(problem, power_w)
+    return _topped_up(problem, power_w), bool(in_units.max() < _MOST_UNITS)
 
 
 def _topped_up(problem: Problem, power_w: Floats) -> Floats:

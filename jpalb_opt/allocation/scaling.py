@@ -43,11 +43,13 @@ def guessed_loads(problem: Problem, active: Bools, sensing: bool) -> Floats:
     leak = problem.interference[:, :, active].max(axis=1) * budget_w
     price = np.ones(leak.shape[1])  # of a watt, with the watts that it makes the users need
     for _ in range(_ROUNDS):
-        price = 1 + 1 / (strength / price).sum(axis=1) @ leak
+        harm = leak / (strength / price).sum(axis=1, keepdims=True)
+        price = 1 + harm.sum(axis=0)
     loads = lighting = np.zeros_like(price)
     if sensing:
         margin = np.maximum(problem.sensing_margin[:, active].max(axis=0) * budget_w, _TINY)
-        order = np.argsort(price / margin)
+        # The target is lit by the beam of the user who would be harmed most, and who then gains by it.
+        order = np.argsort((1 + np.sort(harm, axis=0)[:-1].sum(axis=0)) / margin)
         missing = 1 - np.cumsum(margin[order]) + margin[order]
         lighting[order] = np.clip(missing / margin[order], 0, 1)
     share = strength / price**2 / (strength / price).sum(axis=1, keepdims=True) ** 2
