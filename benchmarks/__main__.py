@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import itertools
 import os
 import platform
 
@@ -9,13 +10,13 @@ from benchmarks.measure import in_fresh_process
 from jpalb_agents.evaluation.tables import Table
 from jpalb_agents.evaluation.writers import plain
 
-TIMED = ("solvers", "methods", "environments", "training", "delivery")
+TIMED = ("solvers", "methods", "environments", "first_use", "training", "delivery")
 LONG = ("coverage", "agreement", "sampling", "soak")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first five")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first six")
     names = parser.parse_args().names or TIMED
     for name in set(names) - {*TIMED, *LONG}:
         parser.error(f"no benchmark is called {name}")
@@ -23,8 +24,11 @@ def main() -> None:
     for name in names:
         module = importlib.import_module(f"benchmarks.{name}")
         rows, _ = in_fresh_process(module.run)
-        cells = [[f"{value:.3g}" if isinstance(value, float) else str(value) for value in row.values()] for row in rows]
-        print(plain([Table(module.__doc__.splitlines()[0], list(rows[0]), cells)], []), flush=True)
+        for headings, alike in itertools.groupby(rows, key=list):
+            cells = [
+                [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row.values()] for row in alike
+            ]
+            print(plain([Table(module.__doc__.splitlines()[0], headings, cells)], []), flush=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from jpalb_opt.foundation.arrays import Bools
 SETS = {"model": 10_000, "sparse": 500, "flat": 500, "large": 12}
 
 
-def random_case(seed: int, kind: str = "model") -> tuple[Problem, Bools]:
+def random_case(seed: int, kind: str = "model", near_edge: bool = True) -> tuple[Problem, Bools]:
     """A random scenario and set. Every fourth has one requirement within 1e-5 to 1e-2 of its limit."""
     rng = np.random.default_rng(seed)
     users, aps = int(rng.choice([1, 3, 5, 8, 8, 8])), int(rng.choice([8, 16, 32, 32]))
@@ -31,7 +31,7 @@ def random_case(seed: int, kind: str = "model") -> tuple[Problem, Bools]:
     )
     problem = {"sparse": sparse_problem, "flat": flat_problem}.get(kind, draw_problem)(scenario, seed)
     active = rng.permutation(aps) <= rng.integers(0 if kind == "model" else aps // 3, aps)
-    if seed % 4 == 0:
+    if near_edge and seed % 4 == 0:
         offset = rng.choice([-1, 1]) * 10 ** rng.uniform(-5, -2)
         problem = _near_edge(problem, active, "echo" if seed % 8 and scenario.sensing else "signal", offset)
     return problem, active
@@ -73,11 +73,21 @@ def compare(seed: int, kind: str = "model") -> dict[str, float]:
     }
 
 
+def by_size(kind: str) -> list[int]:
+    """The seeds, in an order that lets CVXPY reuse its programs."""
+
+    def size(seed: int) -> tuple[int, int]:
+        problem, active = random_case(seed, kind, near_edge=False)
+        return problem.scenario.num_users, int(active.sum())
+
+    return sorted(range(SETS[kind]), key=size)
+
+
 def run() -> Rows:
     """For each kind of network, counts and the largest differences."""
     rows: Rows = []
     for kind, sets in SETS.items():
-        cases = [compare(seed, kind) for seed in range(sets)]
+        cases = [compare(seed, kind) for seed in by_size(kind)]
         row: dict[str, object] = {"Networks": kind, "sets": sets}
         for name, first in cases[0].items():
             values = [case[name] for case in cases]

@@ -4,34 +4,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.measure import Rows, timed
-from jpalb_opt import Scenario, allocate, draw_problem, select_aps
+from benchmarks.measure import Rows
+from jpalb_opt import Scenario, draw_problem, select_aps
 
 _DROPS = 30
+_SAMPLES = {"uncorrelated": (128, 512, 4096), "local-scattering": (512,)}
 
 
-def run() -> Rows:
+def _errors(fading: str, drops: int = _DROPS) -> Rows:
     rows: Rows = []
-    fine = Scenario(precoder="rzf", fading_samples=16_384)
-    truths = [draw_problem(fine, seed) for seed in range(_DROPS)]
-    best = [select_aps(truth, "local-search", solver="dual") for truth in truths]
-    for samples in (128, 512, 4096):
+    fine = Scenario(precoder="rzf", fading=fading, fading_samples=16_384)
+    best = [select_aps(draw_problem(fine, seed), "local-search", solver="dual") for seed in range(drops)]
+    for samples in _SAMPLES[fading]:
         figures = []
-        for seed, (truth, reference) in enumerate(zip(truths, best, strict=True)):
-            problem, seconds = timed(draw_problem, replace(fine, fading_samples=samples), seed)
+        for seed, reference in enumerate(best):
+            problem, truth = draw_problem(replace(fine, fading_samples=samples), seed), reference.problem
             result = select_aps(problem, "local-search", solver="dual")
             if reference.feasible and result.feasible:
                 short_db = 10 * np.log10(np.max(fine.sinr_thresholds / truth.user_sinr(result.power_w)))
-                solve_s = timed(allocate, problem, np.arange(32) % 2)[1]
-                figures.append((result.total_power_w / reference.total_power_w - 1, short_db, seconds / solve_s))
-        error, short_db, solves = np.array(figures).T
+                signal = np.abs(problem.signal / truth.signal - 1).mean()
+                leak = np.abs(problem.interference / truth.interference - 1).mean()
+                figures.append((signal, leak, result.total_power_w / reference.total_power_w - 1, short_db))
+        signal, leak, power, short_db = np.array(figures).T
         rows.append(
             {
+                "Fading": fading,
                 "Samples": samples,
-                "Mean error in power": f"{error.mean():+.2%}",
+                "Mean error in b": f"{signal.mean():.2%}",
+                "In c": f"{leak.mean():.2%}",
+                "In total power": f"{power.mean():+.2%}",
                 "Worst user's SINR short, mean (dB)": f"{short_db.mean():.2f}",
                 "Largest (dB)": f"{short_db.max():.2f}",
-                "A draw, in CVXPY solves of 16 APs": f"{np.median(solves):.1f}",
             }
         )
     return rows
+
+
+def run() -> Rows:
+    return [row for fading in _SAMPLES for row in _errors(fading)]

@@ -36,8 +36,8 @@ def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settin
     check_choice("solver", solver, SOLVERS)
     choose = _chooser(check_choice("method", method, METHODS))
     known = list(inspect.signature(choose).parameters)[1:]
-    for name in settings.keys() - known:
-        raise ValueError(f"method {method!r} has no setting {name!r}{suggestion(name, known)}")
+    if unknown := sorted(settings.keys() - known):
+        raise ValueError(f"method {method!r} has no setting {unknown[0]!r}{suggestion(unknown[0], known)}")
     active, details = choose(problem, **settings)
     return Selection(**vars(allocate(problem, active, solver)), method=method, **details)
 
