@@ -37,7 +37,7 @@ def part(function: Callable[..., Any], **options: Any) -> Any:
     return register_jitable(_nrt=False, **_OPTIONS, **options)(function)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):
     """Numba's cache watches only the function's own file. This one also watches all that the function reaches.
 
     A file that cannot be read or written costs a compilation and nothing else.
@@ -70,7 +70,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return fingerprint(self._owner, signature, codegen.magic_tuple(), numba.__version__)
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _Notice(event.Listener):
     """Says once that one of `functions` is being compiled."""
 
     def __init__(self) -> None:
@@ -87,7 +87,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
-class _Stopwatch(event.Listener):  # type: ignore[misc]
+class _Stopwatch(event.Listener):
     """Runs while any thread holds Numba's compiler lock, which covers compiling and loading."""
 
     def __init__(self) -> None:
