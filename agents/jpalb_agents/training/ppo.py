@@ -15,6 +15,8 @@ from torch import Tensor, nn
 from jpalb_agents.agent.settings import TrainSettings
 
 _LAST_LEARNING_RATE = 0.02
+# Adam's first steps are all of full size, which can wreck trained weights. So the rate rises over this share of a run.
+_WARM_UP = 0.04
 
 
 def _centred(values: Any, group_size: int) -> Any:
@@ -94,14 +96,20 @@ class GroupBuffer(RolloutBuffer):
             yield self._get_samples(order[first : first + step])
 
 
-def build_ppo(envs: VecEnv, network: nn.Module, size: tuple[int, int], settings: TrainSettings, start: int = 0) -> PPO:
+def build_ppo(
+    envs: VecEnv, network: nn.Module, size: tuple[int, int], settings: TrainSettings, start: int = 0, fresh: bool = True
+) -> PPO:
     """PPO that trains `network` in place. It draws from a generator of its own, so runs may share a process."""
     shared = {"group_size": settings.group_size, "rng": np.random.default_rng([settings.seed, start, 2**32])}
-    rate = settings.learning_rate
+    falling = LinearSchedule(settings.learning_rate, settings.learning_rate * _LAST_LEARNING_RATE, 1.0)
+
+    def rate(left: float) -> float:
+        return falling(left) * (1 if fresh else min((1 - left) / _WARM_UP, 1))
+
     return PPO(
         OnOffPolicy,
         envs,
-        learning_rate=LinearSchedule(rate, rate * _LAST_LEARNING_RATE, 1.0),
+        learning_rate=rate,
         n_steps=settings.rollout_steps,
         batch_size=min(settings.batch_drops, settings.groups * settings.rollout_steps) * settings.group_size,
         n_epochs=settings.epochs,
@@ -111,7 +119,7 @@ def build_ppo(envs: VecEnv, network: nn.Module, size: tuple[int, int], settings:
         vf_coef=0.5 if settings.discount or settings.group_size == 1 else 0.0,
         # Scaling each minibatch by its own spread would make light of those that hold an outage.
         normalize_advantage=not settings.futures,
-        max_grad_norm=10.0 if settings.futures else 0.5,
+        max_grad_norm=1.0 if settings.futures else 0.5,
         policy_kwargs={"network": network, "size": size, **shared},
         rollout_buffer_class=GroupBuffer,
         rollout_buffer_kwargs=shared,
