@@ -7,19 +7,17 @@ from jpalb_agents.agent.task import Task
 from jpalb_opt.foundation.settings import setting, validate
 
 _FOR_WAKING: dict[str, Any] = {
-    "timesteps": 80_000,
-    "groups": 32,
-    "rollout_steps": 4,
-    "batch_drops": 16,
-    "discount": 0.85,
-    "gae_lambda": 0.7,
+    "timesteps": 300_000,
     "cost_exponent": 1.0,
-    "entropy_weight": 0.05,
+    "entropy_weight": 0.02,
     "learning_rate": 6e-4,
     "validation_drops": 768,
     "reference_drops": 96,
-    "validations": 8,
+    "validations": 4,
 }
+# Where futures price the next step at once and nothing waits longer, one step is enough. Otherwise the critic is needed.
+_ONE_STEP = {"group_size": 32, "epochs": 2, "discount": 0.95}
+_SEVERAL_STEPS = {"groups": 16, "group_size": 16, "discount": 0.85, "timesteps": 100_000}
 _FUTURES = 64
 
 
@@ -67,9 +65,10 @@ class TrainSettings:
         """The settings that suit a task, with `changes`. Where waking takes time, they look ahead."""
         if not task.outlook:
             return cls(**changes)
-        values = _FOR_WAKING | changes
-        averaged = can_sample_futures(task) and values["cost_exponent"] == 1 and values["discount"] > 0
-        return cls(**{"futures": _FUTURES * averaged} | values)
+        averaged = can_sample_futures(task) and changes.get("cost_exponent", 1) == 1 and changes.get("discount") != 0
+        futures, delay = changes.get("futures", _FUTURES * averaged), task.dynamics()["wake_delay_steps"]
+        horizon = _ONE_STEP if futures and delay <= 1 else _SEVERAL_STEPS | {"rollout_steps": min(delay + 2, 32)}
+        return cls(**_FOR_WAKING | horizon | {"futures": futures} | changes)
 
 
 def can_sample_futures(task: Task) -> bool:

@@ -25,7 +25,7 @@ _LAST_ENTROPY_WEIGHT = 0.1
 # then cheap at first, and their noise does not drown the small differences between feasible sets.
 _EXPONENT_RISE = 2.0
 # With futures the cost stays linear. For the same reason, a reward is held within this reach of its group's median.
-_FIRST_REACH, _LAST_REACH = 0.6, 6.0
+_FIRST_REACH, _LAST_REACH = 1.2, 8.0
 
 
 @dataclass

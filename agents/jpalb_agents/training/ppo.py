@@ -33,10 +33,12 @@ class OnOffPolicy(ActorCriticPolicy):
         network: nn.Module,
         size: tuple[int, int],
         group_size: int,
+        bootstraps: bool,
         rng: np.random.Generator,
         **kwargs: Any,
     ) -> None:
         self._parts, self._group_size, self._rng = (network, size), group_size, rng
+        self._bootstraps = bootstraps
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -45,10 +47,10 @@ class OnOffPolicy(ActorCriticPolicy):
 
     def _heads(self, observations: Any) -> tuple[Any, Tensor]:
         rows = observations.numpy()
+        changed = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
         first: dict[bytes, int] = {}
-        distinct, source = np.unique(
-            [first.setdefault(row.tobytes(), n) for n, row in enumerate(rows)], return_inverse=True
-        )
+        earliest = [first.setdefault(rows[n].tobytes(), n) for n in np.flatnonzero(changed).tolist()]
+        distinct, source = np.unique(np.array(earliest)[changed.cumsum() - 1], return_inverse=True)
         logits, values = self.network(torch.from_numpy(rows[distinct]), *self._parts[1])
         return torch.distributions.Bernoulli(logits=logits[source], validate_args=False), values[source, None]
 
@@ -66,8 +68,8 @@ class OnOffPolicy(ActorCriticPolicy):
         return values, distribution.log_prob(actions.float()).sum(1), distribution.entropy().sum(1)
 
     def predict_values(self, obs: Any) -> Tensor:
-        """Values."""
-        return self._heads(obs)[1]
+        """The values of what follows a rollout or an episode."""
+        return self._heads(obs)[1] if self._bootstraps else torch.zeros(len(obs), 1)
 
 
 class GroupBuffer(RolloutBuffer):
@@ -101,6 +103,8 @@ def build_ppo(
 ) -> PPO:
     """PPO that trains `network` in place. It draws from a generator of its own, so runs may share a process."""
     shared = {"group_size": settings.group_size, "rng": np.random.default_rng([settings.seed, start, 2**32])}
+    # Members that start every step in one state show the critic no difference to learn.
+    bootstraps = settings.discount > 0 and not (settings.futures and settings.rollout_steps == 1)
     falling = LinearSchedule(settings.learning_rate, settings.learning_rate * _LAST_LEARNING_RATE, 1.0)
 
     def rate(left: float) -> float:
@@ -116,11 +120,11 @@ def build_ppo(
         gamma=settings.discount,
         gae_lambda=settings.gae_lambda,
         ent_coef=settings.entropy_weight,
-        vf_coef=0.5 if settings.discount or settings.group_size == 1 else 0.0,
+        vf_coef=0.5 if bootstraps or settings.group_size == 1 else 0.0,
         # Scaling each minibatch by its own spread would make light of those that hold an outage.
         normalize_advantage=not settings.futures,
         max_grad_norm=1.0 if settings.futures else 0.5,
-        policy_kwargs={"network": network, "size": size, **shared},
+        policy_kwargs={"network": network, "size": size, "bootstraps": bootstraps, **shared},
         rollout_buffer_class=GroupBuffer,
         rollout_buffer_kwargs=shared,
         device="cpu",

@@ -145,6 +145,7 @@ def _run(
         warnings.warn(f"{folder} already has {progress.timesteps} steps; raise --timesteps to go on", stacklevel=3)
         return
     progress.starts += 1
+    fresh = notes["init"] is None
     if latest.exists() and best.exists():  # it is written first, so after a crash it may be the newer one
         progress.best_score = saved.read_progress(best)["best_score"]
     functions = [each for each in callbacks if not isinstance(each, BaseCallback)]
@@ -156,16 +157,14 @@ def _run(
     with progress_bar("training", settings.timesteps, progress.timesteps) as report:
         saved.write_run(folder, task, settings, notes)
         with contextlib.closing(GroupVecEnv(task.split()[0], settings, workers, progress.starts)) as envs:
-            model = build_ppo(envs, network, padded_size(task, settings), settings, progress.starts)
+            model = build_ppo(envs, network, padded_size(task, settings), settings, progress.starts, fresh)
             model.set_logger(Logger(None, []))
             if latest.exists():
                 saved.read_checkpoint(latest, network, model.policy.optimizer)
             else:
                 progress.references = validator.references()
             model.num_timesteps = progress.timesteps
-            monitor = Monitor(
-                folder, network, settings, envs, validator, progress, report, listener, notes["init"] is None
-            )
+            monitor = Monitor(folder, network, settings, envs, validator, progress, report, listener, fresh)
             described = json.dumps(setting_values(settings) | task.describe(), indent=2)
             monitor.board.note("agent", "settings", f"```\n{described}\n```")
             left = settings.timesteps - progress.timesteps
