@@ -11,7 +11,7 @@ from jpalb_agents.evaluation.tables import Table
 from jpalb_agents.evaluation.writers import plain
 
 TIMED = ("solvers", "methods", "environments", "first_use", "training", "delivery")
-LONG = ("coverage", "agreement", "sampling", "soak")
+LONG = ("tuning", "coverage", "agreement", "sampling", "soak")
 
 
 def main() -> None:

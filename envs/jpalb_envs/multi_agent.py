@@ -16,8 +16,8 @@ def local_observations(flat: Singles, users: int, aps: int) -> Singles:
     parts = observation.split(flat, users, aps)
     own, shared = [parts.links.reshape(-1, aps), parts.aps], [parts.users.ravel(), parts.costs]
     if len(flat) > observation.size(users, aps):
-        waiting, clock, survey = observation.split_outlook(flat, users, aps)
-        own, shared = [*own, waiting[None], survey], [*shared, clock]
+        waiting, trend, clock, survey = observation.split_outlook(flat, users, aps)
+        own, shared = [*own, waiting[None], trend[None], survey], [*shared, clock]
     return np.hstack([np.vstack(own).T, np.tile(np.concatenate(shared), (aps, 1))])
 
 
@@ -33,7 +33,8 @@ class ApEnv(ParallelEnv[str, Singles, int]):
         self.render_mode, self.state_space = self.env.render_mode, self.env.observation_space
         scenario = self.env.get_wrapper_attr("scenario")
         self._size = scenario.num_users, scenario.num_aps
-        self.possible_agents, self.agents = [f"ap_{ap}" for ap in range(scenario.num_aps)], []
+        self.possible_agents = [f"ap_{ap}" for ap in range(scenario.num_aps)]
+        self.agents: list[str] = []
         self._state = np.zeros(self.state_space.shape or (), dtype=np.float32)
         shape = local_observations(self._state, *self._size).shape[1:]
         self.observation_spaces = {agent: spaces.Box(-1, 1, shape, np.float32) for agent in self.possible_agents}

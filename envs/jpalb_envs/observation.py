@@ -39,13 +39,14 @@ class Outlook(NamedTuple):
     """Views of what the waking environment's observation adds."""
 
     waiting: Any  # (..., K): the share of the delay that each AP has yet to wait
+    trend: Any  # (..., K): the natural log of the factor by which each AP's echo changed over the last step
     clock: Any  # (..., 2): sine and cosine of the time of day
     survey: Any  # (..., SURVEY_SPOTS, K): the signal that a newcomer could expect, on a grid of spots
 
 
 def size(users: int, aps: int, outlook: bool = False) -> int:
     """The length of an observation, with or without the waking environment's additions."""
-    return 3 * users * aps + 3 * aps + 2 * users + 3 + outlook * ((1 + SURVEY_SPOTS) * aps + 2)
+    return 3 * users * aps + 3 * aps + 2 * users + 3 + outlook * ((2 + SURVEY_SPOTS) * aps + 2)
 
 
 def split(flat: Any, users: int, aps: int) -> Parts:
@@ -69,8 +70,8 @@ def crop(flat: Singles, room: Sequence[int], kept: Sequence[int]) -> Singles:
 def split_outlook(flat: Any, users: int, aps: int) -> Outlook:
     """The parts that follow those of `split` in the waking environment."""
     added = flat[..., size(users, aps) :]
-    survey = added[..., aps + 2 :].reshape(*flat.shape[:-1], SURVEY_SPOTS, aps)
-    return Outlook(added[..., :aps], added[..., aps : aps + 2], survey)
+    survey = added[..., 2 * aps + 2 :].reshape(*flat.shape[:-1], SURVEY_SPOTS, aps)
+    return Outlook(added[..., :aps], added[..., aps : 2 * aps], added[..., 2 * aps : 2 * aps + 2], survey)
 
 
 def encode(
@@ -96,6 +97,8 @@ def encode(
         outlook.survey.fill(-1)
         if isinstance(network, MovingNetwork):
             outlook.clock[:] = math.sin(math.tau * network.time_of_day), math.cos(math.tau * network.time_of_day)
+            change = (network.echo_gain.sum(axis=0) + 1e-300) / (network.last_echo_gain.sum(axis=0) + 1e-300)
+            outlook.trend[: scenario.num_aps] = np.log(change).clip(-1, 1)
             scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.sinr_thresholds.mean())
             signal_db = 10 * np.log10(network.survey_gain * scale + 1e-30) - encoder.SIGNAL_CENTRE_DB
             outlook.survey[:, : scenario.num_aps] = np.clip(signal_db / encoder.SIGNAL_SPAN_DB, -1, 1)
@@ -115,15 +118,15 @@ class LinkObservation:
 
 
 class WakingObservation:
-    """The default observation, and then how far each AP is from serving, the time of day and the site's survey."""
+    """The default observation, and then the parts of an Outlook."""
 
     def space(self, scenario: Scenario) -> spaces.Space[Any]:
-        """A Box of 3 U K + 20 K + 2 U + 5 entries."""
+        """A Box of 3 U K + 21 K + 2 U + 5 entries."""
         return spaces.Box(-1, 1, (size(scenario.num_users, scenario.num_aps, outlook=True),), np.float32)
 
     def __call__(
         self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float, waiting: Floats | None = None
     ) -> Any:
         """One observation. Without `waiting`, every AP that is not awake has the whole delay ahead of it."""
-        waiting = 1.0 - awake if waiting is None else waiting
+        waiting = np.where(awake, 0.0, 1.0) if waiting is None else waiting
         return encode(problem, awake, wake_cost_w, scenario.num_users, scenario.num_aps, waiting)

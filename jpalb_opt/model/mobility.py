@@ -34,6 +34,7 @@ class MovingNetwork(Network):
     time_of_day: float  # in [0, 1)
     expected_share: float  # of the slots that are taken, where users come and go at random
     survey_gain: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
+    last_echo_gain: Floats  # (R, K): that of the step before
     present: Bools
     slots_m: Floats
     links: Floats  # what propagation.draw_links drew for each slot, blended from step to step
@@ -129,6 +130,7 @@ class Mobility:
             time_of_day=0.0,
             expected_share=share,
             survey_gain=terrain.typical_gain(spots_m),
+            last_echo_gain=first.echo_gain,
             present=present,
             slots_m=first.users_m,
             links=propagation.draw_links(scenario, rng),
@@ -152,6 +154,7 @@ class Mobility:
             state,
             step=state.step + 1,
             time_of_day=(state.step + 1) % self.day_steps / self.day_steps,
+            last_echo_gain=state.echo_gain,
             layout=layout,
             slots_m=slots,
             headings=headings,

@@ -35,7 +35,7 @@ def test_the_observation_holds_the_clock_and_a_survey_that_no_seed_changes():
     for seed in (0, 1):
         env.reset(seed=seed)
         for step in range(1, 10):
-            _, clock, survey = observation.split_outlook(env.step(np.ones(8))[0], 3, 8)
+            _, _, clock, survey = observation.split_outlook(env.step(np.ones(8))[0], 3, 8)
             assert clock == pytest.approx([np.sin(step * np.pi / 4), np.cos(step * np.pi / 4)], abs=1e-6)
             surveys.add(survey.round(5).tobytes())
     distance_m = np.linalg.norm([20 - 10, 20 - 30, 8.5])
@@ -54,3 +54,11 @@ def test_the_picture_shows_waking_aps_and_outages():
         frames.append(env.render())
     assert [count(frame, (0xFD, 0xE7, 0xE9)) > 10**5 for frame in frames] == [False, True, True]
     assert [count(frame, (0xF0, 0xE4, 0x42)) > 0 for frame in frames] == [False, False, True]
+
+
+def test_the_trend_is_that_of_the_step_just_past():
+    env = make(WAKING_ID)
+    assert not observation.split_outlook(env.reset(seed=0)[0], 3, 8).trend.any()
+    before = env.unwrapped.problem.echo[0]
+    trend = observation.split_outlook(env.step(np.ones(8))[0], 3, 8).trend
+    assert trend.any() and trend == pytest.approx(np.log(env.unwrapped.problem.echo[0] / before).clip(-1, 1), abs=1e-6)

@@ -92,7 +92,7 @@ class Agent:
         if not self._outlook:
             return None
         if waiting is None:
-            return 1.0 - on_off(awake, aps) if self._delayed and awake is not None else np.zeros(aps)
+            return np.where(on_off(awake, aps), 0.0, 1.0) if self._delayed and awake is not None else np.zeros(aps)
         shares = real_array("waiting", waiting)
         if shares.shape != (aps,) or shares.max() > 1:
             raise ValueError(f"waiting must hold a share between 0 and 1 for each of {aps} APs")

@@ -15,7 +15,7 @@ from jpalb_opt.foundation.arrays import Bools, Singles
 
 _ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
-_LATE_STAGES = 4
+_LATE_STAGES, _AHEAD_FEATURES = 4, 11
 # Weights taken over from another task are too sure of themselves to try much in the waking environment.
 _SOFTENING = 0.3
 _NEPERS_PER_DB = math.log(10) / 10
@@ -26,7 +26,8 @@ class Ahead(NamedTuple):
 
     survey: Singles  # (B, spots, K): b² Pmax / γ of a newcomer
     awake: Singles  # (B, K)
-    aps: Singles  # (B, K, 10)
+    growth: Singles  # (B, K): the factor by which each echo changed in the last step
+    aps: Singles  # (B, K, 11)
 
 
 class Inputs(NamedTuple):
@@ -70,16 +71,17 @@ def _useful(parts: observation.Parts) -> Bools:
 
 
 def _decode_ahead(flat: Singles, parts: observation.Parts, users: int, aps: int) -> Ahead:
-    waiting, clock, survey = observation.split_outlook(flat, users, aps)
+    waiting, trend, clock, survey = observation.split_outlook(flat, users, aps)
     (sine, cosine), taken = clock.T, parts.users[:, 0].sum(axis=1) / users
-    described = np.empty((len(flat), aps, 10), dtype=np.float32)
+    described = np.empty((len(flat), aps, _AHEAD_FEATURES), dtype=np.float32)
     described[..., 0], described[..., 1] = waiting, parts.aps[:, 2]
     described[..., 2], described[..., 3] = survey.sum(axis=1) * (10 / survey.shape[1]), survey.min(axis=1) * 6
-    described[..., 4:] = np.array([sine, cosine, 2 * sine * cosine, 1 - 2 * sine**2, 3 * taken - 2, taken // 1]).T[
+    described[..., 4] = 3 * trend
+    described[..., 5:] = np.array([sine, cosine, 2 * sine * cosine, 1 - 2 * sine**2, 3 * taken - 2, taken // 1]).T[
         :, None
     ]
     strength = np.exp((survey * encoder.SIGNAL_SPAN_DB + encoder.SIGNAL_CENTRE_DB) * _NEPERS_PER_DB)
-    return Ahead(strength, parts.aps[:, 2].copy(), described)
+    return Ahead(strength, parts.aps[:, 2].copy(), np.exp(trend), described)
 
 
 class GraphNetwork(nn.Module):
@@ -151,9 +153,11 @@ class _Stage(nn.Module):
 class _Outlook(nn.Module):
     def __init__(self, width: int, stages: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.embed, self.critic = Linear(10, width), _head(width + 3, width, generator)
-        self.critic[-1].reset_parameters()
-        self.late = nn.ModuleList(Linear(headroom.FEATURES + 10, width + 1) for _ in range(min(stages, _LATE_STAGES)))
+        self.embed, self.critic = Linear(_AHEAD_FEATURES, width), _head(width + 3, width, generator)
+        self.critic[-1] = Linear(width, 1)
+        self.late = nn.ModuleList(
+            Linear(headroom.FEATURES + _AHEAD_FEATURES, width + 1) for _ in range(min(stages, _LATE_STAGES))
+        )
 
 
 def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any, Any]:
@@ -175,7 +179,7 @@ def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any, Any]:
         routes[..., :2] = links.transpose(0, 3, 2, 1)
         asked = xp.adopt(routes.reshape(batch, aps, -1)) @ stage.send(user_state).reshape(batch, -1, heard.shape[2])
         if given.ahead is not None and -from_end <= len(late):
-            room = headroom.headroom(*given[:3], given.ahead.survey, given.ahead.awake, xp.plain(gate))
+            room = headroom.headroom(*given[:3], *given.ahead[:3], xp.plain(gate))
             advice = late[from_end](xp.adopt(np.concatenate([room, given.ahead.aps], 2)))
             asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
         update = stage.ap_out(xp.relu(stage.ap_in(xp.concat([ap_state, xp.adopt(for_aps)], 2)) + asked))

@@ -9,7 +9,7 @@ from jpalb_agents.agent.link_budget import sensing_shares
 from jpalb_opt.foundation.arrays import Singles
 from jpalb_opt.foundation.jit import compiled
 
-FEATURES = 14
+FEATURES = 20
 # With MRT on four antennas, at the default rate: a beam's leak to its own user and to others, over b² / γ.
 _OWN, _OTHER = 0.31, 1.29
 _FIRST_ROUNDS, _LATER_ROUNDS = 8, 4
@@ -57,15 +57,17 @@ def balance(
                 share = price * strength[j, k] / max(support[users, k] - spared * strength[j, k], np.float32(1))
                 support[j, k] = share
                 load += gate[k] * share
-            state[2, j], least = load, min(least, load)
+            state[2, j], least = load, min(least, float(load))
     return least
 
 
 @compiled
 def headroom(
-    gains: Singles, margin: Singles, present: Singles, survey: Singles, awake: Singles, gate: Singles
+    gains: Singles, margin: Singles, present: Singles, survey: Singles, awake: Singles, growth: Singles, gate: Singles
 ) -> Singles:
-    """Features (B, K, 14) of the tentative set `gate`: on this step, and with a newcomer on each spot of `survey`."""
+    """Features (B, K, 20) of the tentative set `gate`: on this step, and with echoes that go on changing by
+    `growth` and a newcomer on each spot of `survey`.
+    """
     batch, spots, aps = survey.shape
     out = np.zeros((batch, aps, FEATURES), dtype=np.float32)
     support, off, on = (
@@ -74,6 +76,7 @@ def headroom(
         np.empty(aps, np.float32),
     )
     serving, sums = np.empty(aps, np.float32), np.empty((FEATURES, aps), np.float32)
+    coming = np.empty(aps, np.float32)
     for n in range(batch):
         users = 0
         for j in range(present.shape[1]):
@@ -97,7 +100,18 @@ def headroom(
             sums[0, k], sums[1, k] = _risk(least, 1.0), _risk(off[k], 0.6) * awake[n, k]
             sums[2, k] = _risk(supply - serving[k] * max(margin[n, k], 0.0), 1.0) * awake[n, k]
 
-        sent = sensing_shares(margin[n], gate[n])
+        supply = 0.0
+        for k in range(aps):
+            coming[k] = margin[n, k] * growth[n, k]
+            supply += gate[n, k] * max(coming[k], 0.0)
+        for k in range(aps):
+            without = max(supply - gate[n, k] * max(coming[k], 0.0), 0.0)
+            sums[14, k], sums[15, k] = _risk(supply, 1.15), _risk(supply, 1.6)
+            sums[16, k], sums[17, k] = _risk(without, 1.15), _risk(without, 1.6)
+            sums[18, k] = _risk(without, 1.3) - _risk(without + max(coming[k], 0.0), 1.3) + 1e-6
+            sums[19, k] = _risk(without, 1.3) * min(5 * max(coming[k], 0.0), 1.0)
+
+        sent = sensing_shares(coming, gate[n])
         start_balance(strength[:users], gate[n], sent, _OTHER, state, 0)
         least = balance(strength[:users], gate[n], _OWN, _OTHER, state, support, _FIRST_ROUNDS)
         _switched(support[:users], state[2], gate[n], off, on)
@@ -130,7 +144,7 @@ def headroom(
                 sums[13, k] += min(support[users, k], np.float32(1))
         for k in range(aps):
             for feature in range(FEATURES):
-                out[n, k, feature] = 3 * np.sqrt(sums[feature, k] / (1 if feature < 6 else spots)) - 1
+                out[n, k, feature] = 3 * np.sqrt(sums[feature, k] / (spots if 6 <= feature < 14 else 1)) - 1
     return out
 
 

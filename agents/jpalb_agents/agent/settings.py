@@ -15,7 +15,7 @@ _FOR_WAKING: dict[str, Any] = {
     "reference_drops": 96,
     "validations": 4,
 }
-# Where futures price the next step at once and nothing waits longer, one step is enough. Otherwise the critic is needed.
+# Where futures price the next step at once and nothing waits longer, one step is enough. Otherwise a critic helps.
 _ONE_STEP = {"group_size": 32, "epochs": 2, "discount": 0.95}
 _SEVERAL_STEPS = {"groups": 16, "group_size": 16, "discount": 0.85, "timesteps": 100_000}
 _FUTURES = 64

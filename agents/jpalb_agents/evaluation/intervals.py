@@ -4,6 +4,8 @@ Student's interval is too short here, since a few drops cost many times the rest
 also shows little spread. So each end is computed as if one more unit, further out than any seen, were in the sample.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -26,7 +28,7 @@ def ratio_estimate(top: Floats, bottom: Floats, unit: Ints, up: float = 0.0, dow
     if not len(top):
         return {"value": None, "low": None, "high": None}
     value = float(top.sum() / bottom.sum())
-    residual = np.bincount(np.unique(unit, return_inverse=True)[1], top - value * bottom)
+    residual: Any = np.bincount(np.unique(unit, return_inverse=True)[1], top - value * bottom)
     beyond = _BEYOND + _SMALL_SAMPLE / len(residual)
     furthest = beyond * np.abs(residual).max()
     if len(residual) < _FEWEST_UNITS or max(furthest, min(up, down)) <= 1e-7 * abs(bottom).mean():

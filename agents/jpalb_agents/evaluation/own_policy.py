@@ -59,7 +59,7 @@ class OwnPolicy(Contender):
     def _reset(self) -> Any:
         """The policy's `reset`; for a method such as `controller.act`, or a partial of one, that of its object."""
         policy = getattr(self._entry.policy, "func", self._entry.policy)
-        owners = self._entry.policy, policy, getattr(policy, "__self__", None)
+        owners: tuple[Any, ...] = self._entry.policy, policy, getattr(policy, "__self__", None)
         return next((owner.reset for owner in owners if hasattr(owner, "reset")), None)
 
     def remembers(self) -> bool:

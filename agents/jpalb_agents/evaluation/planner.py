@@ -124,7 +124,7 @@ class _Search:
         return self._floors
 
     @staticmethod
-    def _toggled(powered: Bools, *aps: int) -> Bools:
+    def _toggled(powered: Bools, *aps: int | np.integer) -> Bools:
         changed = powered.copy()
         changed[list(aps)] ^= True
         return changed

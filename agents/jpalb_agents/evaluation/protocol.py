@@ -163,7 +163,7 @@ def _count_drops(task: Task, drops: int | None, usual: int) -> int:
         own = site.num_drops
     if drops is None:
         return own or usual
-    drops = int(drops) if isinstance(drops, float) and drops.is_integer() else drops
+    drops = int(drops) if isinstance(drops, float) and drops % 1 == 0 else drops
     check_number("drops", drops, 1, 10**6, whole=True)
     if own is not None and drops > own:
         raise ValueError(f"drops is {drops}, but the site's data hold only {own}")

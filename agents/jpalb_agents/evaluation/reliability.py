@@ -48,7 +48,7 @@ def least_margin(
     names = list(dict.fromkeys(["nlb", *(("jpalb", "local-search") if methods is None else methods)]))
     whole = Evaluation(task, policies, names, **options)
     with journal.planned(out, whole.plan, arguments, resume=resume, overwrite=overwrite) as folder:
-        data = []
+        data: list[dict[str, Any]] = []
         for name in [*names, *policies]:
             who = ({name: policies[name]}, []) if name in policies else ({}, [name])
             search = _Search(
@@ -108,7 +108,11 @@ class _Search:
             with warnings.catch_warnings():
                 if stream != "test":
                     warnings.filterwarnings("ignore", "agent .* meets new physics")
-                settings = self._options | {"stream": stream, "delivered": True, "delivered_samples": samples}
+                settings: dict[str, Any] = self._options | {
+                    "stream": stream,
+                    "delivered": True,
+                    "delivered_samples": samples,
+                }
                 point = Evaluation(task, *self._who, deliver_only=self._name, **settings)
             place = self._folder and self._folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
             with journal.planned(place, point.plan, None, resume=True, overwrite=False) as own:

@@ -37,7 +37,7 @@ class Runner:
         rows: list[Row] = []
         try:
             if contender.name not in self._envs:
-                self._envs[contender.name] = env = self._task.wrapped(**contender.changes)
+                env = self._envs.setdefault(contender.name, self._task.wrapped(**contender.changes))
                 env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
                 contender.warm_up(env.unwrapped)
             for step in play(self._envs[contender.name], contender.choose, self._settings.stream, drop, contender.wrap):

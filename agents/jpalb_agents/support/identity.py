@@ -61,7 +61,7 @@ def _parts(value: Any, names: tuple[str, ...]) -> Any:
     if type(value) in (dict, types.MappingProxyType):
         return [(repr(key) if isinstance(key, str) else key, item) for key, item in value.items()]
     if type(value) in (set, frozenset):
-        return sorted(map(identify, value))  # type: ignore[type-var]
+        return sorted(map(identify, value))
     if isinstance(value, np.ndarray):
         content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).digest()
         return str(value.dtype), value.shape, content

@@ -19,6 +19,8 @@ from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
 # A layout teaches little once seen, so static episodes are short unless the task says otherwise.
 _STATIC_EPISODE_STEPS = 8
+# Likewise, only a stretch of about this length is played of a waking episode, from a random time of day.
+_WAKING_EPISODE_STEPS = 16
 
 
 class Batch(NamedTuple):
@@ -53,8 +55,6 @@ class Group:
             self._changes["episode_steps"] = _STATIC_EPISODE_STEPS
             self._env = task.make(**self._changes)
         self._reset()
-        if self._outlook:  # the first episode is cut short at random, or all groups would keep one time of day
-            self._steps = int(self._rng.integers(self._env.settings.episode_steps))
 
     def _reset(self) -> None:
         if self._settings.mix:
@@ -62,7 +62,15 @@ class Group:
             if scenario != self._env.scenario:
                 self._env = self._task.make(scenario=scenario, **self._changes)
         self._env.reset(seed=int(self._rng.integers(2**63)))
-        self._problem, self._steps = self._env.problem, 0
+        env = self._env
+        self._problem, self._steps, self._end = env.problem, 0, env.settings.episode_steps
+        if self._outlook:
+            self._steps = int(self._rng.integers(max(self._end - _WAKING_EPISODE_STEPS // 2, 1)))
+            self._end = min(
+                self._end, self._steps + int(_WAKING_EPISODE_STEPS * self._rng.uniform(0.5, 1.5)) + env.rule.delay_steps
+            )
+            for _ in range(self._steps):
+                self._problem = env.draw(env.drops, self._rng, self._problem)
         self._on_steps = np.tile(self._env.on_steps, (self._settings.group_size, 1))
         self._due_w = np.zeros(self._settings.group_size)
 
@@ -94,7 +102,7 @@ class Group:
             luck_w[:, 1], ready = self._due_w, env.rule.wait_steps(self._on_steps) == 0
             luck_w[:, 0], self._due_w = luck(env, self._settings.futures, self._rng, before, self._problem, ready)
         seen = last = self.observe()
-        if done := self._steps >= env.settings.episode_steps:
+        if done := self._steps >= self._end:
             self._reset()
             seen = self.observe()
         return Batch(seen, np.array(rows), luck_w, np.full(len(rows), done), last if done else last[:0])

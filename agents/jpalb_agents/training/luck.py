@@ -46,7 +46,7 @@ def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Floats:
     cleared = np.zeros(failed.shape, dtype=bool)
     within = (sets[:, None] <= sets).all(axis=2)
     for member in np.argsort(sets.sum(axis=1)):
-        doubtful = ~cleared[within[:, member]].any(axis=0)  # more APs never hurt
+        doubtful = cleared[within[:, member]].sum(axis=0) == 0  # more APs never hurt
         _screen(strength, margin, futures.present, sets[member], _OWN_LEAK * other, other, scenario.sensing, doubtful)
         cleared[member], steps = ~doubtful, np.flatnonzero(doubtful[:last]).tolist()
         for step in steps[:_MOST_SOLVES] + [last] * bool(doubtful[last]):

@@ -1,0 +1,66 @@
+"""The waking baselines over their knobs, on validation episodes, with the luck of the outages averaged out."""
+
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import Rows
+from jpalb_agents import Task
+from jpalb_agents.evaluation import lineup
+from jpalb_agents.evaluation.contenders import Contender
+from jpalb_agents.evaluation.player import View, play
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.training.luck import luck
+from jpalb_envs import WAKING_ID
+
+EPISODES = 12
+# Each knob in turn, with the others at their best so far.
+KNOBS = {
+    "margin": {
+        "margin_db": (5.0, 4.0, 4.5, 5.5),
+        "margin_echo_db": (1.0, 0.0, 2.0),
+        "margin_wake_weight": (1.0, 0.5, 3.0),
+    },
+    "planner": {"planner_price_w": (200.0, 100.0, 400.0), "planner_wake_weight": (1.0, 0.4)},
+}
+
+
+def score(task: Task, contender: Contender, episodes: int = EPISODES) -> dict[str, float]:
+    """The mean watts drawn, the expected share of outages, and the two together as the charged power."""
+    env, rng, luck_w, steps = task.make(), np.random.default_rng(0), [], []
+
+    def choose(view: View) -> Any:
+        if env.outcome:
+            expected_w, real_w = luck(env, 64, rng, env.outcome.allocation.problem, env.problem, env.waiting[None] == 0)
+            luck_w.append(expected_w[0] - real_w[0])
+        return contender.choose(view)
+
+    for episode in range(episodes):
+        steps += [
+            (step.outcome.drawn_w, not step.outcome.allocation.feasible)
+            for step in play(env, choose, "validation", episode)
+        ]
+    drawn_w, outage = np.mean(steps, axis=0)
+    outage += np.sum(luck_w) / env.ceiling_w / len(steps)
+    return {
+        "Drawn (W)": drawn_w,
+        "Outage (%)": 100 * outage,
+        "Charged (W)": drawn_w + outage * (env.ceiling_w - drawn_w),
+    }
+
+
+def run() -> Rows:
+    task, rows = Task(env=WAKING_ID, options={"solver": "dual"}), []
+    for method, knobs in KNOBS.items():
+        best, tried = {name: values[0] for name, values in knobs.items()}, {}
+        for name, values in knobs.items():
+            for chosen in [best | {name: value} for value in values]:
+                if (key := ", ".join(f"{value:g}" for value in chosen.values())) not in tried:
+                    figures = score(task, lineup.line_up([method], [], task, EvaluationSettings(**chosen))[-1])
+                    tried[key] = figures["Charged (W)"], chosen
+                    rows.append(
+                        {"Method": method, "Knobs": key} | {title: f"{value:.2f}" for title, value in figures.items()}
+                    )
+                    print(*rows[-1].values(), flush=True)
+            best = min(tried.values(), key=lambda pair: pair[0])[1]
+    return rows
