@@ -12,8 +12,9 @@ import torch
 from numpy.typing import ArrayLike
 
 from jpalb_agents.agent import familiar
+from jpalb_agents.agent.guard import guarded
 from jpalb_agents.agent.network import inference
-from jpalb_agents.agent.refine import DEFAULT_SOLVES, keep_serving, refine, view_offsets_db
+from jpalb_agents.agent.refine import DEFAULT_SOLVES, refine, view_offsets_db
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
@@ -149,19 +150,15 @@ class Agent:
 
         It is feasible whenever all-on is: if no suggestion is, the result is all-on.
 
-        An agent of the waking environment keeps its proposal, but puts no AP to sleep that this step needs. The
+        An agent of the waking environment keeps its proposal, and only adds APs that this step needs. The
         result's `active` is the action, and its watts are those that the set would draw if all of it served.
         """
         shares = self._waiting(problem, awake, waiting)
-        if shares is None:
-            active = refine(
-                problem, self._scores(problem, awake, wake_cost_w, None, None), max_solves, awake, wake_cost_w
-            )
-        else:
-            active = keep_serving(
-                problem, self._scores(problem, awake, wake_cost_w, shares, 1)[0], shares == 0, max_solves
-            )
-        return allocate(problem, active, solver)
+        if shares is not None:
+            scores = self._scores(problem, awake, wake_cost_w, shares, 1)[0]
+            return guarded(problem, scores, shares == 0, max_solves, solver)
+        scores = self._scores(problem, awake, wake_cost_w, None, None)
+        return allocate(problem, refine(problem, scores, max_solves, awake, wake_cost_w), solver)
 
     def differences(self, scenario: Scenario) -> list[str]:
         """How the physics of `scenario` differs from what this agent was trained on, in words."""

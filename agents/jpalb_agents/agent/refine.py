@@ -48,24 +48,6 @@ def refine(
     return search.trials.active
 
 
-def keep_serving(problem: Problem, scores: Floats, ready: Bools, max_solves: int) -> Bools:
-    """The APs that score above 0, and as many more of the `ready` ones, best first, as this step needs."""
-    from jpalb_opt.allocation import dual  # loads Numba, which --help must not wait for
-
-    check_number("max_solves", max_solves, 0, whole=True)
-    wanted = scores > 0
-    spare = np.flatnonzero(ready > wanted)
-    if not len(spare):
-        return wanted
-    spare, data = spare[np.argsort(-scores[spare])], dual.arrays(problem)
-    for count in range(min(max_solves, len(spare) + 1)):
-        active = wanted.copy()
-        active[spare[: count if count == 0 or count < max_solves - 1 else None]] = True  # the last try keeps all
-        if dual.least_power(data, active & ready, np.inf)[0] == dual.OPTIMAL:
-            return active
-    return wanted
-
-
 class _Search:
     def __init__(self, problem: Problem, scores: Floats, max_solves: int, surcharge_w: ArrayLike) -> None:
         from jpalb_opt.selection.trials import Trials  # loads Numba, which --help must not wait for

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from jpalb_agents.agent.refine import keep_serving
+from jpalb_agents.agent.guard import guarded
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation import journal, lineup, plots, writers
 from jpalb_agents.evaluation.contenders import AgentContender, Choice, Contender
@@ -34,7 +34,7 @@ class Leaning(AgentContender):
         """As the agent's `decide`."""
         env = view.env
         scores = self.agent.scores(env.problem, env.awake, env.wake_cost_w, waiting=env.waiting) + self._offset
-        return keep_serving(env.problem, scores, env.waiting == 0, self.max_solves or 0), {}
+        return guarded(env.problem, scores, env.waiting == 0, self.max_solves or 0).active, {}
 
 
 def frontier(

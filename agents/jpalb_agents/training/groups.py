@@ -21,6 +21,7 @@ FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "s
 _STATIC_EPISODE_STEPS = 8
 # Likewise, only a stretch of about this length is played of a waking episode, from a random time of day.
 _WAKING_EPISODE_STEPS = 16
+_ECHO_SLOPE = 2.0
 
 
 class Batch(NamedTuple):
@@ -100,7 +101,9 @@ class Group:
         luck_w = np.zeros((len(rows), 2))
         if self._settings.futures:
             luck_w[:, 1], ready = self._due_w, env.rule.wait_steps(self._on_steps) == 0
-            luck_w[:, 0], self._due_w = luck(env, self._settings.futures, self._rng, before, self._problem, ready)
+            luck_w[:, 0], self._due_w = luck(
+                env, self._settings.futures, self._rng, before, self._problem, ready, _ECHO_SLOPE
+            )
         seen = last = self.observe()
         if done := self._steps >= self._end:
             self._reset()

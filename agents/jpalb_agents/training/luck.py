@@ -36,11 +36,9 @@ def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Floats:
     get the share of those that failed.
     """
     scenario = futures.scenario
-    per_watt = scenario.max_power_w / scenario.noise_w
     other = float(scenario.sinr_thresholds.max()) / (scenario.num_antennas - _OWN_LEAK)
-    strength = (futures.gain * (per_watt / other)).astype(np.float32)
-    margin = (futures.echo_gain / scenario.sensing_threshold - futures.clutter_gain).mean(axis=1) * per_watt
-    margin = (margin * scenario.sensing).astype(np.float32)
+    strength = (futures.gain * (scenario.max_power_w / scenario.noise_w / other)).astype(np.float32)
+    margin = _margin(futures)
     data = cache(lambda step: dual.arrays(futures.problem(step, rng)))
     failed, last = np.zeros((len(sets), len(strength))), len(strength) - 1
     cleared = np.zeros(failed.shape, dtype=bool)
@@ -57,19 +55,43 @@ def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Floats:
     return failed
 
 
+def _margin(futures: Futures) -> Singles:
+    """Each AP's sensing margin at its full budget in each step, (N, K): together they must reach 1."""
+    scenario = futures.scenario
+    margin = (futures.echo_gain / scenario.sensing_threshold - futures.clutter_gain).mean(axis=1)
+    return (margin * (scenario.sensing * scenario.max_power_w / scenario.noise_w)).astype(np.float32)
+
+
+def _echo_missing(futures: Futures, sets: Bools) -> Floats:
+    """The share of the echo that each set lacks in each step that all APs could sense, (G, N)."""
+    useful = np.maximum(_margin(futures), 0)
+    return np.maximum(_SAFE_SUPPLY - sets @ useful.T, 0) * (useful.sum(axis=1) > _SAFE_SUPPLY)
+
+
 def luck(
-    env: CellFreeISACEnv, count: int, rng: np.random.Generator, before: Problem, now: Problem, sets: Bools
+    env: CellFreeISACEnv,
+    count: int,
+    rng: np.random.Generator,
+    before: Problem,
+    now: Problem,
+    sets: Bools,
+    slope: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """For each of the sets (G, K), what it leaves to pay in the step after `before`: as expected, and in `now`.
 
-    That is the price of an outage, and in both figures the amplifiers' watts in `now`.
+    That is the price of an outage, and in both figures the amplifiers' watts in `now`. With a `slope`, so many
+    times that price is added for the whole echo missing. Where sensing needs several more APs, no one of them ends
+    the outage, and only this leads a policy out of it.
     """
     assert isinstance(env.drops, Mobility)
     first: dict[bytes, int] = {}
     rows, source = np.unique([first.setdefault(each.tobytes(), n) for n, each in enumerate(sets)], return_inverse=True)
     futures = draw_futures(env.drops, env.scenario, rng, before, count).with_real(now)
     price_w = env.ceiling_w if env.rule.outage_price_w is None else env.rule.outage_price_w
-    failed_w, data = price_w * failures(futures, sets[rows], rng), dual.arrays(now)
+    failed_w, data = (
+        price_w * (failures(futures, sets[rows], rng) + slope * _echo_missing(futures, sets[rows])),
+        dual.arrays(now),
+    )
     answers = [dual.least_power(data, each, np.inf) for each in sets[rows]]
     radiated_w = env.scenario.amplifier_factor * np.array(
         [w if status == dual.OPTIMAL else 0 for status, _, w, _ in answers]

@@ -1,0 +1,45 @@
+"""From a waking agent's scores to its action: the proposal, with more APs only where this step shows the need."""
+
+import numpy as np
+
+from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.settings import check_number
+from jpalb_opt.model.problem import Problem
+
+
+def guarded(problem: Problem, scores: Floats, ready: Bools, max_solves: int, solver: str = "dual") -> Allocation:
+    """The allocation of the APs to power: those that score above 0, and two kinds more.
+
+    `ready` APs stay on, best first, if this step needs them. If the whole set could not serve this step even
+    when awake, sleeping APs are woken until it could. Each of the two searches has half of `max_solves`.
+    """
+    solves, powered = check_number("max_solves", max_solves, 0, whole=True) // 2, scores > 0
+    if np.any(ready > powered):
+        powered = powered | _enough(problem, powered & ready, ready, scores, solves)
+    result = allocate(problem, powered, solver)
+    if result.feasible or not solves:
+        return result
+    order = scores if result.rate_shortfall else problem.sensing_margin.max(axis=0)
+    return allocate(problem, _enough(problem, powered, np.ones_like(ready), order, solves), solver)
+
+
+def _enough(problem: Problem, chosen: Bools, allowed: Bools, order: Floats, solves: int) -> Bools:
+    """`chosen` with few of the `allowed` APs added, by falling `order`, so that it serves; or as it is if none do."""
+    spare, data = np.flatnonzero(allowed > chosen), dual.arrays(problem)
+    spare = spare[np.argsort(-order[spare])]
+    best, too_few, enough, count = chosen, -1, len(spare) + 1, 0
+    for left in range(solves - 1, -1, -1):
+        active = chosen.copy()
+        active[spare[:count]] = True
+        if dual.least_power(data, active, np.inf)[0] == dual.OPTIMAL:
+            best, enough = active, count
+        else:
+            too_few = count
+        if enough - too_few == 1:
+            break
+        found = enough <= len(spare)
+        count = (too_few + enough) // 2 if found else len(spare) if left == 1 else min(2 * count + 1, len(spare))
+    return best
