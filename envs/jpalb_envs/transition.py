@@ -50,19 +50,23 @@ class Rule(NamedTuple):
 
 def transition(rule: Rule, problem: Problem, on_steps: Ints, action: ArrayLike) -> tuple[Outcome, Ints]:
     """What powering the APs of `action` leads to on `problem`, and the next state."""
-    powered = on_off(action, len(on_steps))
-    result = allocate(problem, powered & (on_steps >= rule.delay_steps), rule.solver)
-    waking, woken, slept = powered > result.active, 0, 0
+    waking, woken, slept, waking_w = None, 0, 0, 0.0
+    if rule.delay_steps:
+        powered = on_off(action, len(on_steps))
+        action, waking = powered & rule.awake(on_steps), powered > rule.awake(on_steps)
+        waking_w = int(np.count_nonzero(waking)) * problem.scenario.switchable_power_w
+    result = allocate(problem, action, rule.solver)
     if rule.carries_over:
-        was_on = on_steps > 0
+        was_on, powered = on_steps > 0, result.active if waking is None else result.active | waking
         woken, slept = int(np.count_nonzero(powered > was_on)), int(np.count_nonzero(powered < was_on))
+        on_steps = rule.after(on_steps, powered)
     outcome = Outcome(
         allocation=result,
         waking=waking,
         woken=woken,
         slept=slept,
-        wake_power_w=woken * rule.wake_cost_w + int(np.count_nonzero(waking)) * problem.scenario.switchable_power_w,
+        wake_power_w=woken * rule.wake_cost_w + waking_w,
         ceiling_w=rule.ceiling_w,
         outage_price_w=rule.outage_price_w,
     )
-    return outcome, rule.after(on_steps, powered)
+    return outcome, on_steps

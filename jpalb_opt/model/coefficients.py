@@ -11,13 +11,11 @@ from jpalb_opt.model.geometry import angles
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.precoding import correlated_moments, uncorrelated_moments
 from jpalb_opt.model.problem import Problem, model_problem
-from jpalb_opt.model.sampling_limit import check_sampling_work
 from jpalb_opt.model.scenario import Scenario
 
 
 def build_problem(scenario: Scenario, network: Network, rng: np.random.Generator) -> Problem:
     """Average over the fading. `rng` is used only where the precoder needs Monte Carlo."""
-    check_sampling_work(scenario)
     gain = network.gain / scenario.noise_w
     per_receiver = 1 / (len(network.echo_gain) * scenario.noise_w)
     if scenario.fading == "uncorrelated":

@@ -1,10 +1,11 @@
 """Where things stand. A position is (x, y, height) in metres."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.arrays import Floats, frozen
 from jpalb_opt.model.scenario import Scenario
 
 
@@ -47,10 +48,15 @@ def with_height(points_m: Floats, height_m: float) -> Floats:
 def square_around(scenario: Scenario, sites_m: Floats | None) -> Area:
     """The square from 0 to `area_m` if it holds the sites (N, 2); else one centred on them, grown until it does."""
     if sites_m is None or 0 <= sites_m.min() <= sites_m.max() <= scenario.area_m:
-        return Area(np.zeros(2), np.full(2, scenario.area_m))
+        return _from_origin(scenario.area_m)
     low, high = sites_m.min(axis=0), sites_m.max(axis=0)
     side_m = max(scenario.area_m, (high - low).max())
     return Area((low + high - side_m) / 2, np.full(2, side_m))
+
+
+@lru_cache(maxsize=64)
+def _from_origin(side_m: float) -> Area:
+    return Area(frozen(np.zeros(2)), frozen(np.full(2, side_m)))
 
 
 def draw_users(scenario: Scenario, area: Area, rng: np.random.Generator) -> Floats:
@@ -69,7 +75,7 @@ def draw_layout(scenario: Scenario, target_m: Floats, rng: np.random.Generator) 
 def distance_m(points_m: Floats, aps_m: Floats) -> Floats:
     """The 3-D distance from each of N points to each AP, shape (N, K)."""
     offset = points_m[:, None] - aps_m
-    return np.sqrt(np.einsum("nkx,nkx->nk", offset, offset))
+    return np.sqrt(np.vecdot(offset, offset))
 
 
 def angles(points_m: Floats, aps_m: Floats) -> tuple[Floats, Floats]:

@@ -1,16 +1,13 @@
 """The most Monte Carlo work that one drop may take."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from jpalb_opt.model.scenario import Scenario
+from typing import Any
 
 # A few minutes a drop. The largest network, with the most antennas, is within it at the default number of samples.
 MAX_SAMPLING_WORK = 10**12
 
 
-def check_sampling_work(scenario: "Scenario") -> None:
-    """Raise if the precoder's moments must be sampled, and that would take more than the limit."""
+def check_sampling_work(scenario: Any) -> None:
+    """Raise if the moments of a Scenario's precoder must be sampled, and that would take more than the limit."""
     closed_form = scenario.fading == "uncorrelated" or scenario.precoder_norm == "expected"
     if scenario.precoder == "mrt" and closed_form:
         return

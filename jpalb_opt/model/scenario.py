@@ -7,6 +7,7 @@ import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats, frozen
 from jpalb_opt.foundation.settings import setting, validate
+from jpalb_opt.model.sampling_limit import check_sampling_work
 from jpalb_opt.model.tr38901 import CARRIERS_HZ, MODELS
 from jpalb_opt.model.urllc import sinr_threshold
 
@@ -85,6 +86,7 @@ class Scenario:
             )
         if self.rates.max() * self.block_symbols > 60 * self.data_symbols:
             raise ValueError("min_rate asks for over 60 bits a data symbol; lower it or raise data_symbols")
+        check_sampling_work(self)
         entries = (self.num_users + self.num_receivers) * self.num_aps * self.num_antennas**2
         if self.fading == "local-scattering" and entries > _MAX_CORRELATION_ENTRIES:
             raise ValueError(

@@ -21,12 +21,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add_task_flags(parser)
     with one_line_errors():
         given = parser.given(arguments)
+        fresh = None if given.get("resume") else build_task(given)  # bad input is refused before torch loads
         from jpalb_agents.agent import saved
         from jpalb_agents.training.trainer import train
 
         folder = output_folder(given, "runs/ppo", saved.RUN_FILE)
         run = saved.read_run(folder) if given.get("resume") and (folder / saved.RUN_FILE).exists() else None
-        task = build_task(given, run.task if run else None)
+        task = fresh or build_task(given, run.task if run else None)
         if run:
             settings = from_settings(TrainSettings, setting_values(run.settings) | given)
         else:

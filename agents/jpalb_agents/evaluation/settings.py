@@ -31,8 +31,8 @@ class EvaluationSettings:
     decoder: str = setting("channel", "what a user knows: its channel, or its mean", choices=("channel", "mean"))
     false_alarm: float = setting(1e-3, "false-alarm rate of the detector", 1e-15, 0.5)
 
-    margin_db: float = setting(5.0, "margin: how much weaker it takes every signal to be", 0, 60)
-    margin_echo_db: float = setting(1.0, "margin: how much weaker it takes the echo to be", 0, 60)
+    margin_db: float = setting(4.0, "margin: how much weaker it takes every signal to be", 0, 60)
+    margin_echo_db: float = setting(2.0, "margin: how much weaker it takes the echo to be", 0, 60)
     margin_wake_weight: float = setting(1.0, "margin: the weight of the energy of waking", 0, 1e3)
     planner_futures: int = setting(32, "planner: sampled futures", 1, 10**4)
     planner_price_w: float = setting(200.0, "planner: what it takes an outage to cost", 0, 1e12)

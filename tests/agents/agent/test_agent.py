@@ -6,13 +6,13 @@ import pytest
 import torch
 from helpers import all_on, small_problem
 
-from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, load_agent
+from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, evaluate, load_agent
 from jpalb_agents.agent.network import build_network
 from jpalb_agents.agent.saved import find_run
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps
 
 
-@pytest.mark.parametrize("name", ["mrt", "rzf", "mobile"])
+@pytest.mark.parametrize("name", ["mrt", "rzf", "mobile", "waking", "mrt-v1"])
 def test_a_shipped_agent_is_small_and_loading_it_leaves_random_state_alone(name):
     before = torch.get_rng_state()
     assert load_agent(name).name == name
@@ -65,3 +65,10 @@ def test_an_mlp_refuses_another_size():
     settings = replace(TrainSettings(), policy="mlp")
     with pytest.raises(ValueError, match="MLP for 32 APs"):
         Agent(build_network(settings, 8, 32), Task(), settings, "flat").propose(small_problem())
+
+
+def test_the_waking_agent_draws_far_less_than_the_margin_rule_on_unseen_episodes():
+    task = Task(env="CellFreeISAC-Waking-v0", options={"solver": "dual"})
+    methods = evaluate(["waking"], ["margin"], task, drops=3, stream="validation", workers=1).summary["methods"]
+    assert methods["waking"]["power_w"]["value"] < 0.9 * methods["margin"]["power_w"]["value"]
+    assert methods["waking"]["feasible_share"] > 0.97

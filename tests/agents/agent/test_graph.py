@@ -26,3 +26,24 @@ def test_numpy_scores_equal_those_of_torch_on_a_padded_observation(seed):
     logits = agent.network(torch.from_numpy(encode(problem, None, 0, 7, 13)[None]), 7, 13)[0][0].detach().numpy()
     assert logits[:8] == pytest.approx(agent.scores(problem), abs=1e-2)
     assert np.all(logits[8:] < -20)
+
+
+def test_a_batch_of_mixed_sizes_gives_each_row_its_own_scores():
+    agent = load_agent("mrt")
+    problems = [draw_problem(Scenario(num_aps=aps, num_users=users)) for aps, users in ((8, 3), (60, 20), (12, 2))]
+    batch = torch.from_numpy(np.array([encode(problem, None, 0, 24, 64) for problem in problems]))
+    for row, problem in zip(agent.network(batch, 24, 64)[0].detach().numpy(), problems, strict=True):
+        aps = problem.scenario.num_aps
+        assert row[:aps] == pytest.approx(agent.scores(problem), abs=0.05) and np.all(row[aps:] < -20)
+
+
+def test_the_waking_agent_scores_an_observation_in_torch_as_it_does_in_numpy():
+    agent = load_agent("waking")
+    env = agent.task.make()
+    seen, _ = env.reset(seed=0)
+    for _ in range(5):
+        scores = agent.scores(env.problem, env.awake, env.wake_cost_w)
+        assert agent.network(torch.from_numpy(seen[None]), 8, 32)[0][0].detach().numpy() == pytest.approx(
+            scores, abs=1e-2
+        )
+        seen = env.step(scores > 0)[0]

@@ -9,7 +9,7 @@ from agents_helpers import EASY, read_csv, scored
 from agents_helpers import HARD as TASK
 from helpers import ROOT, SMALL_FLAGS, kill_when
 
-from jpalb_agents import evaluate
+from jpalb_agents import evaluate, load_agent
 from jpalb_agents.cli.evaluate import main
 from jpalb_opt import Site
 
@@ -91,3 +91,14 @@ def test_a_functions_rows_of_format_1_are_computed_again(tmp_path):
     with pytest.warns(UserWarning, match="mine cannot be proved"):
         after = resumed(lambda _: np.arange(8) < 7, tmp_path)
     assert [count for count, _ in scored(after)] == [7, 7] and after.rows[::2] == before.rows[::2]
+
+
+@pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
+def test_an_evaluation_begun_with_earlier_shipped_weights_goes_on_with_them(tmp_path):
+    options = {"methods": [], "task": EASY, "report": False, "workers": 1}
+    evaluate({"mrt": load_agent("mrt-v1")}, drops=1, out=tmp_path, **options)
+    resumed, whole = (
+        evaluate(["mrt"], drops=6, out=tmp_path, resume=True, **options),
+        evaluate(["mrt-v1"], drops=6, **options),
+    )
+    assert scored(resumed, "mrt-raw") == scored(whole, "mrt-v1-raw")
