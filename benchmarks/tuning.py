@@ -21,7 +21,7 @@ KNOBS = {
         "margin_echo_db": (1.0, 0.0, 2.0),
         "margin_wake_weight": (1.0, 0.5, 3.0),
     },
-    "planner": {"planner_price_w": (200.0, 100.0, 400.0), "planner_wake_weight": (1.0, 0.4)},
+    "planner": {"planner_price_w": (200.0, 100.0), "planner_wake_weight": (1.0, 0.4)},
 }
 
 

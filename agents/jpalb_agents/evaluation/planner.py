@@ -16,6 +16,7 @@ from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.model.mobility import Mobility
 
 _LEAST_GAIN_W = 1e-3
+_SEVERAL = (2, 3, 4, 6, 9, 13, 20)
 
 
 class Planner(Contender):
@@ -31,9 +32,9 @@ class Planner(Contender):
             raise ValueError("the planner needs the mobile or the waking environment, with its own drops")
 
     def choose(self, view: View) -> Choice:
-        """A set that no drop, addition or swap of one AP improves."""
+        """A set that no drop, addition or swap of one AP improves, nor the addition of several."""
         search = _Search(view.env, self._settings)
-        while search.drop() or search.add() or search.swap():
+        while search.drop() or search.add() or search.grow() or search.swap():
             pass
         return search.powered, {}
 
@@ -79,6 +80,17 @@ class _Search:
         """Wake the one AP that helps most."""
         start = self.powered
         kept = [self._attempt(self._toggled(start, ap), self._floor()) for ap in np.flatnonzero(~start)]
+        return any(kept)
+
+    def grow(self) -> bool:
+        """Wake several APs, since no one of them may end an outage: the best for sensing, or for the users."""
+        start, problem = self.powered, self._env.problem
+        shares = problem.signal**2 / (problem.signal**2).sum(axis=1, keepdims=True).clip(min=1e-300)
+        kept = []
+        for worth in (problem.sensing_margin.max(axis=0), shares.sum(axis=0)):
+            order = [ap for ap in np.argsort(-worth) if not start[ap]]
+            counts = [count for count in _SEVERAL if count < len(order)] + [len(order)]
+            kept += [self._attempt(self._toggled(start, *order[:count]), self._floor()) for count in counts]
         return any(kept)
 
     def swap(self) -> bool:

@@ -69,3 +69,16 @@ def test_looking_ahead_avoids_outages_and_the_reference_has_none():
 def test_the_planner_refuses_a_source_that_might_show_the_future():
     with pytest.raises(ValueError, match="its own drops"):
         evaluate([], ["planner"], replace(TASK, options={"drops": Site()}), drops=1)
+
+
+def test_the_planner_leaves_an_outage_that_needs_several_more_aps():
+    site = Site(aps_m=[[100 + 60 * np.cos(k), 100 + 60 * np.sin(k)] for k in range(12)], receivers_m=[[100, 130]])
+    env = replace(TASK, scenario=Scenario(**site.counts(), num_users=1, area_m=200, clutter_db=-200), site=site).make()
+    env.reset(seed=0)
+    margin = env.problem.sensing_margin.max() * 3.5  # so that it takes four APs
+    harder = replace(env.scenario, sensing_sinr_db=2 + 10 * np.log10(margin))
+    env = replace(TASK, scenario=harder, site=site).make(target_speed_mps=0)
+    env.reset(seed=0)
+    assert not env.step(np.arange(12) < 1)[4]["feasible"]
+    env.step(choose(env))
+    assert env.step(choose(env))[4]["feasible"]
