@@ -36,7 +36,7 @@ class EvaluationSettings:
     margin_wake_weight: float = setting(1.0, "margin: the weight of the energy of waking", 0, 1e3)
     planner_futures: int = setting(32, "planner: sampled futures", 1, 10**4)
     planner_price_w: float = setting(200.0, "planner: what it takes an outage to cost", 0, 1e12)
-    planner_wake_weight: float = setting(1.0, "planner: the weight of the energy of waking", 0, 1e3)
+    planner_wake_weight: float = setting(0.4, "planner: the weight of the energy of waking", 0, 1e3)
 
     def __post_init__(self) -> None:
         validate(self)
