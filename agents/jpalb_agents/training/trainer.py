@@ -113,7 +113,7 @@ def _resumed(
     run = saved.read_run(folder)
     if _steps_of_best(folder) and not saved.checkpoint_path(folder, "latest").exists():
         raise ValueError(f"{folder} has no latest.safetensors to resume from; use --init {folder} with another --out")
-    if task is None and run.task.objects():
+    if any(isinstance(value, dict) for value in (task or run.task).objects().values()):  # only their records
         raise ValueError("this run was trained with objects of your own; pass the same task to resume it")
     task, settings = task or run.task, settings or run.settings
     notes = {name: run.record.get(name) for name in ("init", "command")} | {"origin": _lineage(run.origin)}
