@@ -10,12 +10,13 @@ import numpy as np
 from benchmarks.measure import Rows
 from jpalb_agents import Task, evaluate
 from jpalb_agents.evaluation.statistics import summarise
-from jpalb_envs import MOBILE_ID, STATIC_ID
+from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID
 
 # Each pool: its agent, its methods, its size, and the sizes of the samples.
 POOLS = {
     STATIC_ID: ("mrt", ["sparse", "local-search"], 1000, (100, 20)),
     MOBILE_ID: ("mobile", ["warm-search"], 40, (10,)),
+    WAKING_ID: ("waking", ["margin"], 50, (50, 10)),
 }
 _RESAMPLES = 300
 

@@ -54,9 +54,12 @@ def share_estimate(happened: Floats, unit: Ints) -> Estimate:
     count, ones = len(happened), float(happened.sum())
     low = special.betaincinv(ones, count - ones + 1, _TAIL) if ones else 0.0
     high = special.betaincinv(ones + 1, count - ones, 1 - _TAIL) if ones < count else 1.0
-    if len(np.unique(unit)) < count:
-        by_unit = ratio_estimate(happened - 0.5, np.ones(count), unit)
-        if by_unit["low"] is None or by_unit["high"] is None:
+    if (units := len(np.unique(unit))) < count:
+        if units < _FEWEST_UNITS:
             return {"value": ones / count, "low": None, "high": None}
-        low, high = min(low, by_unit["low"] + 0.5), max(high, by_unit["high"] + 0.5)
+        # Failures come in runs, so the imagined unit is all ones, or all zeros.
+        residual: Any = np.bincount(np.unique(unit, return_inverse=True)[1], happened - ones / count)
+        below = _reach(-residual, ones / units) if ones else 0.0
+        above = _reach(residual, (count - ones) / units) if ones < count else 0.0
+        low, high = min(low, (ones - below * units) / count), max(high, (ones + above * units) / count)
     return {"value": ones / count, "low": max(float(low), 0.0), "high": min(float(high), 1.0)}

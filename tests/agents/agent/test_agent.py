@@ -57,7 +57,7 @@ def test_new_physics_is_named_but_a_new_size_is_not_new_physics():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         agent.propose(draw_problem(Scenario(num_aps=64, num_users=12, min_rate=1, sensing_sinr_db=6)))
-    with pytest.warns(PhysicsWarning, match=r"min_rate is 4.0 \(trained on 0.9 to 2.3\); precoder is rzf"):
+    with pytest.warns(PhysicsWarning, match=r"min_rate is 4.0 \(trained on 0.36 to 2.3\); precoder is rzf"):
         agent.decide(draw_problem(Scenario(precoder="rzf", min_rate=4)))
 
 

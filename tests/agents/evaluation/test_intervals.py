@@ -6,13 +6,15 @@ from jpalb_agents.evaluation.intervals import ratio_estimate, share_estimate
 
 
 def test_the_interval_of_a_ratio_over_uneven_episodes_covers_the_truth():
-    rng, covered = np.random.default_rng(0), 0
+    rng, covered, widths = np.random.default_rng(0), 0, []
     for _ in range(1000):
         unit = np.repeat(np.arange(20), rng.integers(5, 15, 20))
         bottom = rng.uniform(10, 20, len(unit))
         estimate = ratio_estimate(0.1 * bottom + rng.normal(size=20)[unit], bottom, unit)
         covered += estimate["low"] <= 0.1 <= estimate["high"]
-    assert 925 <= covered <= 998
+        widths.append(estimate["high"] - estimate["low"])
+    student = 2 * stats.t.ppf(0.975, 19) / (15 * np.sqrt(20))
+    assert covered >= 925 and np.median(widths) < 2.5 * student
 
 
 @pytest.mark.parametrize("units", [10, 30, 100])
@@ -41,3 +43,10 @@ def test_no_interval_is_given_where_the_data_say_nothing_of_the_spread():
 def test_a_share_of_drops_has_the_exact_binomial_interval(ones):
     estimate = share_estimate(1.0 * (np.arange(100) < ones), np.arange(100))
     assert (estimate["low"], estimate["high"]) == pytest.approx(stats.binomtest(ones, 100).proportion_ci())
+
+
+def test_a_share_of_steps_is_covered_though_one_rare_episode_holds_most_failures():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(50), 40)
+    pool = rng.random((200, 40)) < np.where(np.arange(200) < 3, 0.6, 0.003)[:, None]
+    estimates = [share_estimate(1.0 * pool[rng.integers(200, size=50)].ravel(), unit) for _ in range(200)]
+    assert np.mean([each["low"] <= pool.mean() <= each["high"] for each in estimates]) >= 0.95

@@ -12,7 +12,7 @@ from jpalb_opt import Scenario, Site
 
 def test_runs_that_differ_only_in_seed_get_a_spread():
     first, other = load_agent("mrt"), load_agent("mobile")
-    second = Agent(other.network, first.task, replace(first.settings, seed=9), "again")
+    second = Agent(other.network, first.task, replace(first.settings, seed=9), "again", first.origin)
     summary = evaluate([first, second], [], TASK, drops=6, workers=1).summary
     means = [summary["methods"][name]["power_w"]["value"] for name in ("mrt", "again")]
     assert summary["seeds"][0]["methods"] == ["mrt", "again"]

@@ -19,7 +19,7 @@ def env():
 
 def test_a_reported_failure_is_real_and_few_are_missed(env):
     rng = np.random.default_rng(0)
-    futures, sets = draw_futures(env.drops, env.scenario, rng, env.problem, 32), rng.random((12, 16)) < 0.4
+    futures, sets = draw_futures(env.drops, env.scenario, rng, env.problem, 32), rng.random((12, 16)) < 0.17
     sets[:4] |= sets[4:8]
     true = np.array(
         [[not allocate(futures.problem(n, rng), each, "dual").feasible for n in range(32)] for each in sets]
