@@ -31,9 +31,10 @@ def servable_by_method(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def mean_of(rows: list[Row], name: str, failure_w: float = 0.0) -> Estimate:
-    """The mean of a column. `failure_w` is what a failure would be charged, for a method that may fail."""
+    """The mean of a column of watts. `failure_w` is what a failure would be charged, for a method that may fail."""
     values = column(rows, name)
-    return ratio_estimate(values, np.ones_like(values), column(rows, "drop"), up=_jump_w(values, failure_w))
+    estimate = ratio_estimate(values, np.ones_like(values), column(rows, "drop"), up=_jump_w(values, failure_w))
+    return estimate | {"low": estimate["low"] and max(estimate["low"], 0.0)}
 
 
 def _jump_w(power: Any, failure_w: float) -> float:
