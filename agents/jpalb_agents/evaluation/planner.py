@@ -138,5 +138,5 @@ class _Search:
     @staticmethod
     def _toggled(powered: Bools, *aps: int | np.integer) -> Bools:
         changed = powered.copy()
-        changed[list(aps)] ^= True
+        changed[np.array(aps, dtype=int)] ^= True
         return changed

@@ -42,7 +42,7 @@ def failures(futures: Futures, sets: Bools, rng: np.random.Generator) -> Floats:
     data = cache(lambda step: dual.arrays(futures.problem(step, rng)))
     failed, last = np.zeros((len(sets), len(strength))), len(strength) - 1
     cleared = np.zeros(failed.shape, dtype=bool)
-    within = (sets[:, None] <= sets).all(axis=2)
+    within = (sets[:, None] > sets).sum(axis=2) == 0
     for member in np.argsort(sets.sum(axis=1)):
         doubtful = cleared[within[:, member]].sum(axis=0) == 0  # more APs never hurt
         _screen(strength, margin, futures.present, sets[member], _OWN_LEAK * other, other, scenario.sensing, doubtful)
