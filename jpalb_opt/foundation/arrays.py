@@ -48,3 +48,9 @@ def on_off(value: ArrayLike, num_aps: int) -> Bools:
         ap = int(np.argmax(given != active))
         raise ValueError(f"an AP's state must be 0 or 1, got {given[ap]} for AP {ap}")
     return active
+
+
+def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, and which of those each row equals. NumPy's way, by sorting, is slower."""
+    first: dict[bytes, int] = {}
+    return np.unique([first.setdefault(row.tobytes(), n) for n, row in enumerate(rows)], return_inverse=True)

@@ -1,5 +1,6 @@
 """Several actions on each drop, in one process. Workers import this without torch."""
 
+from collections.abc import Iterable
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from jpalb_agents.training.luck import luck
 from jpalb_envs import observation
 from jpalb_envs.reward import Outcome
 from jpalb_envs.transition import transition
-from jpalb_opt.foundation.arrays import Bools, Floats, Singles
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles, distinct_rows
 
 # The columns of Batch.figures. The power of an infeasible action is NaN.
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
@@ -25,13 +26,13 @@ _ECHO_SLOPE = 2.0
 
 
 class Batch(NamedTuple):
-    """One step of some groups: a row for each member."""
+    """One step of some groups: an entry for each member. Members that see the same share one array."""
 
-    observations: Singles
+    observations: list[Singles]
     figures: Floats
     luck_w: Floats  # (G, 2): the price of the outages that the next step may bring, and of one that this step brought
     done: Bools
-    last_observations: Singles  # a row for each member that is done
+    last_observations: list[Singles]  # one for each member that is done
 
 
 def padded_size(task: Task, settings: TrainSettings) -> tuple[int, int]:
@@ -75,27 +76,28 @@ class Group:
         self._on_steps = np.tile(self._env.on_steps, (self._settings.group_size, 1))
         self._due_w = np.zeros(self._settings.group_size)
 
-    def observe(self) -> Singles:
+    def observe(self) -> list[Singles]:
         """The members' observations, which differ only in the state of the APs."""
         env, aps = self._env, self._env.scenario.num_aps
         waiting = np.zeros(aps) if self._outlook else None
         shared = observation.encode(self._problem, None, env.wake_cost_w, *self._size, waiting)
-        rows = shared[None].repeat(len(self._on_steps), axis=0)
-        if env.carries_over:
-            observation.split(rows, *self._size).aps[:, 2, :aps] = env.rule.awake(self._on_steps)
+        if not env.carries_over:
+            return [shared] * len(self._on_steps)
+        first, source = distinct_rows(self._on_steps)
+        states, rows = self._on_steps[first], shared[None].repeat(len(first), axis=0)
+        observation.split(rows, *self._size).aps[:, 2, :aps] = env.rule.awake(states)
         if self._outlook:
-            observation.split_outlook(rows, *self._size).waiting[:, :aps] = env.rule.waiting(self._on_steps)
-        return rows
+            observation.split_outlook(rows, *self._size).waiting[:, :aps] = env.rule.waiting(states)
+        seen = list(rows)
+        return [seen[row] for row in source]
 
     def step(self, actions: Bools) -> Batch:
         """Judge each member's action, each distinct case once, and move on."""
-        env, before, judged, rows = self._env, self._problem, {}, []
+        env, before = self._env, self._problem
         actions = actions[:, : env.scenario.num_aps]
-        for action, on_steps in zip(actions, self._on_steps, strict=True):
-            key = action.tobytes() + on_steps.tobytes()
-            if key not in judged:
-                judged[key] = self._figures(transition(env.rule, before, on_steps, action)[0])
-            rows.append(judged[key])
+        first, source = distinct_rows(np.hstack([actions, self._on_steps]))
+        outcomes = (transition(env.rule, before, self._on_steps[member], actions[member])[0] for member in first)
+        rows = np.array([self._figures(outcome) for outcome in outcomes])[source]
         self._on_steps = env.rule.after(self._on_steps, actions)
         self._problem, self._steps = env.draw(env.drops, self._rng, before), self._steps + 1
         luck_w = np.zeros((len(rows), 2))
@@ -108,7 +110,7 @@ class Group:
         if done := self._steps >= self._end:
             self._reset()
             seen = self.observe()
-        return Batch(seen, np.array(rows), luck_w, np.full(len(rows), done), last if done else last[:0])
+        return Batch(seen, rows, luck_w, np.full(len(rows), done), last if done else [])
 
     def regroup(self) -> None:
         """Put every member in the state of the first. Members that drift apart are a poor yardstick for each other."""
@@ -128,11 +130,11 @@ class Groups:
     def __init__(self, task: Task, settings: TrainSettings, seeds: list[tuple[int, int, int]]) -> None:
         self._groups = [Group(task, settings, seed) for seed in seeds]
 
-    def observe(self) -> Singles:
+    def observe(self) -> list[Singles]:
         """Every member's observation."""
-        return np.concatenate([group.observe() for group in self._groups])
+        return chained(group.observe() for group in self._groups)
 
-    def regroup(self) -> Singles:
+    def regroup(self) -> list[Singles]:
         """Regroup each, and observe."""
         for group in self._groups:
             group.regroup()
@@ -144,9 +146,15 @@ class Groups:
         return join([group.step(share) for group, share in zip(self._groups, shares, strict=True)])
 
 
+def chained(shares: Iterable[list[Singles]]) -> list[Singles]:
+    """One list of all their observations."""
+    return [seen for share in shares for seen in share]
+
+
 def join(batches: list[Batch]) -> Batch:
-    """One batch of all their rows."""
-    return Batch(*map(np.concatenate, zip(*batches, strict=True)))
+    """One batch of all their members."""
+    seen, figures, luck_w, done, last = zip(*batches, strict=True)
+    return Batch(chained(seen), np.concatenate(figures), np.concatenate(luck_w), np.concatenate(done), chained(last))
 
 
 def serve(pipe: Connection, *arguments: Any) -> None:

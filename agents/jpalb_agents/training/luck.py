@@ -14,7 +14,7 @@ from jpalb_agents.agent.headroom import balance, start_balance
 from jpalb_agents.agent.link_budget import sensing_shares
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.allocation import dual
-from jpalb_opt.foundation.arrays import Bools, Floats, Singles
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles, distinct_rows
 from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.futures import Futures, draw_futures
 from jpalb_opt.model.mobility import Mobility
@@ -84,8 +84,7 @@ def luck(
     the outage, and only this leads a policy out of it.
     """
     assert isinstance(env.drops, Mobility)
-    first: dict[bytes, int] = {}
-    rows, source = np.unique([first.setdefault(each.tobytes(), n) for n, each in enumerate(sets)], return_inverse=True)
+    rows, source = distinct_rows(sets)
     futures = draw_futures(env.drops, env.scenario, rng, before, count).with_real(now)
     price_w = env.ceiling_w if env.rule.outage_price_w is None else env.rule.outage_price_w
     failed_w, data = (

@@ -68,6 +68,7 @@ class Monitor(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self._catch_up(last=False)
+        self._envs.forget()
         if self._settings.futures:
             self.model._last_obs = self._envs.regroup()
 

@@ -1,6 +1,6 @@
 """Stable-Baselines3's PPO, unchanged, with a policy and a rollout buffer that know about groups."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
 from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.training.vector import GroupVecEnv
+from jpalb_opt.foundation.arrays import Ints, Singles
 
 _LAST_LEARNING_RATE = 0.02
 # Adam's first steps are all of full size, which can wreck trained weights. So the rate rises over this share of a run.
@@ -25,33 +26,30 @@ def _centred(values: Any, group_size: int) -> Any:
 
 
 class OnOffPolicy(ActorCriticPolicy):
-    """Independent Bernoulli actions from a network. Equal observations pass through it once."""
+    """Independent Bernoulli actions from a network. It is given tickets, and each distinct one passes through once."""
 
     def __init__(
         self,
         *args: Any,
         network: nn.Module,
         size: tuple[int, int],
+        redeem: Callable[[Ints], Singles],
         group_size: int,
         bootstraps: bool,
         rng: np.random.Generator,
         **kwargs: Any,
     ) -> None:
         self._parts, self._group_size, self._rng = (network, size), group_size, rng
-        self._bootstraps = bootstraps
+        self._redeem, self._bootstraps = redeem, bootstraps
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
         self.network = self._parts[0]
         self.optimizer = torch.optim.Adam(self.network.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
-    def _heads(self, observations: Any) -> tuple[Any, Tensor]:
-        rows = observations.numpy()
-        changed = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-        first: dict[bytes, int] = {}
-        earliest = [first.setdefault(rows[n].tobytes(), n) for n in np.flatnonzero(changed).tolist()]
-        distinct, source = np.unique(np.array(earliest)[changed.cumsum() - 1], return_inverse=True)
-        logits, values = self.network(torch.from_numpy(rows[distinct]), *self._parts[1])
+    def _heads(self, tickets: Any) -> tuple[Any, Tensor]:
+        distinct, source = np.unique(tickets.numpy().ravel(), return_inverse=True)
+        logits, values = self.network(torch.from_numpy(self._redeem(distinct)), *self._parts[1])
         return torch.distributions.Bernoulli(logits=logits[source], validate_args=False), values[source, None]
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -99,7 +97,12 @@ class GroupBuffer(RolloutBuffer):
 
 
 def build_ppo(
-    envs: VecEnv, network: nn.Module, size: tuple[int, int], settings: TrainSettings, start: int = 0, fresh: bool = True
+    envs: GroupVecEnv,
+    network: nn.Module,
+    size: tuple[int, int],
+    settings: TrainSettings,
+    start: int = 0,
+    fresh: bool = True,
 ) -> PPO:
     """PPO that trains `network` in place. It draws from a generator of its own, so runs may share a process."""
     shared = {"group_size": settings.group_size, "rng": np.random.default_rng([settings.seed, start, 2**32])}
@@ -124,7 +127,7 @@ def build_ppo(
         # Scaling each minibatch by its own spread would make light of those that hold an outage.
         normalize_advantage=not settings.futures,
         max_grad_norm=1.0 if settings.futures else 0.5,
-        policy_kwargs={"network": network, "size": size, "bootstraps": bootstraps, **shared},
+        policy_kwargs={"network": network, "size": size, "redeem": envs.redeem, "bootstraps": bootstraps, **shared},
         rollout_buffer_class=GroupBuffer,
         rollout_buffer_kwargs=shared,
         device="cpu",

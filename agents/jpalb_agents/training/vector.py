@@ -10,9 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_agents.support.interrupts import on_interrupt
-from jpalb_agents.training.groups import Groups, join, padded_size, serve
-from jpalb_envs import observation
-from jpalb_opt.foundation.arrays import Floats
+from jpalb_agents.training.groups import Groups, chained, join, padded_size, serve
+from jpalb_opt.foundation.arrays import Floats, Ints, Singles
 
 
 class GroupVecEnv(VecEnv):
@@ -20,10 +19,14 @@ class GroupVecEnv(VecEnv):
 
     Each group has its own seed, so the data do not depend on the number of workers. `start` counts the times
     that a run was started, which gives a resumed run new drops.
+
+    PPO is handed a ticket in place of each observation, which `redeem` turns back. Equal observations share a
+    ticket, so a large group costs no copies and one pass of the network.
     """
 
     def __init__(self, task: Task, settings: TrainSettings, workers: int, start: int) -> None:
-        users, aps = padded_size(task, settings)
+        self._held: dict[int, Singles] = {}
+        self._issued = 0
         self._own_reward, self._discount = "reward" in task.options, settings.discount
         self.exponent = settings.cost_exponent
         """The exponent of `utility` for the next steps."""
@@ -47,20 +50,36 @@ class GroupVecEnv(VecEnv):
             self._pipes.append(ours)
             self._processes.append(process)
         self._local = Groups(task, settings, seeds[0])
-        self._observations = np.concatenate([self._local.observe(), *self._receive()])
-        box = spaces.Box(-1, 1, (observation.size(users, aps, task.outlook),), np.float32)
-        super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(aps))
+        self._tickets = self._issue(chained([self._local.observe(), *self._receive()]))
+        box = spaces.Box(0, np.iinfo(np.int64).max, (1,), np.int64)
+        super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(padded_size(task, settings)[1]))
+
+    def _issue(self, observations: list[Singles]) -> Ints:
+        """A ticket for each, shape (N, 1)."""
+        distinct = {id(seen): seen for seen in observations}
+        tickets = {key: self._issued + n for n, key in enumerate(distinct)}
+        self._held |= {tickets[key]: seen for key, seen in distinct.items()}
+        self._issued += len(distinct)
+        return np.array([tickets[id(seen)] for seen in observations], dtype=np.int64)[:, None]
+
+    def redeem(self, tickets: Ints) -> Singles:
+        """The observations (N, size) of these tickets (N,)."""
+        return np.stack([self._held[ticket] for ticket in tickets.tolist()])
+
+    def forget(self) -> None:
+        """Drop every observation but the current ones, once PPO has learnt from them."""
+        self._held = {ticket: self._held[ticket] for ticket in self._tickets.ravel().tolist()}
 
     def reset(self) -> Any:
-        """The current observations; groups start their own episodes."""
-        return self._observations
+        """The current tickets; groups start their own episodes."""
+        return self._tickets
 
     def regroup(self) -> Any:
-        """Put every member in the state of its group's first, and return the observations."""
+        """Put every member in the state of its group's first, and return the tickets."""
         for pipe in self._pipes:
             pipe.send(None)
-        self._observations = np.concatenate([self._local.regroup(), *self._receive()])
-        return self._observations
+        self._tickets = self._issue(chained([self._local.regroup(), *self._receive()]))
+        return self._tickets
 
     def step_async(self, actions: Any) -> None:
         """Hand the workers their actions."""
@@ -70,17 +89,18 @@ class GroupVecEnv(VecEnv):
 
     def step_wait(self) -> Any:
         """Step this process's share, and collect the rest."""
-        self._observations, figures, luck_w, done, last = join([self._local.step(self._actions), *self._receive()])
+        seen, figures, luck_w, done, last = join([self._local.step(self._actions), *self._receive()])
+        self._tickets = self._issue(seen)
         self.figures.append(figures)
         rewards = figures[:, 0] - self._discount * luck_w[:, 0] + luck_w[:, 1]
         infos: list[dict[str, Any]] = [{} for _ in done]
         if self._discount:  # an episode is only ever truncated, so PPO must add the value of what would follow
-            for member, seen in zip(np.flatnonzero(done), last, strict=True):
-                infos[member] = {"TimeLimit.truncated": True, "terminal_observation": seen}
+            for member, ticket in zip(np.flatnonzero(done), self._issue(last), strict=True):
+                infos[member] = {"TimeLimit.truncated": True, "terminal_observation": ticket}
         utility = self.utility(rewards, self.exponent).reshape(-1, self._group_size)
         median = np.median(utility, axis=1, keepdims=True)
         utility = np.clip(utility, median - self.reach, median + self.reach)
-        return self._observations, utility.ravel().astype(np.float32), done, infos
+        return self._tickets, utility.ravel().astype(np.float32), done, infos
 
     def utility(self, rewards: Floats, exponent: float) -> Floats:
         """What PPO maximises: a rising function of the reward. A user's own reward is left as it is."""

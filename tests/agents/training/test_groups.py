@@ -16,4 +16,4 @@ def test_the_result_does_not_depend_on_the_number_of_workers(run, tmp_path):
 
 def test_seeds_and_resumes_share_no_drops():
     seeds = [(seed, start, group) for seed in (0, 1) for start in (1, 2) for group in (0, 1)]
-    assert len({Group(TASK, QUICK, seed).observe().tobytes() for seed in seeds}) == len(seeds)
+    assert len({Group(TASK, QUICK, seed).observe()[0].tobytes() for seed in seeds}) == len(seeds)
