@@ -129,7 +129,7 @@ def _city(scenario: Scenario, network: Network, rng: np.random.Generator) -> Var
     spots_m, gain = spots_m[covered], gain[covered]
     # The target is seen by the APs that some spot hears, which need not be those of any user.
     echo = np.tile(gain[rng.integers(len(gain))], (scenario.num_receivers, 1))
-    network = _with_echo(scenario, network, echo if rng.random() < 0.8 else network.echo_gain, rng)
+    network = _with_echo(scenario, network, echo if rng.random() < 0.6 else network.echo_gain, rng)
     episode = Episode("city", scenario, spots_m, gain)
     return _with_city_users(VariedNetwork(**_values(network), episode=episode), rng)
 
@@ -142,9 +142,9 @@ def _with_city_users(network: VariedNetwork, rng: np.random.Generator) -> Varied
 
 
 def _with_echo(scenario: Scenario, network: Network, shape: Floats, rng: np.random.Generator) -> Network:
-    """Echoes in the proportions of `shape`, so strong that the best AP needs from 0.1% to 40% of its budget."""
+    """Echoes in the proportions of `shape`, so strong that the four best APs need 0.2% to 50% of their budgets."""
     needed = scenario.sensing_threshold * scenario.noise_w / scenario.max_power_w
-    echo = shape * (needed * _log_uniform(2.5, 1000, rng) / shape.mean(axis=0).max())
+    echo = shape * (needed * _log_uniform(2, 500, rng) / np.sort(shape.mean(axis=0))[-4:].sum())
     # Clutter may cancel at most a third of the best echo, so that sensing stays possible.
     best = echo.mean(axis=0).argmax()
     room = echo[:, best].mean() / (3 * scenario.sensing_threshold)

@@ -21,14 +21,14 @@ class Trials:
     """The best set tried so far on one Problem, with its powers and its cost.
 
     The cost is the total power plus `surcharge_w` (K,) for each AP that is on. `active` is all-on, at
-    infinite cost, until a set is feasible.
+    infinite cost, until a set is feasible. `solves` counts the sets that no bound could settle.
     """
 
     def __init__(self, problem: Problem, surcharge_w: ArrayLike = 0.0, deadline: float = math.inf) -> None:
         self.problem, self._deadline = problem, deadline
         self.active: Bools = np.ones(problem.scenario.num_aps, dtype=bool)
         self.power_w: Floats = np.zeros(problem.signal.shape)
-        self.cost_w = math.inf
+        self.cost_w, self.solves = math.inf, 0
         self.arrays, self.tables = dual.arrays(problem), bounds.tables(problem)
         self._awake_w = np.full(len(self.active), problem.scenario.switchable_power_w) + np.asarray(surcharge_w)
         self._prices = bounds.first_prices(self.tables, 1)
@@ -50,6 +50,7 @@ class Trials:
         limit_w = min((self.cost_w * (1 - LEAST_GAIN) - awake_w) / scenario.amplifier_factor, most_w)
         if limit_w <= 0 or bounds.ruled_out(self.tables, active.astype(np.int64), 0, limit_w, self._prices, 0):
             return False
+        self.solves += 1
         status, power_w, sent_w, _ = dual.least_power(self.arrays, active, limit_w)
         if status == dual.UNCERTIFIED:
             result = allocate(self.problem, active, "dual")

@@ -13,7 +13,7 @@ from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budg
 from jpalb_envs import encoder, observation
 from jpalb_opt.foundation.arrays import Bools, Singles
 
-_ABSENT_LOGIT = -30.0
+ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
 _LATE_STAGES, _AHEAD_FEATURES = 4, 11
 # Weights taken over from another task are too sure of themselves to try much in the waking environment.
@@ -108,7 +108,7 @@ class GraphNetwork(nn.Module):
         parts = observation.split(rows, users, aps)
         last_ap = _useful(parts).cumsum(axis=1).argmax(axis=1)
         sizes = np.stack([parts.users[:, 0].sum(axis=1), last_ap + 1], 1).astype(int)
-        logits, values = torch.full((len(rows), aps), _ABSENT_LOGIT), torch.zeros(len(rows))
+        logits, values = torch.full((len(rows), aps), ABSENT_LOGIT), torch.zeros(len(rows))
         small = sizes.prod(axis=1) * 5 <= users * aps
         for chosen in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
             kept = sizes[chosen].max(axis=0).tolist()
@@ -186,4 +186,4 @@ def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any, Any]:
         ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
     if given.ahead is not None:
         logit = logit * _SOFTENING
-    return logit * useful + _ABSENT_LOGIT * (1 - useful), ap_state, user_state
+    return logit * useful + ABSENT_LOGIT * (1 - useful), ap_state, user_state

@@ -15,6 +15,7 @@ from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 
 DEFAULT_SOLVES = 16
+NEW_RUN_SCREENS = 3
 _VIEWS = 8
 _VIEW_SPREAD_DB = 5.0
 
@@ -33,14 +34,14 @@ def refine(
     max_solves: int,
     awake: ArrayLike | None = None,
     wake_cost_w: float = 0.0,
+    screens: int = 0,
 ) -> Bools:
     """The cheapest feasible set among at most `max_solves` that `scores` (views, K) suggest, or else all-on.
 
-    Every set that is tried counts as a solve, even if a bound settles it.
+    Many sets are ruled out by a bound, in a few microseconds. For each AP, `screens` of those do not count as solves.
     """
-    search = _Search(
-        problem, scores, max_solves, 0.0 if awake is None else wake_cost_w * ~on_off(awake, scores.shape[1])
-    )
+    surcharge_w = 0.0 if awake is None else wake_cost_w * ~on_off(awake, scores.shape[1])
+    search = _Search(problem, scores, max_solves, screens, surcharge_w)
     search.find_count()
     if search.trials.cost_w < math.inf:
         search.try_views()
@@ -49,11 +50,12 @@ def refine(
 
 
 class _Search:
-    def __init__(self, problem: Problem, scores: Floats, max_solves: int, surcharge_w: ArrayLike) -> None:
+    def __init__(self, problem: Problem, scores: Floats, max_solves: int, screens: int, surcharge_w: ArrayLike) -> None:
         from jpalb_opt.selection.trials import Trials  # loads Numba, which --help must not wait for
 
         self.trials = Trials(problem, surcharge_w)
         self._left = check_number("max_solves", max_solves, 0, whole=True)
+        self._screens = check_number("screens", screens, 0, whole=True) * scores.shape[1]
         self._tried: set[bytes] = set()
         self._wanted, self._mean = scores > 0, scores.mean(axis=0)
         self._rank = np.argsort(np.argsort(-scores, kind="stable"))
@@ -81,13 +83,17 @@ class _Search:
         self._try_drops(2)
 
     def try_swaps(self) -> None:
-        """Swap an awake AP for a sleeping one, first the pairs in which views take one instead of the other."""
+        """Swap an awake AP for a sleeping one, first the pairs in which views take one instead of the other.
+
+        While screens are left, every awake AP is also tried for sleep, since a bound answers for most of them.
+        """
         while self._left:
+            self._try_drops(self._screens)
             on, off = np.flatnonzero(self.trials.active), np.flatnonzero(~self.trials.active)
             entering = self._wanted[:, off].astype(float)
             instead = ~self._wanted[:, on].T @ entering / np.sqrt(1 + entering.sum(axis=0))
             order = np.lexsort(((self._mean[on, None] - self._mean[off]).ravel(), -instead.ravel()))
-            pairs = (divmod(pair, len(off)) for pair in order[: len(self._tried) + self._left])
+            pairs = (divmod(pair, len(off)) for pair in order[: len(self._tried) + self._left + self._screens])
             if not any(self._attempt(self.trials.toggled(on[i], off[j])) for i, j in pairs):
                 return
 
@@ -100,8 +106,13 @@ class _Search:
         if not self._left or active.tobytes() in self._tried:
             return False
         self._tried.add(active.tobytes())
-        self._left -= 1
-        return self.trials.attempt(active)
+        solves = self.trials.solves
+        kept = self.trials.attempt(active)
+        if self._screens and self.trials.solves == solves:
+            self._screens -= 1
+        else:
+            self._left -= 1
+        return kept
 
 
 def ranking_scores(problem: Problem) -> Floats:

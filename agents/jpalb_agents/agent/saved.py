@@ -19,7 +19,7 @@ from jpalb_agents.agent.network import build_network, weights_digest
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task, task_from_record
 from jpalb_agents.support import output
-from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
+from jpalb_opt.foundation.settings import check_choice, check_number, from_record, setting_values
 
 FORMAT, _TENSOR_FORMAT = 2, 1
 RUN_FILE = "run.json"
@@ -38,6 +38,7 @@ class Run:
     settings: TrainSettings
     record: dict[str, Any]
     origin: Origin
+    screens: int
 
 
 def write_run(folder: Path, task: Task, settings: TrainSettings, notes: dict[str, Any]) -> None:
@@ -55,7 +56,8 @@ def read_run(folder: Path) -> Run:
     try:
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
         task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
-        return Run(task, settings, record, _origin(record))
+        screens = check_number("screens", record.get("screens", 0), 0, whole=True)
+        return Run(task, settings, record, _origin(record), screens)
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
 
@@ -153,7 +155,9 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     run = read_run(folder)
     network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps, run.task.outlook)
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
-    return Agent(network, run.task, run.settings, folder.resolve().name, replace(run.origin, path=os.fspath(name)))
+    agent = Agent(network, run.task, run.settings, folder.resolve().name, replace(run.origin, path=os.fspath(name)))
+    agent.screens = run.screens
+    return agent
 
 
 def _digest(arrays: Tensors, progress: str) -> str:

@@ -40,6 +40,7 @@ class TrainSettings:
     epochs: int = setting(1, "passes over a rollout", 1, 100)
     learning_rate: float = setting(1e-3, "first learning rate; it falls linearly to 2% of this", 1e-8, 1)
     entropy_weight: float = setting(0.04, "first weight of the entropy; it falls to a tenth", 0, 10)
+    barrier: float = setting(0.0, "weight, beside the entropy's 1, of a bonus for logits that stay small", 0, 100)
     discount: float = setting(0.0, "discount factor; static drops are independent, so 0 suits them", 0, 0.999)
     gae_lambda: float = setting(0.8, "how far an advantage trusts later rewards rather than the critic", 0, 1)
     futures: int = setting(0, "sampled next steps that average the luck of outages out of each reward", 0, 4096)

@@ -97,14 +97,15 @@ class Ranking(Contender):
 
     may_fail = False
 
-    def __init__(self, settings: EvaluationSettings) -> None:
+    def __init__(self, settings: EvaluationSettings, screens: int) -> None:
         super().__init__("ranking")
-        self._max_solves = settings.max_solves
+        self._max_solves, self._screens = settings.max_solves, screens
 
     def choose(self, view: View) -> Choice:
         """The refined set."""
         env = view.env
-        active = refine(env.problem, ranking_scores(env.problem), self._max_solves, env.awake, env.wake_cost_w)
+        scores = ranking_scores(env.problem)
+        active = refine(env.problem, scores, self._max_solves, env.awake, env.wake_cost_w, self._screens)
         return allocate(env.problem, active, "dual").active, {}
 
 

@@ -22,7 +22,7 @@ class EvaluationSettings:
     """Each field is also a flag of evaluate.py and a keyword of `evaluate`."""
 
     stream: str = setting("test", "which drops; tune on the validation ones", choices=("test", "validation"))
-    max_solves: int = setting(DEFAULT_SOLVES, "sets that an agent's decide may try", 0, 10**5)
+    max_solves: int = setting(DEFAULT_SOLVES, "sets that an agent's decide may solve", 0, 10**5)
     time_limit_s: float = setting(60.0, "time for the exact method on each drop", 0, 1e7)
     decisions: bool = setting(False, "also write decisions.csv: which APs are on, and each power")
 

@@ -11,6 +11,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import LinearSchedule
 from torch import Tensor, nn
 
+from jpalb_agents.agent.graph import ABSENT_LOGIT
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.training.vector import GroupVecEnv
 from jpalb_opt.foundation.arrays import Ints, Singles
@@ -25,6 +26,13 @@ def _centred(values: Any, group_size: int) -> Any:
     return (grouped - grouped.mean(1)[:, None]).reshape(values.shape) if group_size > 1 else values
 
 
+def _log_barrier(logits: Tensor) -> Tensor:
+    """The mean of ln p + ln(1 - p) over the APs. Unlike the entropy, it still pulls on a logit that is far from 0."""
+    real = logits != ABSENT_LOGIT
+    both = nn.functional.logsigmoid(logits) + nn.functional.logsigmoid(-logits)
+    return (both * real).sum(1) / real.sum(1).clamp(min=1)
+
+
 class OnOffPolicy(ActorCriticPolicy):
     """Independent Bernoulli actions from a network. It is given tickets, and each distinct one passes through once."""
 
@@ -36,11 +44,12 @@ class OnOffPolicy(ActorCriticPolicy):
         redeem: Callable[[Ints], Singles],
         group_size: int,
         bootstraps: bool,
+        barrier: float,
         rng: np.random.Generator,
         **kwargs: Any,
     ) -> None:
         self._parts, self._group_size, self._rng = (network, size), group_size, rng
-        self._redeem, self._bootstraps = redeem, bootstraps
+        self._redeem, self._bootstraps, self._barrier = redeem, bootstraps, barrier
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -60,10 +69,11 @@ class OnOffPolicy(ActorCriticPolicy):
         return actions, values, distribution.log_prob(actions).sum(1)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Values less their group's mean, log-probabilities and entropies."""
+        """Values less their group's mean, log-probabilities, and entropies with the barrier."""
         distribution, values = self._heads(obs)
         values = _centred(values, self._group_size)
-        return values, distribution.log_prob(actions.float()).sum(1), distribution.entropy().sum(1)
+        bonus = distribution.entropy().sum(1) + self._barrier * _log_barrier(distribution.logits)
+        return values, distribution.log_prob(actions.float()).sum(1), bonus
 
     def predict_values(self, obs: Any) -> Tensor:
         """The values of what follows a rollout or an episode."""
@@ -127,7 +137,14 @@ def build_ppo(
         # Scaling each minibatch by its own spread would make light of those that hold an outage.
         normalize_advantage=not settings.futures,
         max_grad_norm=1.0 if settings.futures else 0.5,
-        policy_kwargs={"network": network, "size": size, "redeem": envs.redeem, "bootstraps": bootstraps, **shared},
+        policy_kwargs={
+            "network": network,
+            "size": size,
+            "redeem": envs.redeem,
+            "bootstraps": bootstraps,
+            "barrier": settings.barrier,
+            **shared,
+        },
         rollout_buffer_class=GroupBuffer,
         rollout_buffer_kwargs=shared,
         device="cpu",

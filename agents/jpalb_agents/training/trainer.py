@@ -16,6 +16,7 @@ from jpalb_agents.agent import saved
 from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.familiar import gain_ranges
 from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.refine import NEW_RUN_SCREENS
 from jpalb_agents.agent.settings import TrainSettings, can_sample_futures
 from jpalb_agents.agent.task import Task, compare_tasks
 from jpalb_agents.support import output
@@ -53,7 +54,11 @@ def train(
     `timesteps` and the figures of each validation, and ends the run by returning False.
     """
     folder, workers, callbacks = Path(out), count_workers(workers), _callbacks(callback)
-    notes: dict[str, Any] = {"init": None if init is None else str(init), "command": command}
+    notes: dict[str, Any] = {
+        "init": None if init is None else str(init),
+        "command": command,
+        "screens": NEW_RUN_SCREENS,
+    }
     if resume and (folder / saved.RUN_FILE).exists():
         task, settings, notes = _resumed(folder, task, settings, notes["init"])
     task = check_type("task", task or Task(), Task)
@@ -116,7 +121,10 @@ def _resumed(
     if any(isinstance(value, dict) for value in (task or run.task).objects().values()):  # only their records
         raise ValueError("this run was trained with objects of your own; pass the same task to resume it")
     task, settings = task or run.task, settings or run.settings
-    notes = {name: run.record.get(name) for name in ("init", "command")} | {"origin": _lineage(run.origin)}
+    notes = {name: run.record.get(name) for name in ("init", "command")} | {
+        "origin": _lineage(run.origin),
+        "screens": run.screens,
+    }
     changes, unproved = compare_tasks(run.record["task"], task.describe())
     if unproved and not changes:
         warnings.warn(f"it cannot be told whether {' and '.join(unproved)} changed since this run began", stacklevel=3)
