@@ -7,6 +7,7 @@ import numpy as np
 from jpalb_opt.foundation.arrays import Complexes, Floats
 from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.foundation.lanes import SINGLES
+from jpalb_opt.foundation.normals import fill_normal
 from jpalb_opt.model.sample_sums import Sums, accumulate, work_space
 from jpalb_opt.model.scenario import Scenario
 
@@ -47,31 +48,31 @@ def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generato
     ]
     for batch in range(batches):
         count = samples // batches + (batch < samples % batches)
-        pool = np.empty((_POOL_PER_USER * users, 2 * antennas, count))
-        _draw(rng, pool.reshape(len(pool), -1))
+        pool = _draw(rng, _POOL_PER_USER * users, 2 * antennas, count)
         for chosen, work in precisions:
-            padded = np.zeros((*pool.shape[:2], -(-count // SINGLES) * SINGLES), work.dtype)
-            padded[..., :count] = pool
-            accumulate(chosen, shape, load, padded.reshape(-1, padded.shape[2]), unit_norm, work, sums)
+            accumulate(chosen, shape, load, pool.astype(work.dtype, copy=False), unit_norm, work, sums)
 
     norm = np.full_like(sums.norm, samples) if unit_norm else sums.norm
     signal = np.maximum(sums.mean, 0) * np.sqrt(gain / (norm * samples))
     interference = sums.square * gain[:, None] / norm
     own = np.arange(users)
     interference[own, own] = np.maximum(interference[own, own] - signal**2, 0)
-    beam = sums.beam + np.tril(sums.beam, -1).conj().swapaxes(2, 3)
+    beam = sums.beam + np.tril(sums.beam, -1).conj().swapaxes(2, 3) if order > 1 else sums.beam
     return signal, interference, beam / norm[..., None, None]
 
 
 @compiled
-def _draw(rng: np.random.Generator, streams: Floats) -> None:
-    """Fill each row with the Gaussians that NumPy would draw, scaled to a mean square of exactly ½."""
-    count = streams.shape[1]
-    for row in range(len(streams)):
+def _draw(rng: np.random.Generator, streams: int, rows: int, count: int) -> Floats:
+    """For each stream, `rows` × `count` Gaussians scaled to a mean square of exactly ½. Zeros fill the last lanes."""
+    pool, drawn = np.zeros((streams * rows, -(-count // SINGLES) * SINGLES)), np.empty(rows * count)
+    for stream in range(streams):
+        fill_normal(rng, drawn)
         power = 0.0
-        for n in range(count):
-            streams[row, n] = value = rng.standard_normal()
-            power += value * value
-        scale = math.sqrt(count / (2 * power))
-        for n in range(count):
-            streams[row, n] *= scale
+        for n in range(len(drawn)):
+            power += drawn[n] * drawn[n]
+        scale = math.sqrt(len(drawn) / (2 * power))
+        for row in range(rows):
+            source, target = drawn[row * count :], pool[stream * rows + row]
+            for n in range(count):
+                target[n] = source[n] * scale
+    return pool
