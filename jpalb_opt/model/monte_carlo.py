@@ -63,8 +63,8 @@ def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generato
 
 @compiled
 def _draw(rng: np.random.Generator, streams: int, rows: int, count: int) -> Floats:
-    """For each stream, `rows` × `count` Gaussians scaled to a mean square of exactly ½. Zeros fill the last lanes."""
-    pool, drawn = np.zeros((streams * rows, -(-count // SINGLES) * SINGLES)), np.empty(rows * count)
+    """For each stream, `rows` × `count` Gaussians scaled to a mean square of exactly ½, laid out for `accumulate`."""
+    pool, drawn = np.zeros((-(-count // SINGLES), streams * rows, SINGLES)), np.empty(rows * count)
     for stream in range(streams):
         fill_normal(rng, drawn)
         power = 0.0
@@ -72,7 +72,8 @@ def _draw(rng: np.random.Generator, streams: int, rows: int, count: int) -> Floa
             power += drawn[n] * drawn[n]
         scale = math.sqrt(len(drawn) / (2 * power))
         for row in range(rows):
-            source, target = drawn[row * count :], pool[stream * rows + row]
-            for n in range(count):
-                target[n] = source[n] * scale
+            for start in range(0, count, SINGLES):
+                source, target = drawn[row * count + start :], pool[start // SINGLES, stream * rows + row]
+                for n in range(min(SINGLES, count - start)):
+                    target[n] = source[n] * scale
     return pool

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from jpalb_opt.foundation.arrays import Complexes, Floats, Ints
 from jpalb_opt.foundation.jit import compiled, inlined, kernel
-from jpalb_opt.foundation.lanes import Lanes, add, larger, load, sqrt, store, total
+from jpalb_opt.foundation.lanes import SINGLES, Lanes, add, larger, load, sqrt, store, total
 
 Table = NDArray[Any]
 _ROW_BYTES = 128
@@ -65,10 +65,10 @@ def accumulate(
 ) -> None:
     """Add a batch to the `sums` of these APs, for channels `shape`[i, k] @ z.
 
-    `pool` has a row for each stream, antenna and part of z, and a column for each sample. Zero samples add nothing.
+    `pool` has a page for every 16 samples, with a row for each stream, antenna and part of z. Zero samples add nothing.
     """
     users, order, imag = len(shape), shape.shape[2], work.shape[1] // 2
-    rows = _rows(users, len(pool) // (6 * users), order)
+    rows = _rows(users, pool.shape[1] // (6 * users), order)
     beams = order if order == rows.antennas else 0
     for k in aps:
         for row in range(rows.mean, rows.end):
@@ -77,8 +77,8 @@ def accumulate(
         for i in range(users):
             store(work, rows.weight + i, imag, loads[i, k])
             loaded |= loads[i, k] > 0
-        for column in range(0, pool.shape[1], imag):
-            _channels(rows, work, shape, k, pool, column)
+        for sample in range(0, len(pool) * SINGLES, imag):
+            _channels(rows, work, shape, k, pool[sample // SINGLES], sample % SINGLES)
             if loaded:
                 _factorise(rows, work)
                 _zero_force(rows, work)
@@ -164,13 +164,14 @@ def _add_moments(rows: _Rows, work: Table, w: int, unit_norm: bool, beams: int) 
         weight = 1 / (norm + 1e-30) if unit_norm else _zero(work) + 1
         store(work, rows.weight + j, 0, weight)
         add(work, rows.mean + j, imag_at, norm)
-        for i in range(j + 1):
+        own, _ = _inner(work, j, j, users, antennas)
+        add(work, rows.square + j * users + j, 0, own * own * weight)
+        add(work, rows.mean + j, 0, own * sqrt(weight))
+        for i in range(j):
             real, imag = _inner(work, i, j, users, antennas)
             square = real * real + imag * imag
             add(work, rows.square + i * users + j, 0, square * weight)
             add(work, rows.square + i * users + j, imag_at, square * load(work, rows.weight + i, 0))
-            if i == j:
-                add(work, rows.mean + j, 0, real * sqrt(weight))
         for m in range(beams):
             real, imag = _get(work, w + m * users + j)
             real, imag = real * weight, imag * weight
