@@ -1,5 +1,7 @@
 """Every method: milliseconds a decision, peak MB of its process, and mean watts."""
 
+import warnings
+
 import numpy as np
 
 from benchmarks.measure import SIZES, Rows, in_fresh_process, resident_mb, timed
@@ -18,9 +20,10 @@ def _measure(method: str) -> dict[str, object]:
         return agent.decide(problem) if method == "mrt agent" else select_aps(problem, method, solver="dual")
 
     if method == "mrt agent":
-        from jpalb_agents import load_agent
+        from jpalb_agents import PhysicsWarning, load_agent
 
         agent = load_agent("mrt")
+        warnings.simplefilter("ignore", PhysicsWarning)
     for warm_up in ({}, {"sensing_sinr_db": 60}):  # shortfalls have compiled code of their own
         decide(draw_problem(Scenario(num_aps=8, num_users=3, **warm_up)))
     row: dict[str, object] = {"Method": method}

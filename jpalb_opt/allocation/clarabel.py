@@ -15,6 +15,7 @@ def run(program: Any, tolerance: float, **options: Any) -> str:
     """
     limits = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
     limits |= {f"reduced_{name}": 100 * tolerance for name in limits}
+    options["input_sparse_dropzeros"] = True  # a Parameter passes on its zeros, of which ray-traced gains have many
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
