@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Complexes, Floats
+from jpalb_opt.foundation.arrays import Complexes, Floats, Ints
 from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.foundation.lanes import SINGLES
 from jpalb_opt.foundation.normals import fill_normal
-from jpalb_opt.model.sample_sums import Sums, accumulate, work_space
+from jpalb_opt.model.sample_sums import Sums, Table, accumulate, aligned_zeros, work_space
 from jpalb_opt.model.scenario import Scenario
 
 # A seed's later drops depend on how many numbers are drawn here, so these two must never change.
@@ -16,6 +16,8 @@ _BATCH = 128
 # Each AP takes its users' fading from a different part of a shared pool. Only moments within one AP are
 # estimated, so sharing biases nothing, and drawing Gaussians would otherwise take most of the time.
 _POOL_PER_USER = 3
+# Batches are summed together while their pool stays within a processor's second cache.
+_MOST_POOLED = 2**17
 # Single precision is twice as fast. It loses a weak direction beside a channel this far above the regulariser,
 # and a variance this far below the signal, as is usual where only the expected norm is 1.
 _MOST_SINGLE_LOAD, _MOST_SINGLE_SINR = 1e5, 1e3
@@ -41,14 +43,18 @@ def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generato
 
     sums = Sums(np.zeros((users, aps)), np.zeros((users, users, aps)), np.zeros((users, aps)), np.zeros_like(shape))
     batches = -(-samples // _BATCH)
+    counts = samples // batches + (np.arange(batches) < samples % batches)
     precisions = [
         (np.flatnonzero(chosen), work_space(users, antennas, order, dtype))
         for chosen, dtype in ((~double, np.float32), (double, np.float64))
         if chosen.any()
     ]
-    for batch in range(batches):
-        count = samples // batches + (batch < samples % batches)
-        pool = _draw(rng, _POOL_PER_USER * users, 2 * antennas, count)
+    rows = _POOL_PER_USER * users * 2 * antennas
+    together = max(1, _MOST_POOLED // (rows * _BATCH))
+    for first in range(0, batches, together):
+        pooled = counts[first : first + together]
+        pool = aligned_zeros((len(pooled) * -(-int(pooled[0]) // SINGLES), rows, SINGLES), precisions[-1][1].dtype)
+        _draw(rng, pooled, 2 * antennas, pool)
         for chosen, work in precisions:
             accumulate(chosen, shape, load, pool.astype(work.dtype, copy=False), unit_norm, work, sums)
 
@@ -62,18 +68,19 @@ def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generato
 
 
 @compiled
-def _draw(rng: np.random.Generator, streams: int, rows: int, count: int) -> Floats:
-    """For each stream, `rows` × `count` Gaussians scaled to a mean square of exactly ½, laid out for `accumulate`."""
-    pool, drawn = np.zeros((-(-count // SINGLES), streams * rows, SINGLES)), np.empty(rows * count)
-    for stream in range(streams):
-        fill_normal(rng, drawn)
-        power = 0.0
-        for n in range(len(drawn)):
-            power += drawn[n] * drawn[n]
-        scale = math.sqrt(len(drawn) / (2 * power))
-        for row in range(rows):
-            for start in range(0, count, SINGLES):
-                source, target = drawn[row * count + start :], pool[start // SINGLES, stream * rows + row]
-                for n in range(min(SINGLES, count - start)):
-                    target[n] = source[n] * scale
-    return pool
+def _draw(rng: np.random.Generator, counts: Ints, rows: int, pool: Table) -> None:
+    """Fill `accumulate`'s pool: for each batch and stream, `rows` × count Gaussians with a mean square of exactly ½."""
+    space = np.empty(rows * counts[0])
+    for batch, count in enumerate(counts):
+        drawn, pages = space[: rows * count], pool[batch * (len(pool) // len(counts)) :]
+        for stream in range(pool.shape[1] // rows):
+            fill_normal(rng, drawn)
+            power = 0.0
+            for n in range(len(drawn)):
+                power += drawn[n] * drawn[n]
+            scale = math.sqrt(len(drawn) / (2 * power))
+            for row in range(rows):
+                for start in range(0, count, SINGLES):
+                    source, target = drawn[row * count + start :], pages[start // SINGLES, stream * rows + row]
+                    for n in range(min(SINGLES, count - start)):
+                        target[n] = source[n] * scale

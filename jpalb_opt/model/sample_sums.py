@@ -5,6 +5,7 @@ user, antenna by antenna. With A = I + Σ_i load_i h_i h_iᴴ = L Lᴴ, the RZF 
 h_iᴴ w_j is y_iᴴ y_j, so each pair of users is computed once. With no load that is MRT.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,11 +53,16 @@ def _rows(users: int, antennas: int, order: int) -> _Rows:
     return _Rows(users, antennas, order, users * antennas, factor, weight, weight + users, square, beam, end)
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Table:
+    """Zeros that start at a cache line, so that no load of lanes straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _ROW_BYTES, np.uint8)
+    return memory[-memory.__array_interface__["data"][0] % _ROW_BYTES :][:size].view(dtype).reshape(shape)
+
+
 def work_space(users: int, antennas: int, order: int, dtype: DTypeLike) -> Table:
-    """A table for `accumulate`, whose rows straddle no cache lines."""
-    rows = _rows(users, antennas, order).end + 1
-    memory = np.zeros((rows + 1) * _ROW_BYTES, np.uint8)
-    return memory[-memory.ctypes.data % _ROW_BYTES :][: rows * _ROW_BYTES].view(dtype).reshape(rows, -1)
+    """A table for `accumulate`."""
+    return aligned_zeros((_rows(users, antennas, order).end + 1, _ROW_BYTES // np.dtype(dtype).itemsize), dtype)
 
 
 @compiled
