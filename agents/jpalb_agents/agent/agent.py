@@ -61,8 +61,15 @@ class Agent:
     screens: int = 0
 
     def __init__(
-        self, network: torch.nn.Module, task: Task, settings: TrainSettings, name: str, origin: Origin | None = None
+        self,
+        network: torch.nn.Module,
+        task: Task,
+        settings: TrainSettings,
+        name: str,
+        origin: Origin | None = None,
+        screens: int = 0,
     ) -> None:
+        self.screens = screens
         self.__setstate__({"network": network, "task": task, "settings": settings, "name": name, "origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:

@@ -155,9 +155,8 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     run = read_run(folder)
     network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps, run.task.outlook)
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
-    agent = Agent(network, run.task, run.settings, folder.resolve().name, replace(run.origin, path=os.fspath(name)))
-    agent.screens = run.screens
-    return agent
+    origin = replace(run.origin, path=os.fspath(name))
+    return Agent(network, run.task, run.settings, folder.resolve().name, origin, run.screens)
 
 
 def _digest(arrays: Tensors, progress: str) -> str:

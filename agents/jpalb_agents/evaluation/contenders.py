@@ -25,6 +25,10 @@ def own_identity(*parts: Any) -> str:
     return UNKNOWN if digest is None else OWN + digest
 
 
+def _with_screens(identity: str, screens: int) -> str:
+    return f"{identity} with {screens} screens" if screens else identity
+
+
 class Contender:
     """One row of the table. `identity` tells a resumed evaluation whether it is still the same one."""
 
@@ -98,7 +102,7 @@ class Ranking(Contender):
     may_fail = False
 
     def __init__(self, settings: EvaluationSettings, screens: int) -> None:
-        super().__init__("ranking")
+        super().__init__("ranking", _with_screens("baseline", screens))
         self._max_solves, self._screens = settings.max_solves, screens
 
     def choose(self, view: View) -> Choice:
@@ -117,7 +121,8 @@ class AgentContender(Contender):
         from jpalb_agents.agent.network import weights_digest
 
         ours = type(agent) is Agent
-        super().__init__(name, weights_digest(agent.network) if ours else own_identity(agent))
+        identity = _with_screens(weights_digest(agent.network), agent.screens) if ours else own_identity(agent)
+        super().__init__(name, identity)
         self.agent, self.max_solves = agent, max_solves
         self._outlook = agent.task.outlook
         self.may_fail = max_solves is None or self._outlook or not ours

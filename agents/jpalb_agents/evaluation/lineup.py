@@ -144,6 +144,4 @@ def _untrained(task: Task, screens: int) -> Any:
 
     settings = TrainSettings()
     size = task.scenario.num_users, task.scenario.num_aps
-    agent = Agent(build_network(settings, *size, task.outlook), task, settings, "untrained")
-    agent.screens = screens
-    return agent
+    return Agent(build_network(settings, *size, task.outlook), task, settings, "untrained", screens=screens)

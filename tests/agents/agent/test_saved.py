@@ -26,6 +26,14 @@ def test_a_run_folder_has_settings_versions_agents_and_curves_but_no_pickle(run)
     assert lines["jpalb"][0].value < lines["all-on"][0].value
 
 
+def test_a_run_keeps_the_search_that_it_was_stored_with(copied):
+    assert load_agent(copied).screens == 3
+    record = json.loads((copied / "run.json").read_text())
+    del record["screens"]
+    (copied / "run.json").write_text(json.dumps(record))
+    assert load_agent(copied).screens == 0
+
+
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [

@@ -94,11 +94,22 @@ def test_a_functions_rows_of_format_1_are_computed_again(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
-def test_an_evaluation_begun_with_earlier_shipped_weights_goes_on_with_them(tmp_path):
-    options = {"methods": [], "task": EASY, "report": False, "workers": 1}
-    evaluate({"mrt": load_agent("mrt-v1")}, drops=1, out=tmp_path, **options)
+@pytest.mark.parametrize("name", ["mrt", "rzf"])
+def test_an_evaluation_begun_with_earlier_shipped_weights_goes_on_with_them(tmp_path, name):
+    options = {"methods": ["ranking"], "task": EASY, "report": False, "workers": 1}
+    evaluate({name: load_agent(f"{name}-v1")}, drops=1, out=tmp_path, **options)
     resumed, whole = (
-        evaluate(["mrt"], drops=6, out=tmp_path, resume=True, **options),
-        evaluate(["mrt-v1"], drops=6, **options),
+        evaluate([name], drops=6, out=tmp_path, resume=True, **options),
+        evaluate([f"{name}-v1"], drops=6, **options),
     )
-    assert scored(resumed, "mrt-raw") == scored(whole, "mrt-v1-raw")
+    for row in ("", "-raw"):
+        assert scored(resumed, name + row) == scored(whole, f"{name}-v1{row}")
+
+
+@pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
+def test_the_same_weights_with_another_search_are_another_agent(tmp_path):
+    agent, options = load_agent("mrt-v1"), {"methods": [], "task": EASY, "report": False, "workers": 1, "out": tmp_path}
+    evaluate([agent], drops=1, **options)
+    agent.screens = 2
+    with pytest.raises(ValueError, match="2 screens"):
+        evaluate([agent], drops=2, resume=True, **options)

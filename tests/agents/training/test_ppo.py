@@ -9,8 +9,9 @@ from agents_helpers import MOBILE, QUICK, WAKING
 from helpers import small_problem
 
 from jpalb_agents import TrainSettings, train
+from jpalb_agents.agent.graph import ABSENT_LOGIT
 from jpalb_agents.agent.network import build_network
-from jpalb_agents.training.ppo import build_ppo
+from jpalb_agents.training.ppo import _log_barrier, build_ppo
 from jpalb_agents.training.vector import GroupVecEnv
 from jpalb_envs import MOBILE_ID
 from jpalb_opt import allocate
@@ -40,6 +41,12 @@ def test_ppo_learns_to_save_power(tmp_path):
 )
 def test_each_kind_of_run_gives_an_agent_that_decides(tmp_path, task, changes):
     assert train(tmp_path, task, replace(QUICK, **changes), workers=1).decide(small_problem()).feasible
+
+
+def test_the_barrier_pulls_a_sure_logit_back_and_leaves_padding_alone():
+    logits = torch.tensor([[12.0, -25.0, 0.0, ABSENT_LOGIT]], requires_grad=True)
+    _log_barrier(logits).sum().backward()
+    assert logits.grad[0].tolist() == pytest.approx([-1 / 3, 1 / 3, 0, 0], abs=1e-4)
 
 
 def test_the_end_of_an_episode_is_bootstrapped():
