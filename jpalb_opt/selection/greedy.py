@@ -26,13 +26,10 @@ def descend(trials: Trials) -> Trials:
 def drop_one(trials: Trials) -> bool:
     """Turn off the AP whose loss leaves the least power; say whether any helped.
 
-    APs are tried in rising order of their share in the users' signals and the radiated power. While more
-    than 400 links are on, the first that helps is taken, since trying all would take hours at large sizes.
+    The least used are tried first. While more than 400 links are on, the first that helps is taken, since
+    trying all would take hours at large sizes.
     """
-    amplitude = trials.problem.signal * np.sqrt(trials.power_w)
-    share = (amplitude / amplitude.sum(axis=1, keepdims=True)).sum(axis=0)
-    share += trials.power_w.sum(axis=0) / trials.power_w.sum()
-    candidates = [trials.toggled(ap) for ap in np.argsort(share) if trials.active[ap]]
-    if len(candidates) * len(amplitude) <= _MOST_LINKS_TO_TRY_ALL:
+    candidates = [trials.toggled(ap) for ap in trials.least_used()]
+    if len(candidates) * len(trials.power_w) <= _MOST_LINKS_TO_TRY_ALL:
         return trials.attempt_all(candidates)
     return any(trials.attempt(candidate) for candidate in candidates)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 from jpalb_opt.foundation.jit import working_seconds
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection import bounds
@@ -67,6 +67,13 @@ class Trials:
         for active in candidates:
             self.attempt(active)
         return self.cost_w < before_w
+
+    def least_used(self) -> Ints:
+        """The APs of the best set, in rising order of their share in the users' signals and the radiated power."""
+        amplitude = self.problem.signal * np.sqrt(self.power_w)
+        share = (amplitude / amplitude.sum(axis=1, keepdims=True)).sum(axis=0)
+        order = np.argsort(share + self.power_w.sum(axis=0) / self.power_w.sum())
+        return order[self.active[order]]
 
     def toggled(self, *aps: int | np.integer) -> Bools:
         """The best set with these APs switched."""

@@ -50,7 +50,7 @@ class Agent:
 
     In the mobile and waking environments, pass the environment's attributes `awake` and `wake_cost_w`, and for a
     delay of more than one step also `waiting`. `origin` records the weights and data that training started from.
-    `screens` is what `decide` uses unless told otherwise; it is stored with a run, so that an agent keeps its scores.
+    `search` is the version of the search in `decide`. It is stored with a run, so that an agent keeps its scores.
     """
 
     network: torch.nn.Module
@@ -58,7 +58,7 @@ class Agent:
     settings: TrainSettings
     name: str
     origin: Origin
-    screens: int = 0
+    search: int = 1
 
     def __init__(
         self,
@@ -67,9 +67,9 @@ class Agent:
         settings: TrainSettings,
         name: str,
         origin: Origin | None = None,
-        screens: int = 0,
+        search: int = 1,
     ) -> None:
-        self.screens = screens
+        self.search = search
         self.__setstate__({"network": network, "task": task, "settings": settings, "name": name, "origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,12 +154,10 @@ class Agent:
         max_solves: int = DEFAULT_SOLVES,
         solver: str = "dual",
         waiting: ArrayLike | None = None,
-        screens: int | None = None,
     ) -> Allocation:
         """The best of up to `max_solves` sets that the policy suggests, allocated once more by `solver`.
 
-        It is feasible whenever all-on is: if no suggestion is, the result is all-on. For each AP, `screens`
-        more suggestions may be ruled out by a bound, without a solve.
+        It is feasible whenever all-on is: if no suggestion is, the result is all-on.
 
         An agent of the waking environment keeps its proposal, and only adds APs that this step needs. The
         result's `active` is the action, and its watts are those that the set would draw if all of it served.
@@ -169,8 +167,7 @@ class Agent:
             scores = self._scores(problem, awake, wake_cost_w, shares, 1)[0]
             return guarded(problem, scores, shares == 0, max_solves, solver)
         scores = self._scores(problem, awake, wake_cost_w, None, None)
-        screens = self.screens if screens is None else screens
-        return allocate(problem, refine(problem, scores, max_solves, awake, wake_cost_w, screens), solver)
+        return allocate(problem, refine(problem, scores, max_solves, awake, wake_cost_w, self.search), solver)
 
     def differences(self, scenario: Scenario) -> list[str]:
         """How the physics of `scenario` differs from what this agent was trained on, in words."""

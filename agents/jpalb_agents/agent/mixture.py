@@ -13,7 +13,7 @@ _SENSING_OFFSETS_DB = (-6.0, 6.0)
 # Of the wide mix. MRT is limited by interference, and can be served with little margin.
 _MOST_MARGIN_DB = {"mrt": 4.0, "rzf": 10.0}
 _MOST_SLEEP_SHARE = 0.4
-_LARGE_SHARE, _LARGE_APS, _LARGE_USERS = 0.08, 3.25, 5.25
+_LARGE_APS, _LARGE_USERS = 3.25, 5.25
 
 
 def largest_size(scenario: Scenario, wide: bool = False) -> tuple[int, int]:
@@ -48,7 +48,7 @@ def vary(scenario: Scenario, settings: TrainSettings, rng: np.random.Generator) 
         "min_rate": float(scenario.rates.mean() * rng.uniform(*_RATE_FACTORS)),
         "sensing_sinr_db": scenario.sensing_sinr_db + rng.uniform(*_SENSING_OFFSETS_DB),
     }
-    if settings.wide and chance > 1 - _LARGE_SHARE:
+    if settings.wide and chance > 1 - settings.large_share:
         changes |= _large(scenario, rng)
     elif settings.wide:
         limits = ranges(scenario, settings)

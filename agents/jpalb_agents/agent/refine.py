@@ -15,7 +15,8 @@ from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 
 DEFAULT_SOLVES = 16
-NEW_RUN_SCREENS = 3
+LATEST_SEARCH = 2
+_SCREENS_AN_AP = 3
 _VIEWS = 8
 _VIEW_SPREAD_DB = 5.0
 
@@ -34,16 +35,21 @@ def refine(
     max_solves: int,
     awake: ArrayLike | None = None,
     wake_cost_w: float = 0.0,
-    screens: int = 0,
+    version: int = 1,
 ) -> Bools:
     """The cheapest feasible set among at most `max_solves` that `scores` (views, K) suggest, or else all-on.
 
-    Many sets are ruled out by a bound, in a few microseconds. For each AP, `screens` of those do not count as solves.
+    Version 1 counts every set that it tries. Version 2 does not count the first 3 K that a bound rules out, which
+    takes microseconds, and it sheds the APs that a solved set leaves nearly idle.
     """
+    later = check_number("search", version, 1, LATEST_SEARCH, whole=True) > 1
     surcharge_w = 0.0 if awake is None else wake_cost_w * ~on_off(awake, scores.shape[1])
-    search = _Search(problem, scores, max_solves, screens, surcharge_w)
-    search.find_count()
+    search = _Search(problem, scores, max_solves, later * _SCREENS_AN_AP * scores.shape[1], surcharge_w)
+    if not (later and search.try_proposal()):
+        search.find_count()
     if search.trials.cost_w < math.inf:
+        if later:
+            search.shed()
         search.try_views()
         search.try_swaps()
     return search.trials.active
@@ -55,10 +61,14 @@ class _Search:
 
         self.trials = Trials(problem, surcharge_w)
         self._left = check_number("max_solves", max_solves, 0, whole=True)
-        self._screens = check_number("screens", screens, 0, whole=True) * scores.shape[1]
+        self._screens = screens
         self._tried: set[bytes] = set()
         self._wanted, self._mean = scores > 0, scores.mean(axis=0)
         self._rank = np.argsort(np.argsort(-scores, kind="stable"))
+
+    def try_proposal(self) -> bool:
+        """Whether the APs that the policy wants can serve the drop."""
+        return self._attempt(self._wanted[0])
 
     def find_count(self) -> None:
         """Start at the proposal and find how many APs, in order of score, are needed.
@@ -73,6 +83,13 @@ class _Search:
             else:
                 too_few, count = count, min(count + stride, (count + enough + 1) // 2, len(rank))
             stride *= 2
+
+    def shed(self) -> None:
+        """Turn off the APs that do least in the best set: twice as many after a success, and half after a failure."""
+        count = 1
+        while self._left and count:
+            fewer = self.trials.toggled(*self.trials.least_used()[:-1][:count])
+            count = count * 2 if self._attempt(fewer) else count // 2
 
     def try_views(self) -> None:
         """Try each other view's set, cut to the best size so far, and dropping the APs that score lowest."""

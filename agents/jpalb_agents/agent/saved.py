@@ -16,6 +16,7 @@ import torch
 from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.familiar import Ranges
 from jpalb_agents.agent.network import build_network, weights_digest
+from jpalb_agents.agent.refine import LATEST_SEARCH
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task, task_from_record
 from jpalb_agents.support import output
@@ -38,7 +39,7 @@ class Run:
     settings: TrainSettings
     record: dict[str, Any]
     origin: Origin
-    screens: int
+    search: int
 
 
 def write_run(folder: Path, task: Task, settings: TrainSettings, notes: dict[str, Any]) -> None:
@@ -56,8 +57,8 @@ def read_run(folder: Path) -> Run:
     try:
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
         task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
-        screens = check_number("screens", record.get("screens", 0), 0, whole=True)
-        return Run(task, settings, record, _origin(record), screens)
+        search = check_number("search", record.get("search", 1), 1, LATEST_SEARCH, whole=True)
+        return Run(task, settings, record, _origin(record), search)
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
 
@@ -156,7 +157,7 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps, run.task.outlook)
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
     origin = replace(run.origin, path=os.fspath(name))
-    return Agent(network, run.task, run.settings, folder.resolve().name, origin, run.screens)
+    return Agent(network, run.task, run.settings, folder.resolve().name, origin, run.search)
 
 
 def _digest(arrays: Tensors, progress: str) -> str:

@@ -25,8 +25,8 @@ def own_identity(*parts: Any) -> str:
     return UNKNOWN if digest is None else OWN + digest
 
 
-def _with_screens(identity: str, screens: int) -> str:
-    return f"{identity} with {screens} screens" if screens else identity
+def _with_search(identity: str, search: int) -> str:
+    return identity if search == 1 else f"{identity} with search {search}"
 
 
 class Contender:
@@ -101,15 +101,15 @@ class Ranking(Contender):
 
     may_fail = False
 
-    def __init__(self, settings: EvaluationSettings, screens: int) -> None:
-        super().__init__("ranking", _with_screens("baseline", screens))
-        self._max_solves, self._screens = settings.max_solves, screens
+    def __init__(self, settings: EvaluationSettings, search: int) -> None:
+        super().__init__("ranking", _with_search("baseline", search))
+        self._max_solves, self._search = settings.max_solves, search
 
     def choose(self, view: View) -> Choice:
         """The refined set."""
         env = view.env
         scores = ranking_scores(env.problem)
-        active = refine(env.problem, scores, self._max_solves, env.awake, env.wake_cost_w, self._screens)
+        active = refine(env.problem, scores, self._max_solves, env.awake, env.wake_cost_w, self._search)
         return allocate(env.problem, active, "dual").active, {}
 
 
@@ -121,7 +121,7 @@ class AgentContender(Contender):
         from jpalb_agents.agent.network import weights_digest
 
         ours = type(agent) is Agent
-        identity = _with_screens(weights_digest(agent.network), agent.screens) if ours else own_identity(agent)
+        identity = _with_search(weights_digest(agent.network), agent.search) if ours else own_identity(agent)
         super().__init__(name, identity)
         self.agent, self.max_solves = agent, max_solves
         self._outlook = agent.task.outlook

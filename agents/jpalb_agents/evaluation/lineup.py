@@ -30,21 +30,21 @@ def line_up(
     """All-on first, since it says which drops can be served; then the other methods; then the agents."""
     chosen = dict.fromkeys(check_choice("a method", method, METHODS) for method in ["nlb", *methods])
     rows = [row for name, policy in named(agents).items() for row in of_policy(name, policy, settings)]
-    # The ablations get the same search as the best of the agents that they stand beside.
-    screens = max((getattr(row.agent, "screens", 0) for row in rows if isinstance(row, AgentContender)), default=0)
-    contenders = [_method(name, task, settings, screens) for name in chosen] + rows
+    # The ablations get the latest search of the agents that they stand beside.
+    search = max((getattr(row.agent, "search", 1) for row in rows if isinstance(row, AgentContender)), default=1)
+    contenders = [_method(name, task, settings, search) for name in chosen] + rows
     names = [contender.name for contender in contenders]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two rows would be named {twice[0]!r}; rename a folder or pass a dict of names")
     return contenders
 
 
-def _method(name: str, task: Task, settings: EvaluationSettings, screens: int) -> Contender:
+def _method(name: str, task: Task, settings: EvaluationSettings, search: int) -> Contender:
     match name:
         case "untrained":
-            return AgentContender(name, _untrained(task, screens), settings.max_solves)
+            return AgentContender(name, _untrained(task, search), settings.max_solves)
         case "ranking":
-            return Ranking(settings, screens)
+            return Ranking(settings, search)
         case "margin":
             return Margin(name, settings)
         case "planner":
@@ -138,10 +138,10 @@ def _imported(module: str, name: str) -> Any:
         raise ValueError(f"agent {module}:{name}: {error}") from error
 
 
-def _untrained(task: Task, screens: int) -> Any:
+def _untrained(task: Task, search: int) -> Any:
     from jpalb_agents.agent.agent import Agent
     from jpalb_agents.agent.network import build_network
 
     settings = TrainSettings()
     size = task.scenario.num_users, task.scenario.num_aps
-    return Agent(build_network(settings, *size, task.outlook), task, settings, "untrained", screens=screens)
+    return Agent(build_network(settings, *size, task.outlook), task, settings, "untrained", search=search)

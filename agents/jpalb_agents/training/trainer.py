@@ -16,7 +16,7 @@ from jpalb_agents.agent import saved
 from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.familiar import gain_ranges
 from jpalb_agents.agent.network import build_network
-from jpalb_agents.agent.refine import NEW_RUN_SCREENS
+from jpalb_agents.agent.refine import LATEST_SEARCH
 from jpalb_agents.agent.settings import TrainSettings, can_sample_futures
 from jpalb_agents.agent.task import Task, compare_tasks
 from jpalb_agents.support import output
@@ -57,7 +57,7 @@ def train(
     notes: dict[str, Any] = {
         "init": None if init is None else str(init),
         "command": command,
-        "screens": NEW_RUN_SCREENS,
+        "search": LATEST_SEARCH,
     }
     if resume and (folder / saved.RUN_FILE).exists():
         task, settings, notes = _resumed(folder, task, settings, notes["init"])
@@ -123,7 +123,7 @@ def _resumed(
     task, settings = task or run.task, settings or run.settings
     notes = {name: run.record.get(name) for name in ("init", "command")} | {
         "origin": _lineage(run.origin),
-        "screens": run.screens,
+        "search": run.search,
     }
     changes, unproved = compare_tasks(run.record["task"], task.describe())
     if unproved and not changes:

@@ -3,7 +3,7 @@ import pytest
 from helpers import all_on, small_problem
 
 from jpalb_agents.agent.refine import refine
-from jpalb_opt import allocate
+from jpalb_opt import Scenario, allocate, draw_problem
 from jpalb_opt.allocation import dual
 from jpalb_opt.selection.trials import Trials
 
@@ -24,15 +24,21 @@ def test_any_scores_give_a_feasible_set_within_the_budget_of_solves(monkeypatch,
         assert results[0].feasible == results[1].feasible and len(calls) <= max_solves
 
 
-def test_screens_cost_no_solves_and_leave_no_ap_that_could_sleep(monkeypatch):
+def test_the_second_search_keeps_to_its_solves_and_leaves_no_ap_that_could_sleep(monkeypatch):
     solves, least_power = [], dual.least_power
     monkeypatch.setattr(dual, "least_power", lambda *arguments: solves.append(1) or least_power(*arguments))
     for seed in range(25):
         problem, scores = small_problem(seed), np.random.default_rng(seed).normal(2, 1, (8, 8))
         solves.clear()
-        refine(problem, scores, 4, screens=50)
+        refine(problem, scores, 4, version=2)
         assert len(solves) <= 4
-        active = refine(problem, scores, 40, screens=50)
+        active = refine(problem, scores, 400, version=2)
         power_w = allocate(problem, active, "dual").total_power_w
         for fewer in active & ~np.eye(8, dtype=bool):
             assert allocate(problem, fewer, "dual").total_power_w >= power_w * (1 - 1e-5)
+
+
+def test_the_second_search_sheds_a_wasteful_proposal_in_few_solves():
+    problem = draw_problem(Scenario(num_aps=64, num_users=4, sensing=False), 0)
+    scores = np.random.default_rng(0).uniform(1, 2, (8, 64))
+    assert refine(problem, scores, 8, version=2).sum() < 12

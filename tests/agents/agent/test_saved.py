@@ -27,11 +27,11 @@ def test_a_run_folder_has_settings_versions_agents_and_curves_but_no_pickle(run)
 
 
 def test_a_run_keeps_the_search_that_it_was_stored_with(copied):
-    assert load_agent(copied).screens == 3
+    assert load_agent(copied).search == 2
     record = json.loads((copied / "run.json").read_text())
-    del record["screens"]
+    del record["search"]
     (copied / "run.json").write_text(json.dumps(record))
-    assert load_agent(copied).screens == 0
+    assert load_agent(copied).search == 1
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,6 @@ def test_an_evaluation_begun_with_earlier_shipped_weights_goes_on_with_them(tmp_
 def test_the_same_weights_with_another_search_are_another_agent(tmp_path):
     agent, options = load_agent("mrt-v1"), {"methods": [], "task": EASY, "report": False, "workers": 1, "out": tmp_path}
     evaluate([agent], drops=1, **options)
-    agent.screens = 2
-    with pytest.raises(ValueError, match="2 screens"):
+    agent.search = 2
+    with pytest.raises(ValueError, match="search 2"):
         evaluate([agent], drops=2, resume=True, **options)
