@@ -18,7 +18,7 @@ from jpalb_opt.model.streets import street_gains
 from jpalb_opt.model.tr38901 import MODELS
 
 # The kinds of varied episode, and their shares.
-KINDS = {"log-distance": 0.2, "umi": 0.2, "factory": 0.2, "city": 0.4}
+KINDS = {"log-distance": 0.15, "umi": 0.15, "factory": 0.35, "city": 0.35}
 _NO_SENSING = 0.35
 _LOWER_RATES, LOWEST_RATE_FACTOR = 0.3, 0.4
 _SPOTS_PER_USER = 24
@@ -111,7 +111,7 @@ def _draw_scenario(kind: str, given: Scenario, rng: np.random.Generator) -> Scen
         spacing_m = rng.uniform(30, 120)
         drawn |= {"propagation": "umi", "carrier_hz": _log_uniform(1.5e9, 6e9, rng)}
     elif kind == "factory":
-        spacing_m, name = _log_uniform(5, 60, rng), str(rng.choice([name for name in MODELS if name != "umi"]))
+        spacing_m, name = _log_uniform(5, 45, rng), str(rng.choice([name for name in MODELS if name != "umi"]))
         drawn |= {"propagation": name, "carrier_hz": _log_uniform(1.5e9, 6e9, rng)}
         drawn["ap_height_m"] = rng.uniform(7, 12) if name.endswith("h") else rng.uniform(1.5, 4)
     else:
@@ -142,9 +142,9 @@ def _with_city_users(network: VariedNetwork, rng: np.random.Generator) -> Varied
 
 
 def _with_echo(scenario: Scenario, network: Network, shape: Floats, rng: np.random.Generator) -> Network:
-    """Echoes in the proportions of `shape`, so strong that the four best APs need 0.2% to 50% of their budgets."""
+    """Echoes in the proportions of `shape`, so strong that the four best APs need 0.02% to 50% of their budgets."""
     needed = scenario.sensing_threshold * scenario.noise_w / scenario.max_power_w
-    echo = shape * (needed * _log_uniform(2, 500, rng) / np.sort(shape.mean(axis=0))[-4:].sum())
+    echo = shape * (needed * _log_uniform(2, 5000, rng) / np.sort(shape.mean(axis=0))[-4:].sum())
     # Clutter may cancel at most a third of the best echo, so that sensing stays possible.
     best = echo.mean(axis=0).argmax()
     room = echo[:, best].mean() / (3 * scenario.sensing_threshold)
