@@ -144,9 +144,8 @@ def draw_sweep(panel: FigureBase, field: str, data: Data) -> None:
     common = f"{data[0]['common_drops']} {data[0]['unit']}"
     upper.set(ylabel=f"mean power on the {common}\nservable throughout (W)", ylim=(0, None))
     failing = {point["method"] for point in data if point["feasible_share"] not in (None, 1)}
-    upper.legend(
-        lines, [label(name) + " (failures charged)" * (name in failing) for name in styles], loc="best", fontsize=8
-    )
+    labels = [label(name) + " (failures charged)" * (name in failing) for name in styles]
+    upper.legend(lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8)
     lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=_COLOURS["nlb"])
     lower.set(xlabel=field, ylabel="servable (%)", ylim=(0, 108))
     lower.set_xticks(places, [f"{value:g}" if numeric else str(value) for value in values])

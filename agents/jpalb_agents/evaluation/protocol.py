@@ -107,9 +107,9 @@ class Evaluation:
         self.plan = self._record | {"methods": {contender.name: contender.identity for contender in self._contenders}}
         """What must stay the same for finished drops to be kept."""
 
-    def run(self, folder: Path | None) -> Results:
+    def run(self, folder: Path | None, title: str = "evaluating") -> Results:
         """Compute the drops that `folder` does not hold yet, and write the files of data there."""
-        rows = self._collect(folder)
+        rows = self._collect(folder, title)
         summary = {"kind": "jpalb summary", "format": journal.FORMAT}
         env, price_w = self._env, self._env.rule.outage_price_w
         may_fail = [
@@ -128,7 +128,7 @@ class Evaluation:
             write_data(folder, results)
         return results
 
-    def _collect(self, folder: Path | None) -> list[Row]:
+    def _collect(self, folder: Path | None, title: str) -> list[Row]:
         names = [contender.name for contender in self._contenders]
         identities = {contender.name: contender.identity + self._setting for contender in self._contenders}
         made_by = {name: None if UNKNOWN in identity else identity for name, identity in identities.items()}
@@ -138,7 +138,7 @@ class Evaluation:
         waiting = [job for job in waiting if job[1]]
         jobs = run_jobs(Runner(self.task, self._contenders, self._settings, self._simulated), waiting, *self._where)
         ready = self.drops - len(waiting)
-        with progress_bar("evaluating", self.drops, ready) as report, contextlib.closing(jobs):
+        with progress_bar(title, self.drops, ready) as report, contextlib.closing(jobs):
             for count, ((drop, _), rows) in enumerate(jobs, ready + 1):
                 done[drop] = sorted([*done.get(drop, ()), *rows], key=lambda row: names.index(row["method"]))
                 if folder:

@@ -19,6 +19,8 @@ _STEP_DB, _STEPS = 0.5, 32
 _LEAST_SERVABLE = 0.5
 # Draws in all, times the error: enough to resolve an error of that size. Fewer are tried first.
 _EVENTS, _FIRST_DRAWS = 12, 20_000
+# Draws up to this many are cheap, so they go on until the error is known to about a tenth.
+_CHEAP_DRAWS, _AMPLE_EVENTS = 400_000, 100
 
 
 def least_margin(
@@ -88,15 +90,16 @@ class _Search:
         self, stream: str, step: int, error: float, least_share: float = _LEAST_SERVABLE
     ) -> dict[str, Any] | None:
         """The figures, from as few draws as tell whether the error is met; None if too few drops are served."""
-        draws, most = min(_FIRST_DRAWS, _EVENTS / error), _EVENTS / error
+        draws, most = min(_FIRST_DRAWS, _EVENTS / error), max(_EVENTS / error, _CHEAP_DRAWS)
         while True:
             figures = self._figures(stream, step, max(2, math.ceil(draws / self._drops)))
             if not figures or figures["servable_share"] < least_share:
                 return None
             estimate = figures["packet_error"]
+            measured = estimate["value"] if estimate["resolved"] else 0.0
             if (
-                estimate["resolved"]
-                or (stream != "test" and estimate["high"] <= error)
+                measured * estimate["samples"] >= _AMPLE_EVENTS
+                or (stream != "test" and (estimate["high"] <= error or measured > 2 * error))
                 or draws >= most / figures["servable_share"]
             ):
                 return figures
@@ -116,7 +119,7 @@ class _Search:
                 point = Evaluation(task, *self._who, deliver_only=self._name, **settings)
             place = self._folder and self._folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
             with journal.planned(place, point.plan, None, resume=True, overwrite=False) as own:
-                summary = point.run(own).summary
+                summary = point.run(own, f"{self._name} at {step * _STEP_DB:g} dB, {stream}").summary
             entry = summary["methods"].get(self._name, {})
             self._seen[stream, step, samples] = entry.get("delivered", {}) and {
                 "servable_share": 1 - summary["unservable"] / summary["decisions"],
