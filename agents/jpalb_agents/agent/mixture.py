@@ -10,7 +10,7 @@ from jpalb_opt.model.scenario import MAX_APS, MAX_USERS, Scenario
 
 _RATE_FACTORS = (0.45, 1.15)
 _SENSING_OFFSETS_DB = (-6.0, 6.0)
-# Of the wide mix. MRT is limited by interference, and can be served with little margin.
+# Of the wide mix. An agent's warnings are held against these, so they belong to the stored format.
 _MOST_MARGIN_DB = {"mrt": 4.0, "rzf": 10.0}
 _MOST_SLEEP_SHARE = 0.4
 _LARGE_APS, _LARGE_USERS = 3.25, 5.25
