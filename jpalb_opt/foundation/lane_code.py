@@ -64,13 +64,16 @@ def _keep_small(builder: Any) -> None:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    _keep_small(builder)
-    array = context.data_model_manager[signature.args[0]]
+    table = signature.args[0]
+    array, lanes = context.data_model_manager[table], context.get_value_type(_Lanes(table.dtype)).as_pointer()
     row, column = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (1, 2))
+    data = array.get(builder, values[0], "data")
+    if table.ndim == 3:  # the size of a row of pairs is known, so loops over them are worth unrolling
+        return builder.gep(builder.bitcast(data, lanes), [builder.add(builder.add(row, row), column)], inbounds=True)
+    _keep_small(builder)
     columns = builder.extract_value(array.get(builder, values[0], "shape"), 1)
-    start = builder.gep(array.get(builder, values[0], "data"), [builder.mul(row, columns)], inbounds=True)
-    vector = context.get_value_type(_Lanes(signature.args[0].dtype))
-    return builder.bitcast(builder.gep(start, [column], inbounds=True), vector.as_pointer())
+    start = builder.gep(data, [builder.mul(row, columns)], inbounds=True)
+    return builder.bitcast(builder.gep(start, [column], inbounds=True), lanes)
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -149,7 +152,7 @@ def _table(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _row_type(table: Any, row: Any, column: Any) -> Any:
-    if isinstance(table, types.Array) and table.ndim == 2 and table.layout == "C":
+    if isinstance(table, types.Array) and table.ndim in (2, 3) and table.layout == "C":
         return _Lanes(table.dtype) if isinstance(row, types.Integer) and isinstance(column, types.Integer) else None
     return None
 

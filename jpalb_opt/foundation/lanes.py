@@ -2,6 +2,7 @@
 
 The loops here are often 8 or 16 long, too short for a compiler to vectorise well. Lanes have `abs`, + - * / with each
 other and with numbers, and the functions below. Each is defined in NumPy; `lane_code` gives it its machine code.
+A table has the shape (rows, columns), or (rows, 2, lanes) if each row is a pair, whose "columns" are then 0 and 1.
 """
 
 from typing import Any
@@ -27,22 +28,26 @@ class _Value(np.ndarray):
         return self - other
 
 
+def _columns(table: NDArray[Any], column: int) -> int | slice:
+    return column if table.ndim == 3 else slice(column, column + lane_code.BYTES // table.itemsize)
+
+
 @lane_code.define
 def load(table: NDArray[Any], row: int, column: int) -> Lanes:
     """The lanes of a row from `column` on. Compiled code does not check that they exist."""
-    return table[row, column : column + lane_code.BYTES // table.itemsize].copy().view(_Value)
+    return table[row, _columns(table, column)].copy().view(_Value)
 
 
 @lane_code.define
 def store(table: NDArray[Any], row: int, column: int, value: Lanes) -> None:
     """Write lanes, or one number to all of them."""
-    table[row, column : column + lane_code.BYTES // table.itemsize] = value
+    table[row, _columns(table, column)] = value
 
 
 @lane_code.define
 def add(table: NDArray[Any], row: int, column: int, value: Lanes) -> None:
     """Add to the lanes of a row."""
-    table[row, column : column + lane_code.BYTES // table.itemsize] += value
+    table[row, _columns(table, column)] += value
 
 
 @lane_code.define

@@ -73,9 +73,10 @@ def draw_layout(scenario: Scenario, target_m: Floats, rng: np.random.Generator) 
 
 
 def distance_m(points_m: Floats, aps_m: Floats) -> Floats:
-    """The 3-D distance from each of N points to each AP, shape (N, K)."""
-    offset = points_m[:, None] - aps_m
-    return np.sqrt(np.vecdot(offset, offset))
+    """The distance from each of N points to each AP, shape (N, K)."""
+    offset = np.subtract(points_m.T[..., None], aps_m.T[:, None], order="C")  # NumPy is slow on a last axis of 3
+    offset *= offset
+    return np.sqrt(np.add.reduce(offset))
 
 
 def angles(points_m: Floats, aps_m: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The compiled sums of `monte_carlo`, with one sample of the fading in each lane.
 
-A row of `work` is a complex number: real lanes, and then imaginary lanes. A block of M U rows holds a vector for each
+A row of `work` is a complex number: a pair of real and imaginary lanes. A block of M U rows holds a vector for each
 user, antenna by antenna. With A = I + Σ_i load_i h_i h_iᴴ = L Lᴴ, the RZF precoder is w = A⁻¹ h. And with y = L⁻¹ h,
 h_iᴴ w_j is y_iᴴ y_j, so each pair of users is computed once. With no load that is MRT.
 """
@@ -16,7 +16,9 @@ from jpalb_opt.foundation.jit import compiled, inlined, kernel
 from jpalb_opt.foundation.lanes import SINGLES, Lanes, add, larger, load, sqrt, store, total
 
 Table = NDArray[Any]
-_ROW_BYTES = 128
+# A number as the length of a tuple. That is part of its type, so the compiler unrolls the loops over it.
+Count = tuple[int, ...]
+_LINE_BYTES, _IMAG = 64, 1
 
 
 class Sums(NamedTuple):
@@ -32,7 +34,7 @@ class _Rows(NamedTuple):
     """Sizes, and where the blocks of `work` start; y is at 0."""
 
     users: int
-    antennas: int
+    antennas: Count
     order: int
     w: int  # also load × h, before w is known
     factor: int  # L, with reciprocals on its diagonal
@@ -44,46 +46,47 @@ class _Rows(NamedTuple):
 
 
 @kernel
-def _rows(users: int, antennas: int, order: int) -> _Rows:
+def _rows(users: int, count: Count, order: int) -> _Rows:
+    antennas = len(count)
     factor = 2 * users * antennas
     weight = factor + antennas * antennas
     square = weight + 2 * users
     beam = square + users * users
     end = beam + users * order * order
-    return _Rows(users, antennas, order, users * antennas, factor, weight, weight + users, square, beam, end)
+    return _Rows(users, count, order, users * antennas, factor, weight, weight + users, square, beam, end)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Table:
     """Zeros that start at a cache line, so that no load of lanes straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _ROW_BYTES, np.uint8)
-    return memory[-memory.__array_interface__["data"][0] % _ROW_BYTES :][:size].view(dtype).reshape(shape)
+    memory = np.zeros(size + _LINE_BYTES, np.uint8)
+    return memory[-memory.__array_interface__["data"][0] % _LINE_BYTES :][:size].view(dtype).reshape(shape)
 
 
-def work_space(users: int, antennas: int, order: int, dtype: DTypeLike) -> Table:
+def work_space(users: int, antennas: Count, order: int, dtype: DTypeLike) -> Table:
     """A table for `accumulate`."""
-    return aligned_zeros((_rows(users, antennas, order).end + 1, _ROW_BYTES // np.dtype(dtype).itemsize), dtype)
+    return aligned_zeros((_rows(users, antennas, order).end + 1, 2, _LINE_BYTES // np.dtype(dtype).itemsize), dtype)
 
 
 @compiled
 def accumulate(
-    aps: Ints, shape: Complexes, loads: Floats, pool: Table, unit_norm: bool, work: Table, sums: Sums
+    aps: Ints, antennas: Count, shape: Complexes, loads: Floats, pool: Table, unit_norm: bool, work: Table, sums: Sums
 ) -> None:
     """Add a batch to the `sums` of these APs, for channels `shape`[i, k] @ z.
 
     `pool` has a page for every 16 samples, with a row for each stream, antenna and part of z. Zero samples add nothing.
     """
-    users, order, imag = len(shape), shape.shape[2], work.shape[1] // 2
-    rows = _rows(users, pool.shape[1] // (6 * users), order)
-    beams = order if order == rows.antennas else 0
+    users, order = len(shape), shape.shape[2]
+    rows = _rows(users, antennas, order)
+    beams = order if order == len(rows.antennas) else 0
     for k in aps:
         for row in range(rows.mean, rows.end):
             _put(work, row, 0.0, 0.0)
         loaded = False
         for i in range(users):
-            store(work, rows.weight + i, imag, loads[i, k])
+            store(work, rows.weight + i, _IMAG, loads[i, k])
             loaded |= loads[i, k] > 0
-        for sample in range(0, len(pool) * SINGLES, imag):
+        for sample in range(0, len(pool) * SINGLES, work.shape[2]):
             _channels(rows, work, shape, k, pool[sample // SINGLES], sample % SINGLES)
             if loaded:
                 _factorise(rows, work)
@@ -91,9 +94,9 @@ def accumulate(
             _add_moments(rows, work, rows.w if loaded else 0, unit_norm, beams)
         for i in range(users):
             sums.mean[i, k] += total(load(work, rows.mean + i, 0))
-            sums.norm[i, k] += total(load(work, rows.mean + i, imag))
+            sums.norm[i, k] += total(load(work, rows.mean + i, _IMAG))
             for j in range(users):
-                row, part = (i * users + j, 0) if i <= j else (j * users + i, imag)
+                row, part = (i * users + j, 0) if i <= j else (j * users + i, _IMAG)
                 sums.square[i, j, k] += total(load(work, rows.square + row, part))
             for m in range(beams):
                 for n in range(m + 1):
@@ -104,7 +107,7 @@ def accumulate(
 @kernel
 def _channels(rows: _Rows, work: Table, shape: Complexes, k: int, pool: Table, column: int) -> None:
     """Write h in the place of y."""
-    users, antennas, order = rows.users, rows.antennas, rows.order
+    users, antennas, order = rows.users, len(rows.antennas), rows.order
     stream = k * (users + 1) % (3 * users)
     for i in range(users):
         at = 2 * antennas * (stream + i if stream + i < 3 * users else stream + i - 3 * users)
@@ -122,11 +125,11 @@ def _channels(rows: _Rows, work: Table, shape: Complexes, k: int, pool: Table, c
 
 @kernel
 def _factorise(rows: _Rows, work: Table) -> None:
-    users, antennas, imag_at = rows.users, rows.antennas, work.shape[1] // 2
+    users, antennas = rows.users, len(rows.antennas)
     for n in range(antennas):
         for i in range(users):
             real, imag = _get(work, n * users + i)
-            weight = load(work, rows.weight + i, imag_at)
+            weight = load(work, rows.weight + i, _IMAG)
             _put(work, rows.w + i, weight * real, weight * imag)
         pivot = _zero(work)
         for m in range(n, antennas):
@@ -142,34 +145,35 @@ def _factorise(rows: _Rows, work: Table) -> None:
 @kernel
 def _zero_force(rows: _Rows, work: Table) -> None:
     """Turn h into y = L⁻¹ h, and write w = L⁻ᴴ y."""
-    users, antennas = rows.users, rows.antennas
+    users, antennas = rows.users, len(rows.antennas)
     for m in range(antennas):
-        for n in range(m):
-            real, imag = _get(work, rows.factor + m * antennas + n)
-            _subtract(work, m * users, n * users, users, real, imag)
         pivot = load(work, rows.factor + m * antennas + m, 0)
-        for row in range(m * users, (m + 1) * users):
-            real, imag = _get(work, row)
-            _put(work, row, real * pivot, imag * pivot)
-            _put(work, rows.w + row, real * pivot, imag * pivot)
+        for i in range(users):
+            real, imag = _get(work, m * users + i)
+            for n in range(m):
+                a_real, a_imag = _get(work, rows.factor + m * antennas + n)
+                b_real, b_imag = _get(work, n * users + i)
+                real, imag = real - a_real * b_real + a_imag * b_imag, imag - a_real * b_imag - a_imag * b_real
+            _put(work, m * users + i, real * pivot, imag * pivot)
     for m in range(antennas - 1, -1, -1):
-        for n in range(m + 1, antennas):
-            real, imag = _get(work, rows.factor + n * antennas + m)
-            _subtract(work, rows.w + m * users, rows.w + n * users, users, real, -imag)
         pivot = load(work, rows.factor + m * antennas + m, 0)
-        for row in range(rows.w + m * users, rows.w + (m + 1) * users):
-            real, imag = _get(work, row)
-            _put(work, row, real * pivot, imag * pivot)
+        for i in range(users):
+            real, imag = _get(work, m * users + i)
+            for n in range(m + 1, antennas):
+                a_real, a_imag = _get(work, rows.factor + n * antennas + m)
+                b_real, b_imag = _get(work, rows.w + n * users + i)
+                real, imag = real - a_real * b_real - a_imag * b_imag, imag - a_real * b_imag + a_imag * b_real
+            _put(work, rows.w + m * users + i, real * pivot, imag * pivot)
 
 
 @kernel
 def _add_moments(rows: _Rows, work: Table, w: int, unit_norm: bool, beams: int) -> None:
-    users, antennas, imag_at = rows.users, rows.antennas, work.shape[1] // 2
+    users, antennas = rows.users, len(rows.antennas)
     for j in range(users):
         norm, _ = _inner(work, w + j, w + j, users, antennas)
         weight = 1 / (norm + 1e-30) if unit_norm else _zero(work) + 1
         store(work, rows.weight + j, 0, weight)
-        add(work, rows.mean + j, imag_at, norm)
+        add(work, rows.mean + j, _IMAG, norm)
         own, _ = _inner(work, j, j, users, antennas)
         add(work, rows.square + j * users + j, 0, own * own * weight)
         add(work, rows.mean + j, 0, own * sqrt(weight))
@@ -177,7 +181,7 @@ def _add_moments(rows: _Rows, work: Table, w: int, unit_norm: bool, beams: int) 
             real, imag = _inner(work, i, j, users, antennas)
             square = real * real + imag * imag
             add(work, rows.square + i * users + j, 0, square * weight)
-            add(work, rows.square + i * users + j, imag_at, square * load(work, rows.weight + i, 0))
+            add(work, rows.square + i * users + j, _IMAG, square * load(work, rows.weight + i, 0))
         for m in range(beams):
             real, imag = _get(work, w + m * users + j)
             real, imag = real * weight, imag * weight
@@ -185,7 +189,7 @@ def _add_moments(rows: _Rows, work: Table, w: int, unit_norm: bool, beams: int) 
                 other_real, other_imag = _get(work, w + n * users + j)
                 row = rows.beam + (j * beams + m) * beams + n
                 add(work, row, 0, real * other_real + imag * other_imag)
-                add(work, row, imag_at, imag * other_real - real * other_imag)
+                add(work, row, _IMAG, imag * other_real - real * other_imag)
 
 
 @inlined
@@ -201,23 +205,14 @@ def _inner(work: Table, left: int, right: int, step: int, count: int) -> tuple[L
 
 
 @inlined
-def _subtract(work: Table, out: int, source: int, count: int, real: Lanes, imag: Lanes) -> None:
-    """Take (real + j imag) times `count` rows from `source` off as many from `out`."""
-    for n in range(count):
-        a_real, a_imag = _get(work, source + n)
-        add(work, out + n, 0, imag * a_imag - real * a_real)
-        add(work, out + n, work.shape[1] >> 1, -(real * a_imag + imag * a_real))
-
-
-@inlined
 def _get(work: Table, row: int) -> tuple[Lanes, Lanes]:
-    return load(work, row, 0), load(work, row, work.shape[1] >> 1)
+    return load(work, row, 0), load(work, row, _IMAG)
 
 
 @inlined
 def _put(work: Table, row: int, real: Lanes, imag: Lanes) -> None:
     store(work, row, 0, real)
-    store(work, row, work.shape[1] >> 1, imag)
+    store(work, row, _IMAG, imag)
 
 
 @inlined
