@@ -28,8 +28,8 @@ def test_a_shipped_agent_is_close_to_local_search(name):
         results = select_aps(problem, "local-search", solver="dual"), agent.decide(problem)
         rows.append([result.total_power_w for result in (*results, allocate(problem, agent.propose(problem), "dual"))])
     search, decided, proposed = np.array([row for row in rows if row[0] < np.inf]).T
-    assert decided.mean() < 1.05 * search.mean() and np.all(decided <= proposed * (1 + 1e-6))
-    assert np.median(proposed / search) < 1.15 and np.isinf(proposed).sum() <= 1
+    assert decided.mean() < 1.02 * search.mean() and np.all(decided <= proposed * (1 + 1e-6))
+    assert np.median(proposed - search) < problem.scenario.awake_power_w and np.isinf(proposed).sum() <= 1
 
 
 @pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
