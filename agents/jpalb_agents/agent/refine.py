@@ -56,6 +56,8 @@ def refine(
 
 
 class _Search:
+    """Each set that is tried uses up a solve, or one of the `screens` if a bound ruled it out."""
+
     def __init__(self, problem: Problem, scores: Floats, max_solves: int, screens: int, surcharge_w: ArrayLike) -> None:
         from jpalb_opt.selection.trials import Trials  # loads Numba, which --help must not wait for
 
