@@ -20,16 +20,19 @@ def test_a_shipped_agent_is_small_and_loading_it_leaves_random_state_alone(name)
     assert sum(path.stat().st_size for path in find_run(name).iterdir()) < 10**6
 
 
-@pytest.mark.parametrize("name", ["mrt", "rzf"])
+@pytest.mark.parametrize("name", ["mrt", "rzf", "mrt-v1", "rzf-v1"])
 def test_a_shipped_agent_is_close_to_local_search(name):
     agent, rows = load_agent(name), []
     for seed in range(20):
-        problem = draw_problem(Scenario(precoder=name), seed)
+        problem = draw_problem(Scenario(precoder=agent.task.scenario.precoder), seed)
         results = select_aps(problem, "local-search", solver="dual"), agent.decide(problem)
         rows.append([result.total_power_w for result in (*results, allocate(problem, agent.propose(problem), "dual"))])
     search, decided, proposed = np.array([row for row in rows if row[0] < np.inf]).T
-    assert decided.mean() < 1.02 * search.mean() and np.all(decided <= proposed * (1 + 1e-6))
+    assert decided.mean() < (1.05 if name.endswith("-v1") else 1.02) * search.mean()
+    assert np.all(decided <= proposed * (1 + 1e-6))
     assert np.median(proposed - search) < problem.scenario.awake_power_w and np.isinf(proposed).sum() <= 1
+    # rzf often keeps one AP in reserve, which is a fifth of its power.
+    assert name == "rzf" or np.median(proposed / search) < 1.15
 
 
 @pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")

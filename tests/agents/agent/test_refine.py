@@ -32,7 +32,7 @@ def test_the_second_search_keeps_to_its_solves_and_leaves_no_ap_that_could_sleep
         solves.clear()
         refine(problem, scores, 4, version=2)
         assert len(solves) <= 4
-        active = refine(problem, scores, 400, version=2)
+        active = refine(problem, scores, 40, version=2)
         power_w = allocate(problem, active, "dual").total_power_w
         for fewer in active & ~np.eye(8, dtype=bool):
             assert allocate(problem, fewer, "dual").total_power_w >= power_w * (1 - 1e-5)
