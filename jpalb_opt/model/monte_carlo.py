@@ -42,10 +42,10 @@ def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generato
     double = (load.max(axis=0) * antennas > _MOST_SINGLE_LOAD) | needs_digits
 
     sums = Sums(np.zeros((users, aps)), np.zeros((users, users, aps)), np.zeros((users, aps)), np.zeros_like(shape))
-    batches, count = -(-samples // _BATCH), (0,) * antennas
+    batches, each_antenna = -(-samples // _BATCH), (0,) * antennas
     counts = samples // batches + (np.arange(batches) < samples % batches)
     precisions = [
-        (np.flatnonzero(chosen), work_space(users, count, order, dtype))
+        (np.flatnonzero(chosen), work_space(users, each_antenna, order, dtype))
         for chosen, dtype in ((~double, np.float32), (double, np.float64))
         if chosen.any()
     ]
@@ -56,7 +56,7 @@ def sampled_moments(scenario: Scenario, root: Complexes, rng: np.random.Generato
         pool = aligned_zeros((len(pooled) * -(-int(pooled[0]) // SINGLES), rows, SINGLES), precisions[-1][1].dtype)
         _draw(rng, pooled, 2 * antennas, pool)
         for chosen, work in precisions:
-            accumulate(chosen, count, shape, load, pool.astype(work.dtype, copy=False), unit_norm, work, sums)
+            accumulate(chosen, each_antenna, shape, load, pool.astype(work.dtype, copy=False), unit_norm, work, sums)
 
     norm = np.full_like(sums.norm, samples) if unit_norm else sums.norm
     signal = np.maximum(sums.mean, 0) * np.sqrt(gain / (norm * samples))

@@ -13,12 +13,13 @@ from numpy.typing import DTypeLike, NDArray
 
 from jpalb_opt.foundation.arrays import Complexes, Floats, Ints
 from jpalb_opt.foundation.jit import compiled, inlined, kernel
+from jpalb_opt.foundation.lane_code import BYTES
 from jpalb_opt.foundation.lanes import SINGLES, Lanes, add, larger, load, sqrt, store, total
 
 Table = NDArray[Any]
 # A number as the length of a tuple. That is part of its type, so the compiler unrolls the loops over it.
 Count = tuple[int, ...]
-_LINE_BYTES, _IMAG = 64, 1
+_IMAG = 1
 
 
 class Sums(NamedTuple):
@@ -59,13 +60,13 @@ def _rows(users: int, count: Count, order: int) -> _Rows:
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Table:
     """Zeros that start at a cache line, so that no load of lanes straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _LINE_BYTES, np.uint8)
-    return memory[-memory.__array_interface__["data"][0] % _LINE_BYTES :][:size].view(dtype).reshape(shape)
+    memory = np.zeros(size + BYTES, np.uint8)
+    return memory[-memory.__array_interface__["data"][0] % BYTES :][:size].view(dtype).reshape(shape)
 
 
 def work_space(users: int, antennas: Count, order: int, dtype: DTypeLike) -> Table:
     """A table for `accumulate`."""
-    return aligned_zeros((_rows(users, antennas, order).end + 1, 2, _LINE_BYTES // np.dtype(dtype).itemsize), dtype)
+    return aligned_zeros((_rows(users, antennas, order).end + 1, 2, BYTES // np.dtype(dtype).itemsize), dtype)
 
 
 @compiled

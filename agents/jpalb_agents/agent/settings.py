@@ -32,8 +32,8 @@ class TrainSettings:
     stages: int = setting(6, "stages of the graph network", 1, 64)
     mix: bool = setting(False, "vary sizes and requirements in half of the episodes")
     wide: bool = setting(False, "with mix, also draw much larger networks, SINR margins and sleep power")
-
     large_share: float = setting(0.08, "with wide, the share of the episodes that are on large networks", 0, 0.5)
+
     groups: int = setting(32, "drops in play at once", 1, 4096)
     group_size: int = setting(8, "actions tried on each drop", 1, 256)
     rollout_steps: int = setting(1, "steps between updates", 1, 4096)
