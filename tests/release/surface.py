@@ -1,4 +1,4 @@
-"""What a release offers, as plain data. tests/data/release1.json holds it for the first; never regenerate that."""
+"""What a release offers, as plain data. tests/data/releaseN.json holds it as release N gave it; never regenerate."""
 
 import dataclasses
 import importlib
@@ -8,21 +8,45 @@ from unittest import mock
 import gymnasium
 import numpy as np
 
+from jpalb_agents import load_agent
 from jpalb_agents.cli import common, evaluate, train
+from jpalb_opt import Site
 
 PACKAGES = ("jpalb_opt", "jpalb_envs", "jpalb_agents")
 SMALL = {"num_aps": 8, "num_users": 3, "area_m": 200.0, "episode_steps": 10}
+DUAL = {"solver": "dual"}
+
+
+def radio_map():
+    """300 made-up spots that hear 6 APs."""
+    rng = np.random.default_rng(0)
+    aps_m, spots_m = rng.uniform(0, 200, (6, 2)), rng.uniform(0, 200, (300, 2))
+    gain = 1e-3 * (10 + np.linalg.norm(spots_m[:, None] - aps_m, axis=2)) ** -3.5 * rng.lognormal(0, 1, (300, 6))
+    return {"site": Site(aps_m=aps_m, spots_m=spots_m, spot_gain=gain), "num_users": 3, "sensing": False} | DUAL
+
+
+BUSY = SMALL | DUAL | {"day_steps": 8, "stay_steps": 3}
 PLAYED = {
     "static": ("CellFreeISAC-v0", SMALL),
     "static, default": ("CellFreeISAC-v0", {"solver": "dual"}),
     "static, one layout": ("CellFreeISAC-v0", SMALL | {"layout_seed": 3, "channel_estimate": "mmse"}),
     "mobile": ("CellFreeISAC-Mobile-v0", SMALL | {"day_steps": 8}),
     "mobile, default": ("CellFreeISAC-Mobile-v0", {"solver": "dual"}),
+    "mobile, own rates": ("CellFreeISAC-Mobile-v0", SMALL | DUAL | {"day_steps": 5, "min_rate": (0.5, 1, 2)}),
+    "waking": ("CellFreeISAC-Waking-v0", SMALL | {"stay_steps": 3}),
+    "waking, default": ("CellFreeISAC-Waking-v0", DUAL),
+    "waking, slow": ("CellFreeISAC-Waking-v0", BUSY | {"wake_delay_steps": 2, "outage_price_w": 40}),
+    "waking, umi": ("CellFreeISAC-Waking-v0", BUSY | {"propagation": "umi", "sleep_power_w": 0.2}),
+    "varied": ("CellFreeISAC-Varied-v0", SMALL | DUAL | {"episode_steps": 2}),
+    "large": ("CellFreeISAC-Large-v0", {}),
+    "radio map": ("CellFreeISAC-v0", radio_map() | {"episode_steps": 10}),
+    "radio map, waking": ("CellFreeISAC-Waking-v0", radio_map() | {"episode_steps": 10, "stay_steps": 3}),
 }
 SAMPLED = {
     "static": ("CellFreeISAC-v0", SMALL | {"precoder": "rzf"}),
     "static, scattering": ("CellFreeISAC-v0", SMALL | {"fading": "local-scattering", "fading_samples": 200}),
     "mobile": ("CellFreeISAC-Mobile-v0", SMALL | {"precoder": "rzf", "day_steps": 8, "fading_samples": 100}),
+    "waking": ("CellFreeISAC-Waking-v0", BUSY | {"precoder": "rzf", "fading_samples": 100}),
 }
 
 
@@ -88,7 +112,8 @@ def trajectory(name, arguments):
         gain = env.unwrapped.problem.network.gain
         seen, reward, terminated, truncated, info = env.step(rng.random(gain.shape[1]) < rng.uniform(0.2, 1.1))
         weights = np.random.default_rng(1).uniform(0.5, 1.5, seen.shape)
-        step = {"gain": float(np.log(gain).sum()), "size": len(seen), "seen": float(seen @ weights), "reward": reward}
+        step = {"gain": float(np.log(gain[gain > 0]).sum()), "size": len(seen), "seen": float(seen @ weights)}
+        step["reward"] = reward
         steps.append(step | {"terminated": terminated, "truncated": truncated} | info)
         if truncated:
             env.reset()
@@ -98,3 +123,16 @@ def trajectory(name, arguments):
 def gains(name, arguments):
     """Where coefficients are sampled, only the gains are fixed."""
     return [step["gain"] for step in trajectory(name, arguments)]
+
+
+def agent_scores(name):
+    """A shipped agent's scores and decision at each of three steps of its own task."""
+    agent = load_agent(name)
+    env, steps = agent.task.make(), []
+    env.reset(options={"stream": "validation", "drop": 0})
+    for _ in range(3):
+        state = env.problem, env.awake, env.wake_cost_w
+        result = agent.decide(*state)
+        steps.append({"scores": agent.scores(*state).round(4).tolist(), "power_w": result.total_power_w})
+        env.step(result.active)
+    return steps

@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working, and its ids keep their drops."""
+"""A program written against any release keeps working, and its ids keep their drops."""
 
 import json
 
@@ -10,12 +10,19 @@ from release import surface
 
 from jpalb_agents import evaluate
 
-RELEASE = json.loads((ROOT / "tests/data/release1.json").read_text())
+RELEASES = {number: json.loads((ROOT / f"tests/data/release{number}.json").read_text()) for number in (1, 2)}
+every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 
-def test_every_export_keeps_its_members_and_arguments():
+def every_case(part):
+    cases = [pytest.param(*case, id=f"{n}, {case[0]}") for n, each in RELEASES.items() for case in each[part].items()]
+    return pytest.mark.parametrize(("case", "released"), cases)
+
+
+@every_release
+def test_every_export_keeps_its_members_and_arguments(release):
     now = surface.exports()
-    for path, old in RELEASE["exports"].items():
+    for path, old in release["exports"].items():
         new = now[path]["parameters"]
         assert set(old["members"]) <= set(now[path]["members"]), path
         assert {name: new.get(name) for name in old["parameters"]} == old["parameters"], path
@@ -25,27 +32,28 @@ def test_every_export_keeps_its_members_and_arguments():
         assert all(default != "required" or kind.startswith("VAR") for kind, default in added), path
 
 
-def test_every_flag_is_still_taken():
+@every_release
+def test_every_flag_is_still_taken(release):
     now = surface.flags()
-    for command, flags in RELEASE["flags"].items():
+    for command, flags in release["flags"].items():
         assert flags.items() <= now[command].items()
 
 
-@pytest.mark.parametrize("case", surface.PLAYED)
-def test_a_seed_gives_the_released_trajectory(case):
-    for old, new in zip(RELEASE["trajectories"][case], surface.trajectory(*surface.PLAYED[case]), strict=True):
+@every_case("trajectories")
+def test_a_seed_gives_the_released_trajectory(case, released):
+    for old, new in zip(released, surface.trajectory(*surface.PLAYED[case]), strict=True):
         for name, value in old.items():
             assert new[name] == (pytest.approx(value, rel=1e-5, abs=1e-4) if type(value) is float else value), name
 
 
-@pytest.mark.parametrize("case", surface.SAMPLED)
-def test_a_seed_gives_the_released_gains_under_sampled_precoders(case):
-    assert surface.gains(*surface.SAMPLED[case]) == pytest.approx(RELEASE["gains"][case], rel=1e-12)
+@every_case("gains")
+def test_a_seed_gives_the_released_gains_under_sampled_precoders(case, released):
+    assert surface.gains(*surface.SAMPLED[case]) == pytest.approx(released, rel=1e-12)
 
 
 def test_the_published_powers_hold():
     rows = evaluate([], ["jpalb", "sparse", "greedy", "local-search"], drops=4, workers=1).rows
-    assert [row["total_power_w"] for row in rows] == pytest.approx(RELEASE["powers"], rel=1e-5)
+    assert [row["total_power_w"] for row in rows] == pytest.approx(RELEASES[1]["powers"], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["CellFreeISAC-v0", "CellFreeISAC-Mobile-v0"])
@@ -55,3 +63,19 @@ def test_the_environments_keep_their_attributes(name):
     assert env.problem.scenario.num_aps == env.scenario.num_aps == 8 and np.array_equal(env.awake, np.ones(8))
     assert env.wake_cost_w == (2 if "Mobile" in name else 0) and env.settings.episode_steps == 10
     assert env.ceiling_w == pytest.approx(8 * (1.655 + 2.5 + env.wake_cost_w))
+
+
+@pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
+@pytest.mark.parametrize(("name", "released"), RELEASES[2]["agents"].items(), ids=RELEASES[2]["agents"])
+def test_a_shipped_agent_keeps_its_scores_and_decisions(name, released):
+    for old, new in zip(released, surface.agent_scores(name), strict=True):
+        assert new["scores"] == pytest.approx(old["scores"], abs=0.02)
+        assert new["power_w"] == pytest.approx(old["power_w"], rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "released"), RELEASES[2]["ids"].items(), ids=RELEASES[2]["ids"])
+def test_an_id_keeps_its_class_and_attributes(name, released):
+    env = gymnasium.make(f"jpalb_envs:{name}", **surface.SMALL).unwrapped
+    env.reset(seed=0)
+    assert type(env) is gymnasium.envs.registration.load_env_creator(released["entry_point"])
+    assert [attribute for attribute in released["attributes"] if not hasattr(env, attribute)] == []

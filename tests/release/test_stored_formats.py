@@ -1,4 +1,4 @@
-"""Files of format 1 must keep opening. Never regenerate tests/data/format1; migrate instead."""
+"""Files of every format must keep opening. Never regenerate tests/data/formatN; migrate instead."""
 
 import json
 import shutil
@@ -18,6 +18,12 @@ def stored(tmp_path, monkeypatch):
     return tmp_path / "stored"
 
 
+@pytest.fixture
+def stored_waking(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/data/format2", tmp_path / "stored"))
+    return tmp_path / "stored"
+
+
 def test_a_stored_agent_gives_its_stored_scores(stored):
     agent = load_agent("run", "latest")
     scores = agent.scores(draw_problem(agent.task.scenario, 0, site=agent.task.site))
@@ -34,3 +40,30 @@ def test_a_stored_evaluation_resumes(stored):
     evaluate.main(["--resume", "--out", "evaluation", "--drops", "2", "--workers", "1"])
     assert json.loads((stored / "evaluation/summary.json").read_text())["drops"] == 2
     assert (stored / "evaluation/finished/000000.json").read_bytes() == first
+
+
+def test_a_stored_waking_agent_gives_its_stored_scores(stored_waking):
+    agent = load_agent("run", "latest")
+    env = agent.task.make()
+    env.reset(seed=0)
+    scores = agent.scores(env.problem, env.awake, env.wake_cost_w)
+    assert scores == pytest.approx(json.loads((stored_waking / "scores.json").read_text()), abs=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:training never improved")
+def test_a_stored_waking_run_resumes(stored_waking):
+    train.main(["--resume", "--out", "run", "--timesteps", "768", "--workers", "1"])
+    progress = read_progress(stored_waking / "run/latest.safetensors")
+    assert (progress["timesteps"], progress["starts"]) == (768, 2)
+
+
+def test_a_stored_waking_evaluation_resumes_and_keeps_its_rows(stored_waking):
+    def first_episode():
+        rows = json.loads((stored_waking / "evaluation/finished/000000.json").read_text())["rows"]
+        return [row for row in rows if row["method"] != "planner"]  # its futures are now seeded otherwise
+
+    before = first_episode()
+    evaluate.main(["--resume", "--out", "evaluation", "--drops", "2", "--workers", "1"])
+    summary = json.loads((stored_waking / "evaluation/summary.json").read_text())
+    assert summary["drops"] == 2 and first_episode() == before
+    assert list(summary["methods"]) == ["nlb", "margin", "planner", "ranking", "run", "run-raw", "waking", "waking-raw"]
