@@ -7,8 +7,8 @@ import os
 import platform
 
 from benchmarks.measure import in_fresh_process
-from jpalb_agents.evaluation.tables import Table
-from jpalb_agents.evaluation.writers import plain
+from jpalb_agents.evaluation.reports.tables import Table
+from jpalb_agents.evaluation.reports.writers import plain
 
 TIMED = ("solvers", "methods", "environments", "first_use", "training", "delivery")
 LONG = ("tuning", "coverage", "agreement", "sampling", "soak")

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.measure import Rows
 from benchmarks.networks import flat_problem, sparse_problem
 from jpalb_opt import Problem, Scenario, allocate, draw_problem
-from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools
 
 SETS = {"model": 10_000, "sparse": 500, "flat": 500, "large": 12}

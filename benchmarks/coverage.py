@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measure import Rows
 from jpalb_agents import Task, evaluate
-from jpalb_agents.evaluation.statistics import summarise
+from jpalb_agents.evaluation.statistics.summary import summarise
 from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID
 
 # Each pool: its agent, its methods, its size, and the sizes of the samples.

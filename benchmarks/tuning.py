@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.measure import Rows
 from jpalb_agents import Task
-from jpalb_agents.evaluation import lineup
-from jpalb_agents.evaluation.contenders import Contender
-from jpalb_agents.evaluation.player import View, play
+from jpalb_agents.evaluation.playing import lineup
+from jpalb_agents.evaluation.playing.player import play
+from jpalb_agents.evaluation.policies.contenders import Contender, View
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.training.luck import luck
 from jpalb_envs import WAKING_ID

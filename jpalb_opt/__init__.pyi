@@ -11,11 +11,11 @@ from .files.gains import read_gains as read_gains
 from .files.positions import read_positions as read_positions
 from .files.scenario_file import load_scenario as load_scenario
 from .files.site_files import read_site as read_site
-from .model.mobility import Mobility as Mobility
+from .model.drops.mobility import Mobility as Mobility
+from .model.drops.site import Site as Site
+from .model.drops.site import draw_problem as draw_problem
+from .model.drops.varied import Varied as Varied
 from .model.problem import Problem as Problem
 from .model.scenario import Scenario as Scenario
-from .model.site import Site as Site
-from .model.site import draw_problem as draw_problem
-from .model.varied import Varied as Varied
 from .selection.result import Selection as Selection
 from .selection.select import select_aps as select_aps

@@ -3,9 +3,9 @@ from .agent.saved import load_agent as load_agent
 from .agent.settings import TrainSettings as TrainSettings
 from .agent.task import Task as Task
 from .agent.warning import PhysicsWarning as PhysicsWarning
-from .evaluation.own_policy import Entry as Entry
+from .evaluation.policies.own_policy import Entry as Entry
 from .evaluation.protocol import evaluate as evaluate
-from .evaluation.reliability import least_margin as least_margin
-from .evaluation.results import Results as Results
-from .evaluation.sweeps import sweep as sweep
+from .evaluation.reports.results import Results as Results
+from .evaluation.studies.reliability import least_margin as least_margin
+from .evaluation.studies.sweeps import sweep as sweep
 from .training.trainer import train as train

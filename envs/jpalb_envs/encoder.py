@@ -2,7 +2,7 @@
 
 import math
 
-from jpalb_opt.allocation.dual import Arrays, arrays
+from jpalb_opt.allocation.dual.solver import Arrays, arrays
 from jpalb_opt.foundation.arrays import Floats, Singles
 from jpalb_opt.foundation.jit import compiled, kernel
 from jpalb_opt.foundation.lanes import table

@@ -26,11 +26,11 @@ from jpalb_opt.foundation.settings import (
     setting_fields,
     suggestion,
 )
-from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.model.drops.site import DropSource, Site
+from jpalb_opt.model.drops.streams import stream_rng
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
-from jpalb_opt.model.site import DropSource, Site
-from jpalb_opt.model.streams import stream_rng
 
 
 class CellFreeISACEnv(gymnasium.Env[Any, Any]):

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles
-from jpalb_opt.model.mobility import SURVEY_SPOTS, MovingNetwork
+from jpalb_opt.model.drops.mobility import SURVEY_SPOTS, MovingNetwork
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 

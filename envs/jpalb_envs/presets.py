@@ -8,20 +8,23 @@ from jpalb_envs.observation import LinkObservation, Observation, WakingObservati
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings, WakeSettings
 from jpalb_opt.foundation.settings import setting_fields
-from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.scenario import Scenario
-from jpalb_opt.model.varied import Varied
 
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """`drops` is a dataclass of settings with a field `site`, or None for the site itself.
+    """`kind` is "static" if steps are independent, "mobile" if APs stay on, and "waking" if waking also takes time.
+
+    `drops` is a dataclass of settings with a field `site`, or None for the site itself.
 
     `waking` holds the settings of waking. Without it, the APs that are on do not carry over to the next step.
     `defaults` replace those of the settings' own classes.
     """
 
     entry_point: str
+    kind: str = "static"
     drops: type | None = None
     waking: type[WakeSettings] | None = None
     observation: type[Observation] = LinkObservation
@@ -42,9 +45,12 @@ LARGE_ID = "CellFreeISAC-Large-v0"
 
 PRESETS = {
     STATIC_ID: Preset(entry_point="jpalb_envs.static:CellFreeISACEnv"),
-    MOBILE_ID: Preset(entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv", drops=Mobility, waking=WakeSettings),
+    MOBILE_ID: Preset(
+        entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv", kind="mobile", drops=Mobility, waking=WakeSettings
+    ),
     WAKING_ID: Preset(
         entry_point="jpalb_envs.waking:CellFreeISACWakingEnv",
+        kind="waking",
         drops=Mobility,
         waking=DelaySettings,
         observation=WakingObservation,

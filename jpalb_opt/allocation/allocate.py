@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.audit import meets_constraints
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.allocation.result import SOLVERS, Allocation, SolveError
 from jpalb_opt.foundation.arrays import Bools, on_off
 from jpalb_opt.foundation.settings import check_choice, check_type
@@ -45,7 +45,9 @@ def handover_count(solver: str = "dual") -> int:
 
 
 def _by_cvxpy(problem: Problem, active: Bools) -> Allocation:
-    from jpalb_opt.allocation import cone  # CVXPY takes a second to load, which dual workers need not pay
+    from jpalb_opt.allocation.cone import (
+        solver as cone,  # CVXPY takes a second to load, which dual workers need not pay
+    )
 
     power_w, rate, sensing = cone.solve(problem, active)
     if power_w is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 from jpalb_opt.model.problem import Problem
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Complexes, Floats
-from jpalb_opt.model.correlation import local_scattering
+from jpalb_opt.model.fading.correlation import local_scattering
 from jpalb_opt.model.geometry import angles
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.scenario import Scenario

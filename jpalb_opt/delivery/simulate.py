@@ -14,7 +14,7 @@ from jpalb_opt.delivery.radar import Radar, awake_radar, detection, draw_symbols
 from jpalb_opt.delivery.report import DECODERS, Delivery
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import check_choice, check_number, check_type
-from jpalb_opt.model.drop_seed import drop_seed
+from jpalb_opt.model.drops.drop_seed import drop_seed
 from jpalb_opt.model.scenario import Scenario
 
 # In the units of `_work`: over a hundred times that of a default drop with every AP on.

@@ -17,8 +17,8 @@ from jpalb_opt.files.position_table import Coordinates
 from jpalb_opt.files.positions import extent, projected, read_coordinates
 from jpalb_opt.files.site_settings import SiteSettings
 from jpalb_opt.foundation.settings import from_record, setting_fields
+from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.scenario import Scenario
-from jpalb_opt.model.site import Site
 
 T = TypeVar("T")
 Spelling = Callable[[str], str]

@@ -7,7 +7,6 @@ import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats, frozen
 from jpalb_opt.foundation.settings import setting, validate
-from jpalb_opt.model.sampling_limit import check_sampling_work
 from jpalb_opt.model.tr38901 import CARRIERS_HZ, MODELS
 from jpalb_opt.model.urllc import sinr_threshold
 
@@ -15,6 +14,8 @@ MAX_APS = 512
 MAX_USERS = 128
 LOG_DISTANCE_FIELDS = ("path_gain_1m_db", "path_loss_exponent", "shadowing_db")
 _MAX_CORRELATION_ENTRIES = 2**24
+# A few minutes of Monte Carlo a drop. The largest network is within it at the default number of samples.
+_MAX_SAMPLING_WORK = 10**12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +87,7 @@ class Scenario:
             )
         if self.rates.max() * self.block_symbols > 60 * self.data_symbols:
             raise ValueError("min_rate asks for over 60 bits a data symbol; lower it or raise data_symbols")
-        check_sampling_work(self)
+        self._check_sampling_work()
         entries = (self.num_users + self.num_receivers) * self.num_aps * self.num_antennas**2
         if self.fading == "local-scattering" and entries > _MAX_CORRELATION_ENTRIES:
             raise ValueError(
@@ -95,6 +96,18 @@ class Scenario:
             )
         if self.propagation in MODELS:
             self._check_standard_propagation()
+
+    def _check_sampling_work(self) -> None:
+        closed_form = self.fading == "uncorrelated" or self.precoder_norm == "expected"
+        if self.precoder == "mrt" and closed_form:
+            return
+        a_sample = self.num_aps * self.num_antennas * (self.num_users + self.num_antennas) ** 2
+        if self.fading_samples * a_sample > _MAX_SAMPLING_WORK:
+            raise ValueError(
+                f"fading_samples × num_aps × num_antennas × (num_users + num_antennas)² is "
+                f"{self.fading_samples * a_sample:.1e}, over the limit of {_MAX_SAMPLING_WORK:.0e} for one drop; "
+                f"lower fading_samples to {_MAX_SAMPLING_WORK // a_sample} or less"
+            )
 
     def _check_standard_propagation(self) -> None:
         if unused := [name for name in LOG_DISTANCE_FIELDS if getattr(self, name) != getattr(Scenario, name)]:

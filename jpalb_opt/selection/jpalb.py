@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt.allocation import clarabel, programs
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.allocation.cone import scaled_amplitudes
+from jpalb_opt.allocation.cone import clarabel, programs
+from jpalb_opt.allocation.cone.solver import scaled_amplitudes
 from jpalb_opt.foundation.arrays import Bools, Floats, on_off
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem

@@ -4,7 +4,7 @@ import numpy as np
 
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.foundation.settings import check_number
-from jpalb_opt.model.drop_seed import drop_seed
+from jpalb_opt.model.drops.drop_seed import drop_seed
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice
 

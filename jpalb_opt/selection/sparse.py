@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 from jpalb_opt.foundation.jit import working_seconds
 from jpalb_opt.model.problem import Problem

@@ -24,7 +24,7 @@ from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Floats, on_off, real_array
 from jpalb_opt.foundation.settings import check_number
-from jpalb_opt.model.mobility import MovingNetwork
+from jpalb_opt.model.drops.mobility import MovingNetwork
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 

@@ -10,7 +10,7 @@ from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_envs.presets import VARIED_ID
 from jpalb_opt.foundation.settings import setting_values
-from jpalb_opt.model import varied
+from jpalb_opt.model.drops import varied
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import LOG_DISTANCE_FIELDS, Scenario
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jpalb_opt.allocation import dual
 from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import check_number

@@ -11,11 +11,10 @@ import numpy as np
 
 from jpalb_agents.support.identity import identify
 from jpalb_agents.support.output import differences
-from jpalb_envs.observation import WakingObservation
 from jpalb_envs.presets import PRESETS, STATIC_ID, Preset, scenario_defaults
 from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
+from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.scenario import Scenario
-from jpalb_opt.model.site import Site
 
 if TYPE_CHECKING:
     from jpalb_envs.environment import CellFreeISACEnv
@@ -45,11 +44,12 @@ class Task:
 
     @property
     def outlook(self) -> bool:
-        """Whether its default observation is that of the waking environment."""
-        return self._preset().observation is WakingObservation
+        """Whether waking takes time in it, so that its observation has an outlook."""
+        return self.preset.kind == "waking"
 
-    def _preset(self) -> Preset:
-        """An id that a user registered may be unknown in this process; it then counts as the static one."""
+    @property
+    def preset(self) -> Preset:
+        """What its id declares. A user's id that is not registered in this process counts as the static one."""
         if self.env in PRESETS:
             return PRESETS[self.env]
         with contextlib.suppress(ValueError):
@@ -90,7 +90,7 @@ class Task:
 
     def dynamics(self) -> dict[str, Any]:
         """The settings of motion, load and waking, defaults included."""
-        preset = self._preset()
+        preset = self.preset
         values = {**preset.defaults, **self.options}
         groups = filter(None, (preset.drops, preset.waking))
         return {name: value for group in groups for name, value in setting_values(from_settings(group, values)).items()}

@@ -11,7 +11,7 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, text_reader
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
-from jpalb_agents.evaluation import journal
+from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.settings import METHODS, EvaluationSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
@@ -73,7 +73,9 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     task = build_task(given, _task_of(given["task_of"]) if "task_of" in given else None)
     if "agent" in given:  # a resumed command may repeat them
         given["agent"] = list(dict.fromkeys(given["agent"]))
-    from jpalb_agents.evaluation import frontier, paper, protocol, reliability, sweeps, writers
+    from jpalb_agents.evaluation import protocol
+    from jpalb_agents.evaluation.reports import writers
+    from jpalb_agents.evaluation.studies import frontier, paper, reliability, sweeps
 
     passed = ("drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
     common: dict[str, Any] = {name: given[name] for name in passed if name in given}

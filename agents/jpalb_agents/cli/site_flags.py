@@ -8,7 +8,7 @@ from jpalb_agents.cli.common import Parser, flag
 from jpalb_opt.files.site_files import read_parts
 from jpalb_opt.files.site_settings import SiteSettings
 from jpalb_opt.foundation.settings import from_settings, setting_fields
-from jpalb_opt.model.site import Site
+from jpalb_opt.model.drops.site import Site
 
 _TYPES = {"N": int, "X": float}
 

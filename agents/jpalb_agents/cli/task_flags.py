@@ -12,9 +12,9 @@ from jpalb_envs.settings import DelaySettings, EpisodeSettings
 from jpalb_opt.files.scenario_file import read_settings
 from jpalb_opt.files.site_settings import SiteSettings
 from jpalb_opt.foundation.settings import setting_fields, setting_values
-from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.scenario import Scenario
-from jpalb_opt.model.varied import Varied
 
 _OPTIONS = (EpisodeSettings, PowerReward, Mobility, DelaySettings, Varied)
 

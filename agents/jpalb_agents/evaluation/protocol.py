@@ -9,11 +9,11 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
-from jpalb_agents.evaluation import journal, lineup, provenance
-from jpalb_agents.evaluation.contenders import own_identity
-from jpalb_agents.evaluation.report import write_report
-from jpalb_agents.evaluation.results import Results, write_data
-from jpalb_agents.evaluation.runner import Row, Runner, completed
+from jpalb_agents.evaluation.playing import journal, lineup, provenance
+from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
+from jpalb_agents.evaluation.policies.contenders import own_identity
+from jpalb_agents.evaluation.reports.report import write_report
+from jpalb_agents.evaluation.reports.results import Results, write_data
 from jpalb_agents.evaluation.settings import (
     MOBILE_DEFAULTS,
     STATIC_DEFAULTS,
@@ -21,7 +21,7 @@ from jpalb_agents.evaluation.settings import (
     WAKING_DEFAULTS,
     EvaluationSettings,
 )
-from jpalb_agents.evaluation.statistics import summarise
+from jpalb_agents.evaluation.statistics.summary import summarise
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
 from jpalb_agents.support.parallel import count_workers, run_jobs

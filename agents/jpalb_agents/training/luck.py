@@ -13,11 +13,11 @@ import numpy as np
 from jpalb_agents.agent.headroom import balance, start_balance
 from jpalb_agents.agent.link_budget import sensing_shares
 from jpalb_envs.environment import CellFreeISACEnv
-from jpalb_opt.allocation import dual
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles, distinct_rows
 from jpalb_opt.foundation.jit import compiled
-from jpalb_opt.model.futures import Futures, draw_futures
-from jpalb_opt.model.mobility import Mobility
+from jpalb_opt.model.drops.futures import Futures, draw_futures
+from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.problem import Problem
 
 # Steps whose estimated load is above 1 are taken as served without a solve. That biases nothing, since sampled

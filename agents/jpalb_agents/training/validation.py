@@ -12,7 +12,7 @@ import torch
 from jpalb_agents.agent.network import inference
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation.player import play
+from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.training.luck import luck
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles

@@ -6,7 +6,7 @@ from agents_helpers import WAKING
 
 from jpalb_agents.training.luck import failures, luck
 from jpalb_opt import Scenario, allocate
-from jpalb_opt.model.futures import draw_futures
+from jpalb_opt.model.drops.futures import draw_futures
 
 
 @pytest.fixture

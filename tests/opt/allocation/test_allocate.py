@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from benchmarks.agreement import compare
 from jpalb_opt import Problem, Scenario, Site, SolveError, allocate, draw_problem, handover_count
-from jpalb_opt.allocation import clarabel, dual, programs
+from jpalb_opt.allocation.cone import clarabel, programs
+from jpalb_opt.allocation.dual import solver as dual
 
 both = pytest.mark.parametrize("solver", ["cvxpy", "dual"])
 seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)

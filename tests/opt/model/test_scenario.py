@@ -7,7 +7,7 @@ import pytest
 from helpers import small_problem
 
 from jpalb_opt import Problem, Scenario, Site, draw_problem
-from jpalb_opt.model.streams import STREAMS, stream_rng
+from jpalb_opt.model.drops.streams import STREAMS, stream_rng
 from jpalb_opt.model.urllc import urllc_rate
 
 

@@ -9,7 +9,8 @@ from helpers import CASES, all_on, case_problem, enumerate_optimum, small_proble
 from numba.core.compiler_lock import global_compiler_lock
 
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps
-from jpalb_opt.allocation import clarabel, dual
+from jpalb_opt.allocation.cone import clarabel
+from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.selection import bounds
 from jpalb_opt.selection.select import METHODS
 

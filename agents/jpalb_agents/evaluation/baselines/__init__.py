@@ -1,0 +1,1 @@
+"""The baselines: one file each, and one entry in `table`."""

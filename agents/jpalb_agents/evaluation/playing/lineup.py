@@ -1,0 +1,147 @@
+"""From the names and objects that a user lists to contenders."""
+
+import importlib
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.baselines.margin import Margin
+from jpalb_agents.evaluation.baselines.planner import Planner
+from jpalb_agents.evaluation.policies.contenders import AgentContender, Baseline, Contender, Ranking, WarmSearch
+from jpalb_agents.evaluation.policies.models import Model
+from jpalb_agents.evaluation.policies.own_policy import Entry, Function
+from jpalb_agents.evaluation.settings import METHODS, REFERENCE, EvaluationSettings
+from jpalb_opt.foundation.settings import check_choice
+
+_IN_A_MODULE = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
+
+
+def line_up(
+    methods: Sequence[str],
+    agents: Sequence[Any] | Mapping[str, Any],
+    task: Task,
+    settings: EvaluationSettings,
+) -> list[Contender]:
+    """All-on first, since it says which drops can be served; then the other methods; then the agents."""
+    chosen = dict.fromkeys(check_choice("a method", method, METHODS) for method in ["nlb", *methods])
+    rows = [row for name, policy in named(agents).items() for row in of_policy(name, policy, settings)]
+    # The ablations get the latest search of the agents that they stand beside.
+    search = max((getattr(row.agent, "search", 1) for row in rows if isinstance(row, AgentContender)), default=1)
+    contenders = [_method(name, task, settings, search) for name in chosen] + rows
+    names = [contender.name for contender in contenders]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"two rows would be named {twice[0]!r}; rename a folder or pass a dict of names")
+    return contenders
+
+
+def _method(name: str, task: Task, settings: EvaluationSettings, search: int) -> Contender:
+    match name:
+        case "untrained":
+            return AgentContender(name, _untrained(task, search), settings.max_solves)
+        case "ranking":
+            return Ranking(settings, search)
+        case "margin":
+            return Margin(name, settings)
+        case "planner":
+            return Planner(name, settings)
+    if name in ("warm-search", REFERENCE):
+        return WarmSearch(name, wake_delay_steps=0) if name == REFERENCE else WarmSearch(name)
+    return Baseline(name, settings)
+
+
+def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Contender]:
+    """The rows that one agent or policy gets."""
+    if isinstance(given, Contender):
+        return [given]
+    entry = given if isinstance(given, Entry) else Entry(given)
+    policy = _loaded(entry.policy)
+    if hasattr(policy, "decide") and hasattr(policy, "network"):
+        if entry.wrap or entry.observation:
+            raise ValueError(f"agent {name!r} reads the problem itself, so it takes no wrap or observation")
+        return [AgentContender(name, policy, settings.max_solves), AgentContender(f"{name}-raw", policy, None)]
+    if hasattr(policy, "predict") and (
+        hasattr(getattr(policy, "policy", policy), "state_dict") or not callable(policy)
+    ):
+        return [Model(name, replace(entry, policy=policy))]
+    if callable(policy):
+        return [Function(name, replace(entry, policy=policy))]
+    raise ValueError(f"agent {name!r} is not a name, a folder, an Agent, an SB3 model or a callable")
+
+
+def named(agents: Any) -> dict[str, Any]:
+    """Loaded agents by name, from one, a list or a dict. A folder whose name is taken goes by its path."""
+    if isinstance(agents, Mapping):
+        if taken := sorted(agents.keys() & METHODS):
+            raise ValueError(f"{taken[0]!r} is the name of a baseline; choose another")
+        return {str(name): _loaded(given) for name, given in agents.items()}
+    listed = agents if isinstance(agents, list | tuple) else [agents]
+    policies = [_loaded(given) for given in listed]
+    names = [_name(given, policy) for given, policy in zip(listed, policies, strict=True)]
+    found = {}
+    for given, policy, name in zip(listed, policies, names, strict=True):
+        label = os.fspath(given) if given is not policy and (names.count(name) > 1 or name in METHODS) else name
+        label = f"./{label}" if label in METHODS else label
+        if label in found:
+            raise ValueError(f"agent {label!r} is given twice; to tell two of one name apart, pass a dict")
+        found[label] = policy
+    return found
+
+
+def as_stored(agents: Any, plan: str) -> dict[str, Any]:
+    """`named(agents)`, with each shipped agent in the version that a stored plan was begun with."""
+    found = named(agents)
+    for label, policy in found.items():
+        path = getattr(getattr(policy, "origin", None), "path", None)
+        if plan and path:
+            from jpalb_agents.agent import network, saved
+
+            versions = [policy, *map(saved.load_agent, saved.earlier_versions(path))]
+            found[label] = next((each for each in versions if network.weights_digest(each.network) in plan), policy)
+    return found
+
+
+def _name(given: Any, policy: Any) -> str:
+    if place := _in_a_module(given):
+        return place[2]
+    policy = policy.policy if isinstance(policy, Entry) else policy
+    return getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
+
+
+def _in_a_module(given: Any) -> re.Match[str] | None:
+    return _IN_A_MODULE.fullmatch(given) if isinstance(given, str) and not os.path.isdir(given) else None
+
+
+def _loaded(given: Any) -> Any:
+    if place := _in_a_module(given):
+        return _imported(place[1].removesuffix(".py"), place[2])
+    if not isinstance(given, str | os.PathLike):
+        return given
+    from jpalb_agents.agent.saved import load_agent  # torch is loaded only if an agent is
+
+    return load_agent(given)
+
+
+def _imported(module: str, name: str) -> Any:
+    """An object of a module that is installed or lies in the working directory. A class stands for an instance."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    importlib.invalidate_caches()
+    try:
+        found = getattr(importlib.import_module(module), name)
+        return found() if isinstance(found, type) else found
+    except (ImportError, AttributeError, SyntaxError, TypeError) as error:
+        raise ValueError(f"agent {module}:{name}: {error}") from error
+
+
+def _untrained(task: Task, search: int) -> Any:
+    from jpalb_agents.agent.agent import Agent
+    from jpalb_agents.agent.network import build_network
+
+    settings = TrainSettings()
+    size = task.scenario.num_users, task.scenario.num_aps
+    return Agent(build_network(settings, *size, task.outlook), task, settings, "untrained", search=search)

@@ -1,0 +1,78 @@
+"""What an agent's training says about its evaluation: warnings, and which runs differ only in their seed."""
+
+from dataclasses import replace
+from typing import Any
+
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.policies.contenders import AgentContender, Contender
+from jpalb_opt.model.problem import Problem
+
+
+def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -> list[str]:
+    """Where an agent meets physics that it was not trained for, or drops that it was trained on."""
+    found = []
+    for contender in contenders:
+        if not isinstance(contender, AgentContender) or contender.max_solves is None:
+            continue
+        agent = contender.agent
+        changes = agent.differences(task.scenario) + _env_differences(agent.task, task)
+        changes += next(filter(None, map(agent.unfamiliar_gains, problems)), [])
+        if changes:
+            found.append(f"agent {contender.name!r} meets new physics: {'; '.join(changes)}")
+        if contender.name != "untrained" and (data := _shared_drops(agent, task)):
+            found.append(f"agent {contender.name!r} was trained on these very {data}, so they are no test of it")
+    return found
+
+
+def other_sizes(contenders: list[Contender], task: Task) -> list[str]:
+    """Where an agent that has seen one size only is run on another."""
+    found = []
+    for contender in contenders:
+        if isinstance(contender, AgentContender) and contender.max_solves is not None:
+            old, new = (
+                f"{each.num_aps} APs and {each.num_users} users"
+                for each in (contender.agent.task.scenario, task.scenario)
+            )
+            if old != new and not contender.agent.settings.mix:
+                found.append(f"agent {contender.name!r} was trained on {old} and is scored on {new}")
+    return found
+
+
+def _shared_drops(agent: Any, tested: Task) -> str | None:
+    """The site's data that fix the drops, if the agent or one that it started from was trained on the same.
+
+    One set of positions with random shadowing fixes none.
+    """
+    new, sites = tested.describe()["site"], [agent.task.describe()["site"], *agent.origin.sites]
+    same = {name for name in new for old in sites if old.get(name) == new[name]}
+    if "gain" in same:
+        return "gains"
+    if "spot_gain" in new and any(_same_map_otherwise_split(old, new) for old in sites):
+        return "APs or spots, with another split of the map"
+    fixed = tested.site is not None and (tested.site.num_drops > 1 or tested.scenario.shadowing_db == 0)
+    return "user positions" if "users_m" in same and "gain" not in new and fixed else None
+
+
+def _same_map_otherwise_split(old: dict[str, str], new: dict[str, str]) -> bool:
+    """The streams of one radio map keep their spots apart, but only while the map stays as it is."""
+    shared = any(name in new and old.get(name) == new[name] for name in ("aps_m", "spots_m"))
+    return shared and old.get("spot_gain") not in (None, new["spot_gain"])
+
+
+def _env_differences(trained: Task, tested: Task) -> list[str]:
+    """Among tasks where nothing carries over, the settings and the gains tell all."""
+    old, new = (each.dynamics() if "wake_energy_j" in each.dynamics() else {} for each in (trained, tested))
+    if old.keys() != new.keys():
+        return [f"env is {tested.env} (trained on {trained.env})"]
+    return [f"{name} is {new[name]} (trained on {old[name]})" for name in new if old[name] != new[name]]
+
+
+def seed_families(contenders: list[Contender]) -> list[list[str]]:
+    """The names of agents that were trained alike but for the seed, in groups of two or more."""
+    families: dict[Any, dict[int, str]] = {}
+    for contender in contenders:
+        if isinstance(contender, AgentContender) and contender.name != "untrained":
+            agent = contender.agent
+            recipe = replace(agent.settings, seed=0), repr(agent.task.describe()), agent.origin.weights
+            families.setdefault((recipe, contender.max_solves), {}).setdefault(agent.settings.seed, contender.name)
+    return [list(names.values()) for names in families.values() if len(names) > 1]

@@ -1,0 +1,92 @@
+"""A user's own policy as a contender."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View, own_identity
+from jpalb_agents.evaluation.policies.vector import OneEnv, action_masks
+
+_OF_THE_ENV = ("problem", "awake", "wake_cost_w", "waiting")
+_BY_NAME = (*_OF_THE_ENV, "info", "action_masks")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A policy with the environment as it alone sees it. Its watts still come from the environment beneath.
+
+    `wrap` puts wrappers around a Gymnasium environment, anew for each episode, and may return a Stable-Baselines3
+    vector environment of that one. `observation` replaces the environment's argument of that name.
+    """
+
+    policy: Any
+    wrap: Callable[[Any], Any] | None = None
+    _: KW_ONLY
+    observation: Any = None
+
+    def __post_init__(self) -> None:
+        if self.wrap is not None and not callable(self.wrap):
+            raise ValueError("wrap must be a function from an environment to a wrapped one")
+
+
+class OwnPolicy(Contender):
+    """What functions and models share: their wrappers, and being told that an episode begins."""
+
+    def __init__(self, name: str, entry: Entry, *more: Any) -> None:
+        self._entry, self._more = entry, more
+        super().__init__(name, own_identity(entry, *more))
+        self.changes = {} if entry.observation is None else {"observation": entry.observation}
+        self._before: str | None = None
+
+    def wrap(self, env: Any) -> Any:
+        """Reset the policy, and wrap the environment for it."""
+        if callable(reset := self._reset()):
+            reset()
+        elif self._before is None:
+            self._before = own_identity(self._entry.policy)
+        outer = self._wrapped(env)
+        if not (hasattr(outer, "reset") and hasattr(outer, "step")):
+            raise ValueError(f"wrap must return an environment, got {type(outer).__name__}")
+        return OneEnv(outer) if hasattr(outer, "step_wait") else outer
+
+    def _wrapped(self, env: Any) -> Any:
+        return env if self._entry.wrap is None else self._entry.wrap(env)
+
+    def _reset(self) -> Any:
+        """The policy's `reset`; for a method such as `controller.act`, or a partial of one, that of its object."""
+        policy = getattr(self._entry.policy, "func", self._entry.policy)
+        owners: tuple[Any, ...] = self._entry.policy, policy, getattr(policy, "__self__", None)
+        return next((owner.reset for owner in owners if hasattr(owner, "reset")), None)
+
+    def remembers(self) -> bool:
+        """Whether a policy with no `reset` was changed by its first episode."""
+        before, self._before = self._before, ""
+        return bool(before) and before != own_identity(self._entry.policy)
+
+
+class Function(OwnPolicy):
+    """Any callable. Parameters with the names in `_BY_NAME` get those; a first one of another gets the observation."""
+
+    def __init__(self, name: str, entry: Entry) -> None:
+        super().__init__(name, entry)
+        try:
+            parameters = list(inspect.signature(entry.policy).parameters)
+        except ValueError:
+            parameters = []
+        self._named = [parameter for parameter in parameters if parameter in _BY_NAME]
+        self._observes = not parameters or parameters[0] not in _BY_NAME
+
+    def choose(self, view: View) -> Choice:
+        """What the function returns; an Allocation stands for its set."""
+        named = {name: getattr(view.env, name) for name in self._named if name in _OF_THE_ENV}
+        if "info" in self._named:
+            named["info"] = view.info
+        if "action_masks" in self._named:
+            named["action_masks"] = action_masks(view.outer)
+        action = self._entry.policy(view.observation, **named) if self._observes else self._entry.policy(**named)
+        if isinstance(action, tuple) and len(action) == 2 and (action[1] is None or np.ndim(action[0])):
+            action = action[0]  # (action, state), as from predict
+        return getattr(action, "active", action), {}

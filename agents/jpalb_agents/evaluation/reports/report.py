@@ -1,0 +1,83 @@
+"""The figures of one evaluation, and the page that holds them all."""
+
+import base64
+import math
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.playing.player import play
+from jpalb_agents.evaluation.playing.runner import Row
+from jpalb_agents.evaluation.policies.contenders import all_on
+from jpalb_agents.evaluation.reports import plots, tables, writers
+from jpalb_agents.support.output import write_atomic
+from jpalb_envs.drawing import add_legend, draw_map
+from jpalb_opt.allocation.allocate import allocate
+
+
+def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, Any]) -> None:
+    """Write power_cdf.png, power_cdf.pdf and report.html."""
+    env, pictures = task.make(), []
+
+    def add(title: str, caption: str, drawn: Any) -> None:
+        pictures.append({"title": title, "caption": caption, "data": base64.b64encode(plots.image(drawn)).decode()})
+
+    with plots.figure(6.6, 3.8) as drawn:
+        plots.draw_cdf(drawn.subplots(), rows)
+        plots.save(drawn, folder / "power_cdf")
+        if summary["methods"]:
+            add(
+                "Distribution of the power",
+                "Further left is better. A curve ends below 1 if some answers are infeasible.",
+                drawn,
+            )
+    if summary["methods"]:
+        with plots.figure(6.6, 1.6 + 0.28 * len(summary["methods"])) as drawn:
+            plots.draw_parts(drawn.subplots(), summary)
+            add("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
+    shown = _shown(rows)
+    columns = min(len(shown), 2)
+    with plots.figure(8.4, 4.2 * math.ceil(len(shown) / columns) + 0.5) as drawn:
+        _draw_maps(drawn, task.wrapped(), summary["settings"]["stream"], shown, columns)
+        place = f"step {shown[0]['step']} of episode" if env.carries_over else "drop"
+        add(
+            f"{summary['settings']['stream'].capitalize()} {place} {shown[0]['drop']} under each method",
+            "Grey lines join each user to the APs that carry its signal.",
+            drawn,
+        )
+
+    template = jinja2.Template(
+        Path(__file__).with_name("report.html").read_text("utf-8"), autoescape=True, trim_blocks=True
+    )
+    record = summary["task"]
+    options = (task.dynamics() if env.carries_over else {}) | record["options"]
+    page = template.render(
+        task=record,
+        scenario=record["scenario"],
+        solver=env.settings.solver,
+        notes=tables.notes(summary),
+        tables=writers.html(tables.tables(summary), []),
+        pictures=pictures,
+        details=record["scenario"] | options | summary["settings"] | summary["versions"],
+    )
+    write_atomic(folder / "report.html", page)
+
+
+def _shown(rows: list[Row]) -> list[Row]:
+    """The rows of the first servable drop; within an episode, of its first step with the most users."""
+    first = min(rows, key=lambda row: (not row["servable"], row["drop"], -row["users"], row["step"]))
+    return [row for row in rows if (row["drop"], row["step"]) == (first["drop"], first["step"])]
+
+
+def _draw_maps(drawn: Any, env: Any, stream: str, shown: list[Row], columns: int) -> None:
+    steps = play(env, all_on, stream, shown[0]["drop"])
+    problem = next(islice(steps, shown[0]["step"], None)).outcome.allocation.problem
+    for index, row in enumerate(shown, 1):
+        active, waking = (np.isin(np.arange(problem.scenario.num_aps), row[name]) for name in ("active", "waking"))
+        axes = drawn.add_subplot(math.ceil(len(shown) / columns), columns, index)
+        draw_map(axes, allocate(problem, active, env.unwrapped.settings.solver), row["method"], waking)
+    add_legend(drawn, columns=6, waking=env.unwrapped.rule.delay_steps > 0)

@@ -1,0 +1,92 @@
+"""Tables for the terminal, for spreadsheets and for LaTeX. In each, a user's text stays text."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from jpalb_agents.evaluation.reports.tables import Table
+from jpalb_agents.support.output import write_atomic
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\n": " ",
+    "\r": " ",
+}
+
+
+def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Floats get 9 digits. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, headings))
+    writer.writerows(map(_cell, row) for row in rows)
+    write_atomic(path, text.getvalue())
+
+
+def write_records(path: Path, records: list[dict[str, Any]]) -> None:
+    """`write_csv` for records that all have the same keys."""
+    write_csv(path, list(records[0]) if records else [], (list(record.values()) for record in records))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
+        return "'" + value
+    return f"{value:.9g}" if isinstance(value, float) else value
+
+
+def latex(tables: list[Table], notes: list[str]) -> str:
+    """One float for each table, for a document that loads booktabs."""
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for table in tables:
+        caption = " ".join([f"{table.title}.", *(notes if table is tables[0] else [])])
+        head, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in [table.headings, *table.rows])
+        lines += [r"\begin{table*}", r"\centering\small", rf"\caption{{{_escaped(caption)}}}"]
+        lines += [rf"\begin{{tabular}}{{l{'r' * (len(table.headings) - 1)}}}", r"\toprule", head, r"\midrule"]
+        lines += [*body, r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
+    return "\n".join(lines) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def html(tables: list[Table], notes: list[str]) -> str:
+    """The tables and notes as a piece of a page."""
+    pieces = []
+    for table in tables:
+        rows = [("th", table.headings), *(("td", row) for row in table.rows)]
+        cells = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in rows)
+        body = "".join(f"<tr>{row}</tr>\n" for row in cells)
+        pieces.append(f'<h2>{escape(table.title)}</h2>\n<div class="scroll"><table>\n{body}</table></div>')
+    return "\n".join([*pieces, *(f"<p>{escape(note)}</p>" for note in notes)])
+
+
+def plain(tables: list[Table], notes: list[str]) -> str:
+    """The tables as aligned text that is also Markdown."""
+    console = Console(file=io.StringIO(), width=400, color_system=None, record=True)
+    for table in tables:
+        shown = RichTable(box=box.MARKDOWN)
+        for index, heading in enumerate(table.headings):
+            shown.add_column(Text(heading), justify="right" if index else "left")
+        for row in table.rows:
+            shown.add_row(*map(Text, row))
+        console.print(Text(table.title))
+        console.print(shown)
+    return "\n".join([*(line.rstrip() for line in console.export_text().splitlines()), *notes])

@@ -1,0 +1,1 @@
+"""From played steps to means, paired differences and their intervals."""

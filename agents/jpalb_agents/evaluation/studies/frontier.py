@@ -1,0 +1,98 @@
+"""Power against outage, with each method run over its own knob."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from jpalb_agents.agent.guard import guarded
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.baselines.margin import Margin
+from jpalb_agents.evaluation.baselines.planner import Planner
+from jpalb_agents.evaluation.playing import journal, lineup
+from jpalb_agents.evaluation.policies.contenders import AgentContender, Choice, Contender, View
+from jpalb_agents.evaluation.protocol import Evaluation
+from jpalb_agents.evaluation.reports import plots, writers
+from jpalb_agents.evaluation.reports.tables import Table, interval
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_opt.foundation.settings import check_choice, from_settings
+
+_KNOBS = {
+    "margin": (Margin, "margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "{:g} dB"),
+    "planner": (Planner, "planner_price_w", (25.0, 60.0, 200.0), "{:g} W"),
+}
+_OFFSETS = (-4.0, -2.0, 0.0, 2.0, 4.0)
+
+
+class Leaning(AgentContender):
+    """An agent of the waking environment with an offset added to each AP's score. More keeps more APs on."""
+
+    def __init__(self, name: str, agent: Any, max_solves: int, offset: float) -> None:
+        super().__init__(name, agent, max_solves)
+        self._offset = offset
+
+    def choose(self, view: View) -> Choice:
+        """As the agent's `decide`."""
+        env = view.env
+        scores = self.agent.scores(env.problem, env.awake, env.wake_cost_w, waiting=env.waiting) + self._offset
+        return guarded(env.problem, scores, env.waiting == 0, self.max_solves or 0).active, {}
+
+
+def frontier(
+    out: str | os.PathLike[str],
+    task: Task,
+    agents: Any,
+    methods: list[str] | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    arguments: list[str] | None,
+    **options: Any,
+) -> Table:
+    """Write frontier.png, .pdf and .csv beside an evaluation of every point; return their table."""
+    if not task.outlook:
+        raise ValueError("the frontier is that of the waking environment; pass --env CellFreeISAC-Waking-v0")
+    curves = _curves(agents, list(_KNOBS) if methods is None else methods, from_settings(EvaluationSettings, options))
+    evaluation = Evaluation(task, {f"{method} {knob}": each for (method, knob), each in curves.items()}, [], **options)
+    with journal.planned(out, evaluation.plan, arguments, resume=resume, overwrite=overwrite) as folder:
+        assert folder is not None
+        summary = evaluation.run(folder).summary
+        if not summary["methods"]:
+            raise ValueError("no step can be served, even with every AP on")
+        data, table = (
+            [],
+            Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], []),
+        )
+        for method, knob in [*curves, ("nlb", "")]:
+            figures = summary["methods"][f"{method} {knob}".strip()]
+            power, outage = figures["drawn_power_w"], figures["outage"]
+            table.rows.append([method, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
+            point = {
+                "method": method,
+                "knob": knob,
+                "power_w": power["value"],
+                "low_w": power["low"],
+                "high_w": power["high"],
+            }
+            data.append(point | {"outage": outage["value"], "outage_low": outage["low"], "outage_high": outage["high"]})
+        with plots.figure(6.4, 4.2) as drawn:
+            plots.draw_frontier(drawn.subplots(), data)
+            plots.save(drawn, folder / "frontier")
+        writers.write_records(folder / "frontier.csv", data)
+    return table
+
+
+def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> dict[tuple[str, str], Contender]:
+    """A contender for each method and setting of its knob. A policy that has none is one point."""
+    curves: dict[tuple[str, str], Contender] = {}
+    for method in methods:
+        kind, field, values, form = _KNOBS[check_choice("a method of the frontier", method, _KNOBS)]
+        for value in values:
+            knob, changed = form.format(value), {field: value}
+            curves[method, knob] = kind(f"{method} {knob}", replace(settings, **changed))  # type: ignore[arg-type]
+    for name, policy in lineup.named(agents).items():
+        if getattr(getattr(policy, "task", None), "outlook", False):
+            for offset in _OFFSETS:
+                curves[name, f"{offset:+g}"] = Leaning(f"{name} {offset:+g}", policy, settings.max_solves, offset)
+        else:
+            curves[name, "as it is"] = lineup.of_policy(f"{name} as it is", policy, settings)[0]
+    return curves

@@ -1,0 +1,160 @@
+"""The least SINR margin that delivers a packet error, and what it costs."""
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.playing import journal, lineup
+from jpalb_agents.evaluation.protocol import Evaluation
+from jpalb_agents.evaluation.reports import writers
+from jpalb_agents.evaluation.reports.tables import Table, interval, probability
+from jpalb_opt.foundation.settings import check_number
+
+_STEP_DB, _STEPS = 0.5, 32
+# A margin is of no use once it leaves under this share of the drops servable.
+_LEAST_SERVABLE = 0.5
+# Draws in all, times the error: enough to resolve an error of that size. Fewer are tried first.
+_EVENTS, _FIRST_DRAWS = 12, 20_000
+# Draws up to this many are cheap, so they go on until the error is known to about a tenth.
+_CHEAP_DRAWS, _AMPLE_EVENTS = 400_000, 100
+
+
+def least_margin(
+    errors: float | Sequence[float],
+    agents: Any = (),
+    methods: Sequence[str] | None = None,
+    task: Task | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    arguments: list[str] | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """For each method and packet error: the least `sinr_margin_db` that delivers it, and the watts there.
+
+    The margin is found on validation drops, to 0.5 dB, and then scored on the test drops. It is None if half of
+    the drops become unservable first. The other arguments are those of `evaluate`.
+    """
+    wanted = [
+        check_number("a packet error", error, 1e-9, 0.5)
+        for error in (errors if isinstance(errors, Sequence) else [errors])
+    ]
+    if odd := sorted(options.keys() & {"stream", "delivered", "delivered_samples"}):
+        raise ValueError(f"the search for a margin sets {odd[0]} itself")
+    task, policies = task or Task(), lineup.named(agents)
+    names = list(dict.fromkeys(["nlb", *(("jpalb", "local-search") if methods is None else methods)]))
+    whole = Evaluation(task, policies, names, **options)
+    with journal.planned(out, whole.plan, arguments, resume=resume, overwrite=overwrite) as folder:
+        data: list[dict[str, Any]] = []
+        for name in [*names, *policies]:
+            who = ({name: policies[name]}, []) if name in policies else ({}, [name])
+            search = _Search(
+                task, name, who, options, whole.drops, folder and folder / f"method-{len(data) // len(wanted)}"
+            )
+            data += [search.row(error) for error in wanted]
+        if folder:
+            writers.write_records(folder / "margins.csv", [_flat(row) for row in data])
+    return data
+
+
+class _Search:
+    def __init__(
+        self, task: Task, name: str, who: tuple[Any, Any], options: dict[str, Any], drops: int, folder: Path | None
+    ) -> None:
+        self._task, self._name, self._who, self._options, self._folder = task, name, who, options, folder
+        self._drops = drops
+        self._seen: dict[tuple[str, int, int], dict[str, Any]] = {}
+
+    def row(self, error: float) -> dict[str, Any]:
+        """Bisect for the first margin that either delivers or cannot be served; the error falls as it rises."""
+        low, high = -1, _STEPS
+        while high - low > 1:
+            middle = (low + high) // 2
+            figures = self._resolved("validation", middle, error)
+            low, high = (
+                (low, middle) if figures is None or figures["packet_error"]["value"] <= error else (middle, high)
+            )
+        found = self._resolved("validation", high, error)
+        reached = found is not None and found["packet_error"]["value"] <= error
+        step = high if reached or found is not None else low
+        tested = self._resolved("test", step, error, least_share=0) if step >= 0 else None
+        row = {"method": self._name, "error": error, "margin_db": step * _STEP_DB if reached else None}
+        return row | {"scored_at_db": step * _STEP_DB if tested else None} | (tested or {})
+
+    def _resolved(
+        self, stream: str, step: int, error: float, least_share: float = _LEAST_SERVABLE
+    ) -> dict[str, Any] | None:
+        """The figures, from as few draws as tell whether the error is met; None if too few drops are served."""
+        draws, most = min(_FIRST_DRAWS, _EVENTS / error), max(_EVENTS / error, _CHEAP_DRAWS)
+        while True:
+            figures = self._figures(stream, step, max(2, math.ceil(draws / self._drops)))
+            if not figures or figures["servable_share"] < least_share:
+                return None
+            estimate = figures["packet_error"]
+            measured = estimate["value"] if estimate["resolved"] else 0.0
+            if (
+                measured * estimate["samples"] >= _AMPLE_EVENTS
+                or (stream != "test" and (estimate["high"] <= error or measured > 2 * error))
+                or draws >= most / figures["servable_share"]
+            ):
+                return figures
+            draws = min(draws * 8, most / figures["servable_share"])
+
+    def _figures(self, stream: str, step: int, samples: int) -> dict[str, Any]:
+        if (stream, step, samples) not in self._seen:
+            task = replace(self._task, scenario=replace(self._task.scenario, sinr_margin_db=step * _STEP_DB))
+            with warnings.catch_warnings():
+                if stream != "test":
+                    warnings.filterwarnings("ignore", "agent .* meets new physics")
+                settings: dict[str, Any] = self._options | {
+                    "stream": stream,
+                    "delivered": True,
+                    "delivered_samples": samples,
+                }
+                point = Evaluation(task, *self._who, deliver_only=self._name, **settings)
+            place = self._folder and self._folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
+            with journal.planned(place, point.plan, None, resume=True, overwrite=False) as own:
+                summary = point.run(own, f"{self._name} at {step * _STEP_DB:g} dB, {stream}").summary
+            entry = summary["methods"].get(self._name, {})
+            self._seen[stream, step, samples] = entry.get("delivered", {}) and {
+                "servable_share": 1 - summary["unservable"] / summary["decisions"],
+                "power_w": entry["power_w"],
+                "active_aps": entry["active_aps"],
+                "packet_error": entry["delivered"]["packet_error"],
+            }
+        return self._seen[stream, step, samples]
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {
+        name: row.get(name) for name in ("method", "error", "margin_db", "scored_at_db", "servable_share", "active_aps")
+    }
+    for name in ("power_w", "packet_error"):
+        flat |= {
+            name + end: row.get(name, {}).get(key) for end, key in (("", "value"), ("_low", "low"), ("_high", "high"))
+        }
+    return flat
+
+
+def margin_table(data: list[dict[str, Any]]) -> Table:
+    """The rows of `least_margin`. Where an error cannot be had, the figures are those of the last usable margin."""
+    headings = ["Method", "Asked", "Margin (dB)", "Servable", "Power (W)", "APs on", "Packet error"]
+    table = Table("The least margin on validation drops, scored on the test drops", headings, [])
+    for row in data:
+        cells = ["cannot be had", "", "", "", ""]
+        if row["scored_at_db"] is not None:
+            margin = (
+                f"{row['scored_at_db']:g}"
+                if row["margin_db"] is not None
+                else f"cannot be had; at {row['scored_at_db']:g}"
+            )
+            power, served = interval(row["power_w"], "{:.1f}"), f"{row['servable_share']:.0%}"
+            cells = [margin, served, power, f"{row['active_aps']:.1f}", probability(row["packet_error"])]
+        table.rows.append([row["method"], f"{row['error']:g}", *cells])
+    return table

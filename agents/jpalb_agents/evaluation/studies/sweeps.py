@@ -1,0 +1,133 @@
+"""Evaluations along one Scenario field."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.playing import journal
+from jpalb_agents.evaluation.protocol import Evaluation
+from jpalb_agents.evaluation.reports import plots, writers
+from jpalb_agents.evaluation.reports.results import Results
+from jpalb_agents.evaluation.reports.tables import Table, interval
+from jpalb_agents.evaluation.statistics import delivery
+from jpalb_agents.evaluation.statistics.summary import column, mean_of, servable_by_method
+from jpalb_opt.foundation.settings import setting_fields, suggestion
+from jpalb_opt.model.scenario import Scenario
+
+
+def sweep(
+    field: str,
+    values: Sequence[Any],
+    *,
+    task: Task | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    arguments: list[str] | None = None,
+    **evaluation: Any,
+) -> list[dict[str, Any]]:
+    """Evaluate at each value of a Scenario field; return the rows of sweep.csv.
+
+    `evaluation` holds the other arguments of `evaluate`.
+    With `out`, each value gets a folder of its own beside the figure.
+    """
+    points = prepare(task or Task(), field, values, resumed=out if resume else None, **evaluation)
+    with journal.planned(out, plan(field, points), arguments, resume=resume, overwrite=overwrite) as folder:
+        data = curve(run_points(field, points, folder))
+        if folder:
+            with plots.figure(6.0, 4.8) as drawn:
+                plots.draw_sweep(drawn, field, data)
+                plots.save(drawn, folder / "sweep")
+            if "packet_error" in data[0]:
+                with plots.figure(6.4, 4.2) as drawn:
+                    plots.draw_reliability(drawn.subplots(), data)
+                    plots.save(drawn, folder / "sweep_delivered")
+            writers.write_records(folder / "sweep.csv", data)
+    return data
+
+
+def prepare(task: Task, field: str, values: Sequence[Any], **evaluation: Any) -> dict[Any, Evaluation]:
+    """An evaluation for each value, all checked before any work starts. Numbers are put in order."""
+    known = setting_fields(Scenario)
+    if field not in known:
+        raise ValueError(f"cannot sweep {field!r}, which is no field of Scenario{suggestion(field, known)}")
+    if len(values) == 0:
+        raise ValueError(f"the sweep of {field} needs at least one value")
+    scenarios = [replace(task.scenario, **{field: value}) for value in values]
+    points = {getattr(each, field): Evaluation(replace(task, scenario=each), **evaluation) for each in scenarios}
+    return dict(sorted(points.items())) if all(type(value) in (int, float) for value in points) else points
+
+
+def plan(field: str, points: dict[Any, Evaluation]) -> dict[str, Any]:
+    """What must stay the same for a sweep to be resumed."""
+    return {f"{field}={value}": point.plan for value, point in points.items()}
+
+
+def run_points(field: str, points: dict[Any, Evaluation], folder: Path | None) -> dict[Any, Results]:
+    """Run each evaluation in a folder of its own, resuming whatever that holds."""
+    results = {}
+    for value, point in points.items():
+        with journal.planned(
+            folder and folder / f"{field}={value}", point.plan, None, resume=True, overwrite=False
+        ) as own:
+            results[value] = point.run(own)
+    powers = {tuple(row["total_power_w"] for row in each.rows) for each in results.values()}
+    if len(powers) == 1 < len(results):
+        warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=3)
+    for value, each in results.items():
+        for name, figures in each.summary["methods"].items():
+            if (share := figures.get("converged_share", 1)) < 1:
+                warnings.warn(f"at {field}={value}, {name} finished on only {share:.1%} of its runs", stacklevel=3)
+    return results
+
+
+def curve(points: dict[Any, Results]) -> plots.Data:
+    """Each method's mean at each value, over the drops that can be served at every value.
+
+    Hard drops are the first to become unservable, so a mean over whatever remains would bend downwards. A
+    value at which nothing can be served gets no mean, and does not empty the others.
+    """
+    served = {value: servable_by_method(results.rows) for value, results in points.items()}
+    places = [{(row["drop"], row["step"]) for row in methods["nlb"]} for methods in served.values()]
+    common = set.intersection(*filter(None, places)) if any(places) else set()
+    data = []
+    for value, methods in served.items():
+        summary = points[value].summary
+        for name, rows in methods.items():
+            kept = [row for row in rows if (row["drop"], row["step"]) in common]
+            power = mean_of(kept, "charged_power_w", summary["failure_w"].get(name, 0.0))
+            data.append(
+                {
+                    "value": value,
+                    "method": name,
+                    "power_w": power["value"],
+                    "low_w": power["low"],
+                    "high_w": power["high"],
+                    "active_aps": float(column(kept, "active_aps").mean()) if kept else None,
+                    "feasible_share": float(column(kept, "feasible").mean()) if kept else None,
+                    "common_drops": len(common),
+                    "unit": "steps" if summary["decisions"] > summary["drops"] else "drops",
+                    "servable_share": len(rows) / summary["decisions"],
+                }
+            )
+            if summary["settings"]["delivered"]:
+                error = delivery.pooled(kept).get("packet_error", {})
+                data[-1] |= {"packet_error": error.get("value"), "packet_error_resolved": error.get("resolved")}
+    return data
+
+
+def curve_table(field: str, data: plots.Data) -> Table:
+    """The curve with a row for each value."""
+    rows: dict[Any, list[str]] = {}
+    for point in data:
+        row = rows.setdefault(point["value"], [str(point["value"]), f"{point['servable_share']:.0%}"])
+        row.append(interval({"value": point["power_w"], "low": point["low_w"], "high": point["high_w"]}, "{:.2f}"))
+        if point.get("packet_error") is not None:
+            row[-1] += f", error {'' if point['packet_error_resolved'] else 'under '}{point['packet_error']:.1e}"
+    methods = dict.fromkeys(point["method"] for point in data)
+    title = f"Mean power (W) on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
+    return Table(title, [field, "Servable", *methods], list(rows.values()))

@@ -1,0 +1,1 @@
+"""The reference solver: cone programs in CVXPY. `solver` is its door."""

@@ -1,0 +1,135 @@
+"""What the user knows of a network, as checked arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jpalb_opt.foundation.arrays import Floats, real_array
+from jpalb_opt.foundation.settings import check_number
+from jpalb_opt.model.drops.radio_map import COVERAGE_DB, RadioMap
+
+_FARTHEST_M = 1e5
+_PER_DROP = ("users_m", "gain", "echo_gain", "clutter_gain")
+_DIMENSIONS = {"aps_m": 2, "receivers_m": 2, "target_m": 1, "spots_m": 2, "spot_gain": 2} | dict.fromkeys(_PER_DROP, 3)
+_COUNTS = {
+    "num_aps": (("aps_m", 0), ("gain", 2), ("spot_gain", 1), ("echo_gain", 2), ("clutter_gain", 2)),
+    "num_users": (("users_m", 1), ("gain", 1)),
+    "num_receivers": (("receivers_m", 0), ("echo_gain", 1), ("clutter_gain", 1)),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SiteData:
+    """The fields of a Site, which describes them. Each is checked alone and against the others."""
+
+    aps_m: Floats | None = None
+    receivers_m: Floats | None = None
+    target_m: Floats | None = None
+    users_m: Floats | None = None
+    gain: Floats | None = None
+    echo_gain: Floats | None = None
+    clutter_gain: Floats | None = None
+    layout_seed: int | None = None
+    spot_gain: Floats | None = None
+    spots_m: Floats | None = None
+    coverage_db: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in _DIMENSIONS:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _checked(name, getattr(self, name)))
+        self._check_together()
+        self._check_radio_map()
+        self.counts()
+
+    @property
+    def num_drops(self) -> int:
+        """How many drops the given arrays hold; 1 if they hold no axis of drops."""
+        return max(map(len, self._per_drop().values()), default=1)
+
+    @property
+    def has_user_gains(self) -> bool:
+        """Whether the users' gains are given, by drop or by spot, so that no model makes them."""
+        return self.gain is not None or self.spot_gain is not None
+
+    @cached_property
+    def radio_map(self) -> RadioMap | None:
+        """The spots, if there are any. `radio_map.spots("test").rows` are those that tests use."""
+        if self.spot_gain is None:
+            return None
+        return RadioMap(self.spot_gain, self.spots_m, COVERAGE_DB if self.coverage_db is None else self.coverage_db)
+
+    def counts(self) -> dict[str, Any]:
+        """The Scenario fields that the given arrays fix: `Scenario(**site.counts())`."""
+        counts = {}
+        for field, axes in _COUNTS.items():
+            sizes = {n: getattr(self, n).shape[axis] for n, axis in axes if getattr(self, n) is not None}
+            if len(set(sizes.values())) > 1:
+                raise ValueError(f"the arrays disagree on {field}: {_listed(sizes)}")
+            if sizes:
+                counts[field] = max(sizes.values())
+        return counts
+
+    def _per_drop(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in _PER_DROP if getattr(self, name) is not None}
+
+    def _check_together(self) -> None:
+        own_aps = self.aps_m is not None or self.has_user_gains
+        if self.layout_seed is not None:
+            check_number("layout_seed", self.layout_seed, 0, 2**63 - 1, whole=True)
+            if own_aps:
+                raise ValueError("layout_seed fixes a random layout, but the APs are given; leave it out")
+        given = (self.aps_m, self.users_m, self.spots_m)
+        placed = [points[..., :2].reshape(-1, 2) for points in given if points is not None]
+        if placed and np.abs(ground := np.concatenate(placed)).max() <= 180 and 0 < np.ptp(ground, axis=0).max() < 0.5:
+            raise ValueError(
+                "the positions span under 0.5 m; if they are longitude and latitude, project them to metres"
+            )
+        if self.aps_m is None and self.receivers_m is not None:
+            raise ValueError("receiver positions need AP positions too")
+        if (self.echo_gain is not None or self.clutter_gain is not None) and not own_aps:
+            raise ValueError("sensing gains need the APs that they belong to: give AP positions or user gains")
+        lengths = {name: len(array) for name, array in self._per_drop().items() if len(array) > 1}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"the numbers of drops differ: {_listed(lengths)}")
+
+    def _check_radio_map(self) -> None:
+        if self.spot_gain is None:
+            if self.spots_m is not None or self.coverage_db is not None:
+                raise ValueError("spots_m and coverage_db describe a radio map; give its gains, spot_gain, too")
+            return
+        if self.coverage_db is not None:
+            object.__setattr__(self, "coverage_db", check_number("coverage_db", self.coverage_db, -300, 0))
+        if self.gain is not None or self.users_m is not None:
+            raise ValueError("a radio map's users are drawn among its spots; leave out the users' gains and positions")
+        if self.num_drops > 1:
+            raise ValueError(f"a radio map takes one set of echo and clutter gains, not {self.num_drops} drops")
+        if self.spots_m is not None and len(self.spots_m) != len(self.spot_gain):
+            raise ValueError(f"spot_gain has {len(self.spot_gain)} spots, but spots_m has {len(self.spots_m)}")
+        if self.spots_m is not None and self.aps_m is not None:
+            apart_m = np.linalg.norm(self.aps_m[:, :2] - self.spots_m[:, :2].mean(axis=0), axis=1).min()
+            if apart_m > _FARTHEST_M:
+                raise ValueError(f"the APs are {apart_m / 1e3:.0f} km from the spots; give both the same origin")
+
+
+def _checked(name: str, value: Any) -> Floats:
+    """One field as a read-only array with all of its axes."""
+    is_gain = name.endswith("gain")
+    array = real_array(name, value, signed=not is_gain)
+    if name in _PER_DROP and array.ndim == 2:
+        array = array[None]
+    if name == "target_m" and array.shape[:-1] == (1,):
+        array = array[0]
+    if array.ndim != _DIMENSIONS[name] or (not is_gain and array.shape[-1] not in (2, 3)):
+        raise ValueError(f"{name} cannot have shape {array.shape}; see help(jpalb_opt.Site)")
+    if is_gain and array.max() > 1:
+        raise ValueError(f"{name} holds {array.max():g}, but a gain is a power ratio of at most 1")
+    if np.abs(array).max() > 1e8:
+        raise ValueError(f"{name} holds {np.abs(array).max():g}, which is no position in metres")
+    return array
+
+
+def _listed(sizes: dict[str, int]) -> str:
+    return ", ".join(f"{name} has {size}" for name, size in sizes.items())

@@ -1,0 +1,84 @@
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from agents_helpers import WAKING
+
+from jpalb_agents import evaluate
+from jpalb_agents.evaluation.baselines import planner
+from jpalb_agents.evaluation.policies.contenders import View
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_opt import Scenario, Site, allocate
+
+TASK = replace(WAKING, scenario=Scenario(num_aps=12, num_users=4, area_m=300))
+SETTINGS = EvaluationSettings(planner_futures=8, planner_price_w=100, planner_wake_weight=0.5)
+
+
+def choose(env):
+    return planner.Planner("planner", SETTINGS).choose(View(env, env, None, {}))[0]
+
+
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_the_planner_neither_sees_nor_touches_the_episodes_random_numbers(delay):
+    env = TASK.make(wake_delay_steps=delay, stay_steps=2)
+    env.reset(seed=0)
+    for step in range(6):
+        other, state = copy.deepcopy(env), env._rng.bit_generator.state
+        other._rng, other.np_random = np.random.default_rng(step), np.random.default_rng(step)
+        action = choose(env)
+        assert np.array_equal(action, choose(other)) and env._rng.bit_generator.state == state
+        imagined = {data[0].tobytes() for _, data in planner._futures(env, 8)}
+        env.step(action)
+        assert env.problem.relative_signal.tobytes() not in imagined
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_single_move_lowers_the_planners_cost_as_computed_plainly(seed, monkeypatch):
+    env, drawn = TASK.make(), []
+    env.reset(seed=seed)
+    env.step(np.arange(12) % 3 > 0)
+    draw = env.draw
+    monkeypatch.setattr(env, "draw", lambda *arguments: drawn.append(draw(*arguments)) or drawn[-1])
+    chosen, scenario = choose(env), env.problem.scenario
+
+    def cost(powered):
+        now = allocate(env.problem, powered & env.awake, "dual")
+        later = np.mean([min(allocate(future, powered, "dual").parts.radiated_w, 100) for future in drawn])
+        return (
+            min(now.parts.radiated_w, env.ceiling_w)
+            + powered.sum() * scenario.awake_power_w
+            + np.sum(powered > env.awake)
+            + later
+        )
+
+    flips = np.eye(12, dtype=bool)
+    moves = [*flips, *(flips[i] | flips[j] for i in np.flatnonzero(chosen) for j in np.flatnonzero(~chosen))]
+    assert len(drawn) == 8 and cost(chosen) <= min(cost(chosen ^ move) for move in moves) + 2e-3
+
+
+def test_looking_ahead_avoids_outages_and_the_reference_has_none():
+    task = replace(TASK, options={"solver": "dual", "episode_steps": 40})
+    methods = ["warm-search", "margin", "planner", "no-delay"]
+    summary = evaluate([], methods, task, drops=3, workers=1, planner_futures=12).summary
+    failing = {name: 1 - figures["feasible_share"] for name, figures in summary["methods"].items()}
+    assert failing["no-delay"] == 0 and max(failing["margin"], failing["planner"]) < failing["warm-search"] / 2
+    assert summary["best_baseline"] != "no-delay"
+
+
+def test_the_planner_refuses_a_source_that_might_show_the_future():
+    with pytest.raises(ValueError, match="its own drops"):
+        evaluate([], ["planner"], replace(TASK, options={"drops": Site()}), drops=1)
+
+
+def test_the_planner_leaves_an_outage_that_needs_several_more_aps():
+    site = Site(aps_m=[[100 + 60 * np.cos(k), 100 + 60 * np.sin(k)] for k in range(12)], receivers_m=[[100, 130]])
+    env = replace(TASK, scenario=Scenario(**site.counts(), num_users=1, area_m=200, clutter_db=-200), site=site).make()
+    env.reset(seed=0)
+    margin = env.problem.sensing_margin.max() * 3.5  # so that it takes four APs
+    harder = replace(env.scenario, sensing_sinr_db=2 + 10 * np.log10(margin))
+    env = replace(TASK, scenario=harder, site=site).make(target_speed_mps=0)
+    env.reset(seed=0)
+    assert not env.step(np.arange(12) < 1)[4]["feasible"]
+    env.step(choose(env))
+    assert env.step(choose(env))[4]["feasible"]
