@@ -23,8 +23,8 @@ _OPTIONS = {"fastmath": _RELAXED, "error_model": "numpy", "no_cfunc_wrapper": Tr
 
 
 def dispatcher(function: Callable[..., Any]) -> Any:
-    """`function`, to be compiled when it is first called."""
-    result = numba.njit(**_OPTIONS)(function)
+    """`function`, to be compiled when it is first called. Other threads run while it does."""
+    result = numba.njit(nogil=True, **_OPTIONS)(function)
     if is_jitted(result):  # it is not under NUMBA_DISABLE_JIT
         _NOTICE.functions.add(function)
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written

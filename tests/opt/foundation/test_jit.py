@@ -4,8 +4,10 @@ import importlib
 import os
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
+import numpy as np
 import pytest
 from helpers import python
 from numba.core import event
@@ -111,3 +113,21 @@ def test_the_working_clock_stands_still_during_compilation(folder, monkeypatch):
     now[0] += 7
     assert jit.compile_seconds() - compiling == pytest.approx(now[0] - 7) and now[0] > 200
     assert jit.working_seconds() - working == pytest.approx(7)
+
+
+def test_python_runs_on_while_compiled_code_does(folder):
+    @jit.compiled
+    def saw_the_answer(rng, flags):
+        for _ in range(10**9):
+            flags[0] = rng.random()  # a call that the compiler cannot see into, so the flags are read anew
+            if flags[1]:
+                return True
+        return False
+
+    flags = np.zeros(2)
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(saw_the_answer, np.random.default_rng(0), flags)
+        while not (flags[0] or answer.done()):
+            time.sleep(0.01)
+        flags[1] = 1
+    assert answer.result()
