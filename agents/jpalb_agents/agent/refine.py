@@ -5,20 +5,46 @@ weaker. Where the views disagree, the policy is unsure, and that is where solves
 """
 
 import math
+from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jpalb_opt.foundation.arrays import Bools, Floats, frozen, on_off
-from jpalb_opt.foundation.settings import check_number
+from jpalb_opt.foundation.settings import check_choice, check_number
 from jpalb_opt.model.problem import Problem
 
 DEFAULT_SOLVES = 16
-LATEST_SEARCH = 2
 _SCREENS_AN_AP = 3
 _VIEWS = 8
 _VIEW_SPREAD_DB = 5.0
+
+
+class Search(IntEnum):
+    """The searches of `refine`, by the numbers under which they are stored.
+
+    PLAIN counts every set that it tries. SCREENED does not count the first 3 K that a bound rules out, which takes
+    microseconds, and it sheds the APs that a solved set leaves nearly idle.
+    """
+
+    PLAIN = 1
+    SCREENED = 2
+
+    @property
+    def suffix(self) -> str:
+        """What it adds to the identity of a row in a stored evaluation."""
+        return "" if self is Search.PLAIN else f" with search {self.value}"
+
+
+LATEST_SEARCH = Search.SCREENED
+
+
+def search_of(given: int | str) -> Search:
+    """The search of a name, such as "screened", or of a number."""
+    if isinstance(given, str):
+        return Search[check_choice("search", given, [search.name.lower() for search in Search]).upper()]
+    return Search(check_number("search", given, 1, len(Search), whole=True))
 
 
 @lru_cache
@@ -35,27 +61,23 @@ def refine(
     max_solves: int,
     awake: ArrayLike | None = None,
     wake_cost_w: float = 0.0,
-    version: int = 1,
+    version: int | str = 1,
 ) -> Bools:
-    """The cheapest feasible set among at most `max_solves` that `scores` (views, K) suggest, or else all-on.
-
-    Version 1 counts every set that it tries. Version 2 does not count the first 3 K that a bound rules out, which
-    takes microseconds, and it sheds the APs that a solved set leaves nearly idle.
-    """
-    later = check_number("search", version, 1, LATEST_SEARCH, whole=True) > 1
+    """The cheapest feasible set among at most `max_solves` that `scores` (views, K) suggest, or else all-on."""
+    screened = search_of(version) is Search.SCREENED
     surcharge_w = 0.0 if awake is None else wake_cost_w * ~on_off(awake, scores.shape[1])
-    search = _Search(problem, scores, max_solves, later * _SCREENS_AN_AP * scores.shape[1], surcharge_w)
-    if not (later and search.try_proposal()):
+    search = _Attempts(problem, scores, max_solves, screened * _SCREENS_AN_AP * scores.shape[1], surcharge_w)
+    if not (screened and search.try_proposal()):
         search.find_count()
     if search.trials.cost_w < math.inf:
-        if later:
+        if screened:
             search.shed()
         search.try_views()
         search.try_swaps()
     return search.trials.active
 
 
-class _Search:
+class _Attempts:
     """Each set that is tried uses up a solve, or one of the `screens` if a bound ruled it out."""
 
     def __init__(self, problem: Problem, scores: Floats, max_solves: int, screens: int, surcharge_w: ArrayLike) -> None:

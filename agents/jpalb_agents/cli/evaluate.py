@@ -11,8 +11,9 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, text_reader
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import journal
-from jpalb_agents.evaluation.settings import METHODS, EvaluationSettings
+from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
@@ -111,4 +112,5 @@ def _task_of(name: str) -> Task:
 
 
 def _shipped(task: Task) -> str:
-    return "waking" if task.outlook else "mobile" if task.make().carries_over else task.scenario.precoder
+    """An agent is named after its kind of task, or in the static one after its precoder."""
+    return task.scenario.precoder if task.preset.kind == "static" else task.preset.kind

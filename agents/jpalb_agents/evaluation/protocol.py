@@ -9,18 +9,13 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
+from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import journal, lineup, provenance
 from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
 from jpalb_agents.evaluation.policies.contenders import own_identity
 from jpalb_agents.evaluation.reports.report import write_report
 from jpalb_agents.evaluation.reports.results import Results, write_data
-from jpalb_agents.evaluation.settings import (
-    MOBILE_DEFAULTS,
-    STATIC_DEFAULTS,
-    UNKNOWN,
-    WAKING_DEFAULTS,
-    EvaluationSettings,
-)
+from jpalb_agents.evaluation.settings import UNKNOWN, EvaluationSettings
 from jpalb_agents.evaluation.statistics.summary import summarise
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
@@ -28,7 +23,7 @@ from jpalb_agents.support.parallel import count_workers, run_jobs
 from jpalb_envs.presets import PRESETS
 from jpalb_opt.foundation.settings import check_number, check_type, setting_values
 
-_DROPS, _EPISODES, _WAKING_EPISODES = 100, 10, 50
+_USUAL_DROPS = {"static": 100, "mobile": 10, "waking": 50}
 _DROPS_LOOKED_AT = 5
 _NO_RESET = "{!r} changes as it plays but has no reset(), so its results may depend on the order of the drops"
 
@@ -85,14 +80,14 @@ class Evaluation:
         if self._settings.stream == "validation":
             self.task = task = task.split()[1]
         self._env = env = task.make()
-        usual = (WAKING_DEFAULTS, _WAKING_EPISODES) if task.outlook else (MOBILE_DEFAULTS, _EPISODES)
-        usual_methods, usual_drops = usual if env.carries_over else (STATIC_DEFAULTS, _DROPS)
-        self.drops, self._where = _count_drops(task, drops, usual_drops), (count_workers(workers), scheduler)
+        kind = task.preset.kind
+        self.drops, self._where = _count_drops(task, drops, _USUAL_DROPS[kind]), (count_workers(workers), scheduler)
         first = []
         for drop in range(min(self.drops, _DROPS_LOOKED_AT)):
             env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
             first.append(env.problem)
-        names = usual_methods if methods is None else [methods] if isinstance(methods, str) else methods
+        usual = [name for name, method in METHODS.items() if kind in method.usual]
+        names = usual if methods is None else [methods] if isinstance(methods, str) else methods
         self._contenders = lineup.line_up(
             names, lineup.as_stored(agents, journal.stored_text(resumed)), task, self._settings
         )

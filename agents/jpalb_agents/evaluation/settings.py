@@ -1,18 +1,10 @@
-"""The settings of an evaluation, and the baselines that it knows."""
+"""The settings of an evaluation."""
 
 from dataclasses import dataclass
 
 from jpalb_agents.agent.refine import DEFAULT_SOLVES
 from jpalb_opt.foundation.settings import setting, validate
-from jpalb_opt.selection import select
 
-BASELINES = (*select.METHODS, "warm-search", "margin", "planner")
-REFERENCE = "no-delay"
-ABLATIONS = ("untrained", "ranking")
-METHODS = (*BASELINES, REFERENCE, *ABLATIONS)
-STATIC_DEFAULTS = ("nlb", "jpalb", "sparse", "greedy", "local-search")
-MOBILE_DEFAULTS = ("nlb", "jpalb", "local-search", "warm-search")
-WAKING_DEFAULTS = ("nlb", "jpalb", "warm-search", "margin", "planner", REFERENCE)
 # How the identity of something that a user wrote begins, and that of one that cannot be looked into.
 OWN, UNKNOWN = "own ", "own unknown"
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
-from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.model.problem import Problem
@@ -15,12 +14,8 @@ from jpalb_opt.selection.select import select_aps
 _BACK_OFF = ((1.0, 1.0), (0.0, 1.0), (1.0, 0.5), (0.0, 0.5), (0.0, 0.0))
 
 
-class Margin(Contender):
+class Margin(Baseline):
     """Searches as if every signal were `margin_db` weaker, and the echo `margin_echo_db`."""
-
-    def __init__(self, name: str, settings: EvaluationSettings) -> None:
-        super().__init__(name)
-        self._settings = settings
 
     def choose(self, view: View) -> Choice:
         """The harder problem's set, and the awake APs that cannot be spared yet."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.transition import transition
@@ -18,12 +18,8 @@ _LEAST_GAIN_W = 1e-3
 _SEVERAL = (2, 3, 4, 6, 9, 13, 20)
 
 
-class Planner(Contender):
+class Planner(Baseline):
     """Runs the simulator forward from the present state, with random numbers of its own."""
-
-    def __init__(self, name: str, settings: EvaluationSettings) -> None:
-        super().__init__(name)
-        self._settings = settings
 
     def check(self, env: CellFreeISACEnv) -> None:
         """A source of the user's might replay a trace, and so show the future."""

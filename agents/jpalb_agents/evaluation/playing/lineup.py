@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.refine import Search, search_of
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation.baselines.margin import Margin
-from jpalb_agents.evaluation.baselines.planner import Planner
-from jpalb_agents.evaluation.policies.contenders import AgentContender, Baseline, Contender, Ranking, WarmSearch
+from jpalb_agents.evaluation.baselines.table import METHODS, maker
+from jpalb_agents.evaluation.policies.agents import AgentContender
+from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.policies.models import Model
 from jpalb_agents.evaluation.policies.own_policy import Entry, Function
-from jpalb_agents.evaluation.settings import METHODS, REFERENCE, EvaluationSettings
+from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt.foundation.settings import check_choice
 
 _IN_A_MODULE = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
@@ -31,7 +31,8 @@ def line_up(
     chosen = dict.fromkeys(check_choice("a method", method, METHODS) for method in ["nlb", *methods])
     rows = [row for name, policy in named(agents).items() for row in of_policy(name, policy, settings)]
     # The ablations get the latest search of the agents that they stand beside.
-    search = max((getattr(row.agent, "search", 1) for row in rows if isinstance(row, AgentContender)), default=1)
+    agents = [row.agent for row in rows if isinstance(row, AgentContender)]
+    search = max((search_of(getattr(agent, "search", 1)) for agent in agents), default=Search.PLAIN)
     contenders = [_method(name, task, settings, search) for name in chosen] + rows
     names = [contender.name for contender in contenders]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -39,19 +40,8 @@ def line_up(
     return contenders
 
 
-def _method(name: str, task: Task, settings: EvaluationSettings, search: int) -> Contender:
-    match name:
-        case "untrained":
-            return AgentContender(name, _untrained(task, search), settings.max_solves)
-        case "ranking":
-            return Ranking(settings, search)
-        case "margin":
-            return Margin(name, settings)
-        case "planner":
-            return Planner(name, settings)
-    if name in ("warm-search", REFERENCE):
-        return WarmSearch(name, wake_delay_steps=0) if name == REFERENCE else WarmSearch(name)
-    return Baseline(name, settings)
+def _method(name: str, task: Task, settings: EvaluationSettings, search: Search) -> Contender:
+    return maker(name)(name, settings, *((task, search) if METHODS[name].role == "ablation" else ()))
 
 
 def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Contender]:
@@ -136,12 +126,3 @@ def _imported(module: str, name: str) -> Any:
         return found() if isinstance(found, type) else found
     except (ImportError, AttributeError, SyntaxError, TypeError) as error:
         raise ValueError(f"agent {module}:{name}: {error}") from error
-
-
-def _untrained(task: Task, search: int) -> Any:
-    from jpalb_agents.agent.agent import Agent
-    from jpalb_agents.agent.network import build_network
-
-    settings = TrainSettings()
-    size = task.scenario.num_users, task.scenario.num_aps
-    return Agent(build_network(settings, *size, task.outlook), task, settings, "untrained", search=search)

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation.policies.contenders import AgentContender, Contender
+from jpalb_agents.evaluation.policies.agents import AgentContender
+from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_opt.model.problem import Problem
 
 
@@ -19,7 +20,7 @@ def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -
         changes += next(filter(None, map(agent.unfamiliar_gains, problems)), [])
         if changes:
             found.append(f"agent {contender.name!r} meets new physics: {'; '.join(changes)}")
-        if contender.name != "untrained" and (data := _shared_drops(agent, task)):
+        if contender.trained and (data := _shared_drops(agent, task)):
             found.append(f"agent {contender.name!r} was trained on these very {data}, so they are no test of it")
     return found
 
@@ -71,7 +72,7 @@ def seed_families(contenders: list[Contender]) -> list[list[str]]:
     """The names of agents that were trained alike but for the seed, in groups of two or more."""
     families: dict[Any, dict[int, str]] = {}
     for contender in contenders:
-        if isinstance(contender, AgentContender) and contender.name != "untrained":
+        if isinstance(contender, AgentContender) and contender.trained:
             agent = contender.agent
             recipe = replace(agent.settings, seed=0), repr(agent.task.describe()), agent.origin.weights
             families.setdefault((recipe, contender.max_solves), {}).setdefault(agent.settings.seed, contender.name)

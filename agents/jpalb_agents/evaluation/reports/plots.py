@@ -12,21 +12,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from jpalb_agents.evaluation.baselines.table import about
 from jpalb_agents.evaluation.playing.runner import Row
 from jpalb_agents.evaluation.statistics.summary import column, servable_by_method
 from jpalb_agents.support.output import write_atomic
 
 Data = list[dict[str, Any]]
 
-_COLOURS = {
-    "nlb": "#555555",
-    "jpalb": "#E69F00",
-    "local-search": "#009E73",
-    "sparse": "#CC79A7",
-    "greedy": "#56B4E9",
-}
-_COLOURS |= {"exact": "#000000", "warm-search": "#CC79A7", "margin": "#56B4E9", "planner": "#009E73"}
-_COLOURS |= {"no-delay": "#000000", "random": "#A6761D"}
 _AGENT_COLOURS = ("#0072B2", "#D55E00", "#882255", "#999933", "#332288", "#44AA99")
 _PART_STYLES = {
     "hardware_w": ("antenna hardware", "#0072B2"),
@@ -67,7 +59,7 @@ def save(drawn: Figure, stem: Path) -> None:
 
 def label(method: str) -> str:
     """A method's name in a figure."""
-    return {"nlb": "all on (nlb)", "no-delay": "no-delay (reference)"}.get(method, method)
+    return about(method).label or method
 
 
 def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
@@ -76,7 +68,7 @@ def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
     spare = itertools.cycle(_AGENT_COLOURS)
     for name in methods:
         owner = styles.get(name.removesuffix("-raw"))
-        styles[name] = owner | {"linestyle": "--"} if owner else {"color": _COLOURS.get(name) or next(spare)}
+        styles[name] = owner | {"linestyle": "--"} if owner else {"color": about(name).colour or next(spare)}
     if "local-search" in styles:  # a good agent lies right on top of it
         styles["local-search"] |= {"linewidth": 4, "alpha": 0.55}
     return styles
@@ -146,7 +138,7 @@ def draw_sweep(panel: FigureBase, field: str, data: Data) -> None:
     failing = {point["method"] for point in data if point["feasible_share"] not in (None, 1)}
     labels = [label(name) + " (failures charged)" * (name in failing) for name in styles]
     upper.legend(lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8)
-    lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=_COLOURS["nlb"])
+    lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=about("nlb").colour)
     lower.set(xlabel=field, ylabel="servable (%)", ylim=(0, 108))
     lower.set_xticks(places, [f"{value:g}" if numeric else str(value) for value in values])
     for axes in (upper, lower):
@@ -169,7 +161,7 @@ def _curves(axes: Axes, data: Data, across: str, tag: str, scale: float = 1.0) -
 def draw_frontier(axes: Axes, data: Data) -> None:
     """Power against outage. The last point is all-on, whose outage is the least that can be had."""
     _curves(axes, data[:-1], "outage", "knob", 100)
-    axes.axvline(100 * data[-1]["outage"], color=_COLOURS["nlb"], linestyle=":", label="outage with all on")
+    axes.axvline(100 * data[-1]["outage"], color=about("nlb").colour, linestyle=":", label="outage with all on")
     axes.set(xlabel="steps in outage (%)", ylabel="mean power drawn (W)")
     axes.legend(fontsize=8)
 

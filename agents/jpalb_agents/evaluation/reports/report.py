@@ -12,7 +12,6 @@ import numpy as np
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.playing.runner import Row
-from jpalb_agents.evaluation.policies.contenders import all_on
 from jpalb_agents.evaluation.reports import plots, tables, writers
 from jpalb_agents.support.output import write_atomic
 from jpalb_envs.drawing import add_legend, draw_map
@@ -74,7 +73,7 @@ def _shown(rows: list[Row]) -> list[Row]:
 
 
 def _draw_maps(drawn: Any, env: Any, stream: str, shown: list[Row], columns: int) -> None:
-    steps = play(env, all_on, stream, shown[0]["drop"])
+    steps = play(env, lambda view: (np.ones(view.env.scenario.num_aps, dtype=bool), {}), stream, shown[0]["drop"])
     problem = next(islice(steps, shown[0]["step"], None)).outcome.allocation.problem
     for index, row in enumerate(shown, 1):
         active, waking = (np.isin(np.arange(problem.scenario.num_aps), row[name]) for name in ("active", "waking"))

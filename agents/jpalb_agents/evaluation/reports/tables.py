@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jpalb_agents.evaluation.settings import REFERENCE
 from jpalb_agents.evaluation.statistics import delivery
 from jpalb_agents.evaluation.statistics.intervals import Estimate
 
@@ -57,10 +56,7 @@ def tables(summary: dict[str, Any]) -> list[Table]:
             Table("Delivered by the feasible answers", ["Method", "Fading outage", "Packet error", "Detection"], rows)
         )
 
-    yardstick = summary["best_baseline"] if timed or "local-search" not in methods else "local-search"
-    for rival in dict.fromkeys(
-        name for name in ("jpalb", "margin", "planner", yardstick) if name in methods and name != "nlb"
-    ):
+    for rival in methods["nlb"]["versus"]:
         headings = ["Method", "Difference (W)", "Gap (%)", "Gap where feasible (%)", "Wins / ties / losses"]
         pairs = {name: entry["versus"][rival] for name, entry in methods.items() if name not in (rival, "nlb")}
         rows = [
@@ -101,8 +97,8 @@ def notes(summary: dict[str, Any]) -> list[str]:
         lines.append(f"Each user knows {knows}, and detection is at a false-alarm rate of {settings['false_alarm']:g}.")
     elif methods:
         lines.append('"Feasible" refers to the SINR averaged over the fading; --delivered shows what packets meet.')
-    if REFERENCE in methods:
-        lines.append(f"{REFERENCE} is a reference that no policy can play: warm search if waking took no time.")
+    if "no-delay" in methods:
+        lines.append("no-delay is a reference that no policy can play: warm search if waking took no time.")
     if any(f"{name}-raw" in methods for name in methods):
         solves = summary["settings"]["max_solves"]
         lines.append(

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jpalb_agents.evaluation.baselines.table import about
 from jpalb_agents.evaluation.playing.runner import PARTS, Row
-from jpalb_agents.evaluation.settings import BASELINES
 from jpalb_agents.evaluation.statistics import delivery
 from jpalb_agents.evaluation.statistics.intervals import Estimate, ratio_estimate, share_estimate
 
@@ -63,11 +63,9 @@ def summarise(
     }
     if not methods["nlb"]:
         return summary
-    best = min(
-        (name for name in methods if name in BASELINES),
-        key=lambda n: column(methods[n], "charged_power_w").sum(),
-    )
-    rivals = [name for name in methods if name in ("jpalb", "local-search", "margin", "planner", best)]
+    baselines = [name for name in methods if about(name).role == "baseline"]
+    best = min(baselines, key=lambda name: column(methods[name], "charged_power_w").sum())
+    rivals = [name for name in methods if about(name).rival or name == best]
     for name, own in methods.items():
         entry = _own_figures(own, methods["nlb"], failure_w.get(name, 0.0))
         if step_s is not None:

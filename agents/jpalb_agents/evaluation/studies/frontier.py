@@ -6,20 +6,17 @@ from typing import Any
 
 from jpalb_agents.agent.guard import guarded
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation.baselines.margin import Margin
-from jpalb_agents.evaluation.baselines.planner import Planner
+from jpalb_agents.evaluation.baselines.table import METHODS, maker
 from jpalb_agents.evaluation.playing import journal, lineup
-from jpalb_agents.evaluation.policies.contenders import AgentContender, Choice, Contender, View
+from jpalb_agents.evaluation.policies.agents import AgentContender
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import plots, writers
 from jpalb_agents.evaluation.reports.tables import Table, interval
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt.foundation.settings import check_choice, from_settings
 
-_KNOBS = {
-    "margin": (Margin, "margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "{:g} dB"),
-    "planner": (Planner, "planner_price_w", (25.0, 60.0, 200.0), "{:g} W"),
-}
+_KNOBS = {name: method.knob for name, method in METHODS.items() if method.knob}
 _OFFSETS = (-4.0, -2.0, 0.0, 2.0, 4.0)
 
 
@@ -49,7 +46,7 @@ def frontier(
     **options: Any,
 ) -> Table:
     """Write frontier.png, .pdf and .csv beside an evaluation of every point; return their table."""
-    if not task.outlook:
+    if task.preset.kind != "waking":
         raise ValueError("the frontier is that of the waking environment; pass --env CellFreeISAC-Waking-v0")
     curves = _curves(agents, list(_KNOBS) if methods is None else methods, from_settings(EvaluationSettings, options))
     evaluation = Evaluation(task, {f"{method} {knob}": each for (method, knob), each in curves.items()}, [], **options)
@@ -85,14 +82,15 @@ def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> di
     """A contender for each method and setting of its knob. A policy that has none is one point."""
     curves: dict[tuple[str, str], Contender] = {}
     for method in methods:
-        kind, field, values, form = _KNOBS[check_choice("a method of the frontier", method, _KNOBS)]
+        field, values, unit = _KNOBS[check_choice("a method of the frontier", method, _KNOBS)]
         for value in values:
-            knob, changed = form.format(value), {field: value}
-            curves[method, knob] = kind(f"{method} {knob}", replace(settings, **changed))  # type: ignore[arg-type]
+            knob, changed = f"{value:g} {unit}", {field: value}
+            curves[method, knob] = maker(method)(f"{method} {knob}", replace(settings, **changed))  # type: ignore[arg-type]
     for name, policy in lineup.named(agents).items():
-        if getattr(getattr(policy, "task", None), "outlook", False):
+        plain = lineup.of_policy(f"{name} as it is", policy, settings)[0]
+        if isinstance(plain, AgentContender) and plain.agent.task.preset.kind == "waking":
             for offset in _OFFSETS:
-                curves[name, f"{offset:+g}"] = Leaning(f"{name} {offset:+g}", policy, settings.max_solves, offset)
+                curves[name, f"{offset:+g}"] = Leaning(f"{name} {offset:+g}", plain.agent, settings.max_solves, offset)
         else:
-            curves[name, "as it is"] = lineup.of_policy(f"{name} as it is", policy, settings)[0]
+            curves[name, "as it is"] = plain
     return curves

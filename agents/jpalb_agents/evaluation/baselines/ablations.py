@@ -1,0 +1,40 @@
+"""An agent's search without its training. Each takes the `search` of the agents beside it."""
+
+from jpalb_agents.agent.refine import Search, ranking_scores, refine
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.task import Task
+from jpalb_agents.evaluation.policies.agents import AgentContender
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_opt.allocation.allocate import allocate
+
+
+class Untrained(AgentContender):
+    """`decide`, driven by a policy with its first weights."""
+
+    trained = False
+
+    def __init__(self, name: str, settings: EvaluationSettings, task: Task, search: Search) -> None:
+        from jpalb_agents.agent.agent import Agent  # torch is loaded only if an agent is
+        from jpalb_agents.agent.network import build_network
+
+        usual, size = TrainSettings(), (task.scenario.num_users, task.scenario.num_aps)
+        network = build_network(usual, *size, task.preset.kind == "waking")
+        super().__init__(name, Agent(network, task, usual, name, search=search), settings.max_solves)
+
+
+class Ranking(Contender):
+    """`decide`, driven by a hand-made score in place of a policy."""
+
+    may_fail = False
+
+    def __init__(self, name: str, settings: EvaluationSettings, task: Task, search: Search) -> None:
+        super().__init__(name, "baseline" + search.suffix)
+        self._max_solves, self._search = settings.max_solves, search
+
+    def choose(self, view: View) -> Choice:
+        """The refined set."""
+        env = view.env
+        scores = ranking_scores(env.problem)
+        active = refine(env.problem, scores, self._max_solves, env.awake, env.wake_cost_w, self._search)
+        return allocate(env.problem, active, "dual").active, {}

@@ -1,0 +1,24 @@
+"""Local search from the APs that are on."""
+
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
+from jpalb_opt.selection.select import select_aps
+
+
+class WarmSearch(Baseline):
+    """Counts the cost of waking, but not its delay."""
+
+    may_fail = False
+
+    def choose(self, view: View) -> Choice:
+        """The search's set."""
+        env = view.env
+        result = select_aps(
+            env.problem, "local-search", solver="dual", start=env.on_steps > 0, wake_cost_w=env.wake_cost_w
+        )
+        return result.active, {"converged": result.converged, "lower_bound_w": None}
+
+
+class NoDelay(WarmSearch):
+    """The same in an environment where waking takes no time."""
+
+    changes = {"wake_delay_steps": 0}  # noqa: RUF012

@@ -1,0 +1,41 @@
+"""One of our own agents as a contender."""
+
+from typing import Any
+
+from jpalb_agents.agent.refine import search_of
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View, own_identity
+from jpalb_envs.environment import CellFreeISACEnv
+
+
+class AgentContender(Contender):
+    """An agent's `decide`, or with `max_solves` None its `propose`."""
+
+    trained = True
+    """False for first weights, which have met no data and belong to no family of seeds."""
+
+    def __init__(self, name: str, agent: Any, max_solves: int | None) -> None:
+        from jpalb_agents.agent.agent import Agent  # torch is loaded only if an agent is
+        from jpalb_agents.agent.network import weights_digest
+
+        ours = type(agent) is Agent
+        identity = weights_digest(agent.network) + search_of(agent.search).suffix if ours else own_identity(agent)
+        super().__init__(name, identity)
+        self.agent, self.max_solves = agent, max_solves
+        self.waking = agent.task.preset.kind == "waking"
+        self.may_fail = max_solves is None or self.waking or not ours
+
+    def check(self, env: CellFreeISACEnv) -> None:
+        """An MLP fits one size only."""
+        self.agent.room(env.scenario)
+
+    def warm_up(self, env: CellFreeISACEnv) -> None:
+        """One decision."""
+        self.choose(View(env, env, None, {}))
+
+    def choose(self, view: View) -> Choice:
+        """The agent's set."""
+        env = view.env
+        state, more = (env.problem, env.awake, env.wake_cost_w), {"waiting": env.waiting} if self.waking else {}
+        if self.max_solves is None:
+            return self.agent.propose(*state, **more), {}
+        return self.agent.decide(*state, max_solves=self.max_solves, **more).active, {}
