@@ -1,6 +1,7 @@
 """Numba, set up for `jit`: its options, a cache that is never stale and never fatal, a notice and a stopwatch."""
 
 import contextlib
+import functools
 import sys
 import threading
 import time
@@ -12,7 +13,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted, register_jitable
 
-from jpalb_opt.foundation.fingerprint import fingerprint
+from jpalb_opt.foundation.fingerprint import Fingerprint
 
 NOTICE = "jpalb: compiling for this machine, which takes some seconds; later runs use the cached code"
 
@@ -26,7 +27,6 @@ def dispatcher(function: Callable[..., Any]) -> Any:
     """`function`, to be compiled when it is first called. Other threads run while it does."""
     result = numba.njit(nogil=True, **_OPTIONS)(function)
     if is_jitted(result):  # it is not under NUMBA_DISABLE_JIT
-        _NOTICE.functions.add(function)
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
             result._cache = _Cache(result)
     return result
@@ -53,11 +53,13 @@ class _Cache(FunctionCache):
         try:
             stored_key, code = self._cache_file.load(key) or (None, None)
             # Numba writes the index first, so after a failed write it can point at an older function's code.
-            return self._impl.rebuild(context, code) if stored_key == key else None
+            if stored_key == key:
+                return self._impl.rebuild(context, code)
         except Exception:  # damaged files raise errors of many types
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        _give_notice()
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         key = self._key(signature, result.codegen)
@@ -67,24 +69,18 @@ class _Cache(FunctionCache):
                 self._cache_file.save(key, (key, self._impl.reduce(result)))
 
     def _key(self, signature: Any, codegen: Any) -> str:
-        return fingerprint(self._owner, signature, codegen.magic_tuple(), numba.__version__)
+        return Fingerprint((self._owner, _described(signature), codegen.magic_tuple(), numba.__version__)).digest
 
 
-class _Notice(event.Listener):
-    """Says once that one of `functions` is being compiled."""
+def _described(kinds: Any) -> list[Any]:
+    """Numba's types as text, with the fields of named tuples, which their own text leaves out."""
+    return [(repr(kind), getattr(kind, "fields", ()), _described(getattr(kind, "types", ()))) for kind in kinds]
 
-    def __init__(self) -> None:
-        self.functions: set[Callable[..., Any]] = set()
-        self._said = False
 
-    def on_start(self, started: Any) -> None:
-        if not self._said and started.data["dispatcher"].py_func in self.functions and sys.stderr is not None:
-            self._said = True
-            with contextlib.suppress(OSError, ValueError):  # stderr is closed
-                print(NOTICE, file=sys.stderr, flush=True)
-
-    def on_end(self, _: Any) -> None:
-        pass
+@functools.cache
+def _give_notice() -> None:
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # stderr is None, or closed
+        sys.stderr.write(NOTICE + "\n")
 
 
 class _Stopwatch(event.Listener):
@@ -102,18 +98,16 @@ class _Stopwatch(event.Listener):
 
     def seconds(self) -> float:
         """The time on it so far."""
-        if self._depth:
-            self._change_depth(0)
-        return self._total
+        return self._change_depth(0) if self._depth else self._total
 
-    def _change_depth(self, change: int) -> None:
+    def _change_depth(self, change: int) -> float:
         with self._lock:
             now = time.perf_counter()
             if self._depth:
                 self._total += now - self._since
             self._depth, self._since = max(self._depth + change, 0), now
+            return self._total
 
 
-_NOTICE, STOPWATCH = _Notice(), _Stopwatch()
-event.register("numba:compile", _NOTICE)
+STOPWATCH = _Stopwatch()
 event.register("numba:compiler_lock", STOPWATCH)

@@ -1,66 +1,117 @@
-"""A digest of all that goes into a compiled function: its code, and every function and constant that it reaches."""
+"""A digest that is the same in every process for the same code and data. It reads what is loaded, not the files.
+
+It follows default arguments, closures, attributes, and the globals and modules that code names. Installed libraries
+count by name and version.
+"""
 
 import hashlib
+import sys
+import sysconfig
 from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from functools import cached_property
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import is_jitted
+
+OURS = ("jpalb_opt", "jpalb_envs", "jpalb_agents")
+_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__annotations__", "_abc_impl")
+_OF_DATACLASSES = ("__dataclass_fields__", "__dataclass_params__")
 
 
-def fingerprint(*values: Any) -> str:
-    """The same in every process for the same code and constants. It reads what is loaded, not the files."""
-    return hashlib.sha256("\n".join(_describe(values, (), set())).encode()).hexdigest()
+class Fingerprint:
+    """Its `digest` covers `value` and all that it reaches. A subclass may change what counts."""
+
+    def __init__(self, value: Any) -> None:
+        self._hash = hashlib.sha256()
+        self._seen: dict[Any, tuple[int, Any]] = {}
+        self._add(value, ())
+        self.digest = self._hash.hexdigest()
+
+    def _add(self, value: Any, names: tuple[str, ...]) -> None:
+        if type(value) in (type(None), type(...), bool, int, float, complex, bytes):
+            self._hash.update(f"{value!r},".encode())
+        elif (key := (id(value), names if isinstance(value, ModuleType) else ())) in self._seen:
+            self._hash.update(f"@{self._seen[key][0]},".encode())
+        else:
+            if not isinstance(value, str | tuple | frozenset):  # whether equal constants are shared is up to Python
+                self._seen[key] = len(self._seen), value
+            if isinstance(value, FunctionType):
+                names = tuple(name for code in codes(value.__code__) for name in code.co_names)
+            self._hash.update(f"{type(value).__name__}(".encode())
+            for part in self.parts(value, names):
+                self._add(part, names)
+            self._hash.update(b")")
+
+    def parts(self, value: Any, names: tuple[str, ...]) -> Any:
+        """What `value` is made of. `names` are those that the code at hand uses; only they count in a module."""
+        if type(value) is str:
+            return (_text(value),)
+        if type(value) in (tuple, list):
+            return value
+        if type(value) in (dict, MappingProxyType):
+            return [(_text(key) if isinstance(key, str) else key, item) for key, item in value.items()]
+        if type(value) in (set, frozenset):
+            return sorted(type(self)(item).digest for item in value)
+        if isinstance(value, np.ndarray):
+            content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).digest()
+            return _text(value.dtype), value.shape, content
+        if isinstance(value, CodeType):
+            return value.co_code, value.co_consts, _text(value.co_names), _text(value.co_varnames)
+        if isinstance(value, ModuleType):
+            return self.library(value.__name__) or (_text(value.__name__), _named(vars(value), names))
+        if isinstance(value, type | FunctionType):
+            return self._definition(value, names)
+        if isinstance(value, MethodType | classmethod | staticmethod | property | cached_property):
+            return [getattr(value, name, None) for name in ("__func__", "__self__", "fget", "fset", "func")]
+        if hasattr(value, "py_func"):  # compiled by Numba
+            return value.py_func, value.targetoptions
+        return _pickled(value)
+
+    def _definition(self, value: Any, names: tuple[str, ...]) -> Any:
+        library = self.library(value.__module__)
+        if library and (isinstance(value, type) or "<" not in value.__qualname__):
+            return _text(value.__qualname__), library
+        own = {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING + _OF_DATACLASSES}
+        if isinstance(value, type):
+            return _text(value.__qualname__), value.__bases__, own
+        closure = [cell.cell_contents for cell in value.__closure__ or ()]
+        used = library or _named(value.__globals__, names)
+        return value.__code__, value.__defaults__, value.__kwdefaults__, own, closure, used
+
+    def library(self, module: str | None) -> tuple[bytes, ...]:
+        """What stands for a module of an installed library; nothing for one whose code counts, as jpalb's does."""
+        top = (module or "").partition(".")[0]
+        file = getattr(sys.modules.get(top), "__file__", None) or ""
+        if top in sys.builtin_module_names or (top not in ("__main__", *OURS) and file.startswith(_INSTALLED)):
+            return _text(module), _text(getattr(sys.modules[top], "__version__", ""))
+        return ()
 
 
-def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
-    """`names` are those that the code at hand uses; only they are looked up in a module."""
-    parts: Any = ()
-    if is_jitted(value):
-        parts = value.targetoptions, value.py_func
-    elif isinstance(value, FunctionType | ModuleType):
-        yield value.__name__
-        if isinstance(value, FunctionType):
-            names = _names(value.__code__)
-        if (value, names) not in seen and not _from_numpy(value):
-            seen.add((value, names))
-            parts = _reached(value, names)
-    elif isinstance(value, CodeType):
-        parts = value.co_code, value.co_consts, value.co_names, value.co_varnames
-    elif isinstance(value, types.BaseTuple):
-        parts = getattr(value, "fields", ()), value.types
-    elif isinstance(value, np.ndarray):
-        parts = value.dtype.str, value.shape, value.tobytes()
-    elif isinstance(value, dict):
-        parts = sorted(value.items(), key=lambda item: repr(item[0]))
-    elif isinstance(value, set | frozenset):
-        parts = sorted(value, key=repr)
-    elif isinstance(value, tuple | list):
-        yield f"{len(value)} {getattr(value, '_fields', '')}"
-        parts = value
-    else:
-        yield f"{value!r} {getattr(value, '_fields', '')} {getattr(value, '__members__', '')}"
-    for part in parts:
-        yield from _describe(part, names, seen)
+def codes(code: CodeType) -> Iterator[CodeType]:
+    """`code`, and that of the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from codes(constant)
 
 
-def _reached(value: FunctionType | ModuleType, names: tuple[str, ...]) -> tuple[Any, ...]:
-    scope = value.__globals__ if isinstance(value, FunctionType) else vars(value)
-    used = {name: scope[name] for name in names if name in scope}
-    if isinstance(value, ModuleType):
-        return (used,)
-    cells = [cell.cell_contents for cell in value.__closure__ or ()]
-    return used, value.__code__, value.__defaults__, cells, vars(value)
+def _text(value: Any) -> bytes:
+    return repr(value).encode()
 
 
-def _names(code: CodeType) -> tuple[str, ...]:
-    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)]
-    return (*code.co_names, *inner)
+def _named(scope: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: scope[name] for name in names if name in scope}
 
 
-def _from_numpy(value: FunctionType | ModuleType) -> bool:
-    """Numba replaces these by its own versions."""
-    home = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return home.partition(".")[0] in ("numpy", "numba")
+def _pickled(value: Any) -> Any:
+    """What a pickle would hold, without the cached properties."""
+    reduced = value.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        return _text(reduced), getattr(value, "__wrapped__", None)
+    parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+    if len(parts) > 2 and isinstance(parts[2], dict):
+        kind = type(value)
+        parts[2] = {key: item for key, item in parts[2].items() if type(getattr(kind, key, 0)) is not cached_property}
+    return parts
