@@ -36,7 +36,7 @@ def define(function: F) -> F:
     typer, code = _FUNCTIONS[function.__name__]
     type_callable(function)(lambda _: typer)
     lower_builtin(function, types.VarArg(types.Any))(code)
-    vars(function)["machine_code"] = _DIGEST  # so that `fingerprint` covers this file
+    vars(function)["machine_code"] = _DIGEST  # so that a Fingerprint covers this file
     return function
 
 
@@ -92,10 +92,6 @@ def _store(context: Any, builder: Any, signature: Any, values: Any, adding: bool
     return context.get_dummy_value()
 
 
-def _add(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _store(context, builder, signature, values, adding=True)
-
-
 def _first(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (count,) = _operands(context, builder, signature, values)
     places = ir.Constant(count.type, [float(place) for place in range(count.type.count)])
@@ -108,30 +104,20 @@ def _call(name: str, context: Any, builder: Any, signature: Any, values: Any) ->
     return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name), values)
 
 
-def _negative(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.fneg(values[0])
-
-
-def _winner(builder: Any, comparison: str, value: Any, other: Any) -> Any:
+def _winner(comparison: str, builder: Any, value: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered(comparison, value, other), value, other)
 
 
-def _choose(comparison: str, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _winner(builder, comparison, *_operands(context, builder, signature, values))
+def _each(combine: Callable[..., Any], context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return combine(builder, *_operands(context, builder, signature, values))
 
 
-def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+def _fold(combine: Callable[..., Any], context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (value,) = values
     while (count := value.type.count) > 1:
-        value = combine(_pick(builder, value, range(count // 2)), _pick(builder, value, range(count // 2, count)))
+        low, high = _pick(builder, value, range(count // 2)), _pick(builder, value, range(count // 2, count))
+        value = combine(builder, low, high)
     return builder.extract_element(value, _INDEX(0))
-
-
-def _total(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _fold(builder, values[0], builder.fadd)
-
-
-def _largest(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _fold(builder, values[0], partial(_winner, builder, ">"))
 
 
 def _table(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -172,32 +158,25 @@ def _common_type(value: Any, other: Any) -> Any:
     return None
 
 
-def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*_operands(context, builder, signature, values))
-
-    type_callable(function)(lambda _: _common_type)
-    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
-        lower_builtin(function, *kinds)(code)
-
-
 _FUNCTIONS: dict[str, tuple[Any, Any]] = {
     "load": (_row_type, _load),
     "item": (lambda table, row, column: _row_type(table, row, column).dtype, _item),
     "store": (_stored_type, _store),
-    "add": (_stored_type, _add),
+    "add": (_stored_type, partial(_store, adding=True)),
     "first": (lambda count: _Lanes(types.float64), _first),
     "sqrt": (_same_type, partial(_call, "sqrt")),
-    "larger": (_common_type, partial(_choose, ">")),
-    "smaller": (_common_type, partial(_choose, "<")),
-    "total": (lambda value: value.dtype, _total),
-    "largest": (lambda value: value.dtype, _largest),
+    "larger": (_common_type, partial(_each, partial(_winner, ">"))),
+    "smaller": (_common_type, partial(_each, partial(_winner, "<"))),
+    "total": (lambda value: value.dtype, partial(_fold, ir.IRBuilder.fadd)),
+    "largest": (lambda value: value.dtype, partial(_fold, partial(_winner, ">"))),
     "table": (lambda rows, columns: types.float64[:, ::1], _table),
 }
 
-for _function, _code in {abs: partial(_call, "fabs"), operator.neg: _negative}.items():
+for _function, _code in {abs: partial(_call, "fabs"), operator.neg: partial(_each, ir.IRBuilder.fneg)}.items():
     type_callable(_function)(lambda _: _same_type)
     lower_builtin(_function, _Lanes)(_code)
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define_operator(getattr(operator, _name), _instruction)
-    _define_operator(getattr(operator, f"i{_name}"), _instruction)
+    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        type_callable(_function)(lambda _: _common_type)
+        for _kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(_function, *_kinds)(partial(_each, getattr(ir.IRBuilder, _instruction)))

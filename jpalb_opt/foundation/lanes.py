@@ -21,11 +21,8 @@ SINGLES = lane_code.BYTES // 4
 class _Value(np.ndarray):
     """As in compiled code, += makes new lanes and leaves those of other names alone."""
 
-    def __iadd__(self, other: Lanes) -> Lanes:  # type: ignore[misc]
-        return self + other
-
-    def __isub__(self, other: Lanes) -> Lanes:  # type: ignore[misc]
-        return self - other
+    __iadd__: Any = np.ndarray.__add__
+    __isub__: Any = np.ndarray.__sub__
 
 
 def _columns(table: NDArray[Any], column: int) -> int | slice:
