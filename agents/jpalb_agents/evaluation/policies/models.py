@@ -1,7 +1,6 @@
 """A model with Stable-Baselines3's `predict` as a contender, with what it was trained in."""
 
 import contextlib
-import copy
 import inspect
 import re
 import warnings
@@ -14,7 +13,7 @@ from gymnasium import spaces
 
 from jpalb_agents.evaluation.policies.contenders import Choice, View
 from jpalb_agents.evaluation.policies.own_policy import Entry, OwnPolicy
-from jpalb_agents.evaluation.policies.vector import action_masks, layers
+from jpalb_agents.evaluation.policies.vector import action_masks, layers, rebuilt, recipe
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.wrappers import ScoreActions, ToggleActions
 
@@ -30,18 +29,16 @@ class Model(OwnPolicy):
     """Runs deterministically. Frame stacks and statistics of the vector environment that it holds are taken over."""
 
     def __init__(self, name: str, entry: Entry) -> None:
-        self._model: Any = entry.policy
-        stock = self._model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
-        policy = getattr(self._model, "policy", self._model) if stock else self._model  # the rest may not pickle
-        self._venv = self._model.get_env() if hasattr(self._model, "get_env") else None
-        self._layers = [_recipe(layer) for layer in layers(self._venv)] if self._venv else []
+        model = entry.policy
+        stock = model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
+        policy = getattr(model, "policy", model) if stock else model  # the rest may not pickle
+        venv = model.get_env() if hasattr(model, "get_env") else None
+        self._layers = [recipe(layer) for layer in layers(venv) if not _HARMLESS.fullmatch(type(layer).__name__)]
+        self._was_normalised, self._trained_in = _was_normalised(model), _trained_in(venv)
         super().__init__(name, replace(entry, policy=policy), self._layers)
         self._takes = inspect.signature(policy.predict).parameters
         self._state: Any = None
         self._first = True
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_model": None, "_venv": None}
 
     def check(self, env: CellFreeISACEnv) -> None:
         """The model must meet the observations that it was trained on."""
@@ -60,30 +57,29 @@ class Model(OwnPolicy):
 
     def _check_wrappers(self, env: CellFreeISACEnv) -> None:
         own = super()._wrapped(env)
+        kinds = [kind for kind, _ in self._layers]
         if hasattr(own, "step_wait"):
-            self._layers = []
-            normalised = any(hasattr(layer, "normalize_obs") for layer in layers(own))
-        else:
-            normalised = any(kind == "VecNormalize" for kind, _ in self._layers)
-        if not normalised and _was_normalised(self._model):
+            own, kinds, self._layers = own.unwrapped.envs[0], list(map(type, layers(own))), []
+        normalised = any(hasattr(kind, "normalize_obs") for kind in kinds)
+        if not normalised and self._was_normalised:
             advice = "wrap=lambda env: VecNormalize.load(path, DummyVecEnv([lambda: env]))"
             if self._entry.wrap is None:
                 raise ValueError(f"it was trained under VecNormalize; pass Entry(model, {advice})")
             warnings.warn(
                 f"model {self.name!r} was trained under VecNormalize, so its wrap must normalise", stacklevel=2
             )
-        for kind, recipe in self._layers:
-            if recipe is None and not _HARMLESS.fullmatch(kind):
-                raise ValueError(f"it was trained under {kind}; {_ADVICE}")
-        trained, changing = _trained_in(self._venv)
-        given = _wrapper_names(str(own.unwrapped.envs[0] if hasattr(own, "step_wait") else own))
+        for kind, arguments in self._layers:
+            if arguments is None:
+                raise ValueError(f"it was trained under {kind.__name__}; {_ADVICE}")
+        trained, changing = self._trained_in
+        given = _wrapper_names(str(own))
         if trained is not None and (missing := trained - given):
             if changing and self._entry.wrap is None:
                 raise ValueError(f"it was trained in {', '.join(sorted(missing))}; {_ADVICE}")
             warnings.warn(
                 f"model {self.name!r} is scored without {', '.join(sorted(missing))}; {_ADVICE}", stacklevel=2
             )
-        if trained is not None and given - trained and any(recipe for _, recipe in self._layers):
+        if trained is not None and given - trained and self._layers:
             self._layers = []
             warnings.warn(
                 f"model {self.name!r}: its wrap is new to it, so is taken to replace its VecEnv's", stacklevel=2
@@ -97,7 +93,7 @@ class Model(OwnPolicy):
                 env = ScoreActions(env)
             elif isinstance(space, spaces.Discrete):
                 env = ToggleActions(env if env.unwrapped.carries_over else _Toggling(env))
-        return _rebuilt(env, self._layers)
+        return rebuilt(env, self._layers) if self._layers else env
 
     def choose(self, view: View) -> Choice:
         """The model's action."""
@@ -126,30 +122,6 @@ class _Toggling(gymnasium.Wrapper[Any, Any, Any, Any]):
             return self.env.step(action)
         self._last = action
         return self._seen, 0.0, False, False, {}
-
-
-def _recipe(layer: Any) -> tuple[str, dict[str, Any] | None]:
-    """The name of a vector wrapper, and what rebuilds it, if it is one of the two that can be."""
-    kind = type(layer).__name__
-    if kind == "VecNormalize":
-        names = ("norm_obs", "norm_obs_keys", "clip_obs", "epsilon", *["obs_rms"] * layer.norm_obs)
-        return kind, {name: copy.deepcopy(getattr(layer, name)) for name in names}
-    return kind, {"n_stack": layer.stacked_obs.n_stack} if kind == "VecFrameStack" else None
-
-
-def _rebuilt(env: Any, recipes: list[tuple[str, dict[str, Any] | None]]) -> Any:
-    if not any(recipe for _, recipe in recipes):
-        return env
-    from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
-
-    venv: Any = DummyVecEnv([lambda: env])
-    for kind, recipe in recipes:
-        if recipe and kind == "VecFrameStack":
-            venv = VecFrameStack(venv, **recipe)
-        elif recipe:
-            venv = VecNormalize(venv, **{name: value for name, value in recipe.items() if name != "obs_rms"})
-            venv.obs_rms = recipe.get("obs_rms")
-    return venv
 
 
 def _trained_in(venv: Any) -> tuple[set[str] | None, bool]:

@@ -36,7 +36,7 @@ class OwnPolicy(Contender):
     """What functions and models share: their wrappers, and being told that an episode begins."""
 
     def __init__(self, name: str, entry: Entry, *more: Any) -> None:
-        self._entry, self._more = entry, more
+        self._entry = entry
         super().__init__(name, own_identity(entry, *more))
         self.changes = {} if entry.observation is None else {"observation": entry.observation}
         self._before: str | None = None

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 vector environment of one, played as a plain environment."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,26 @@ class OneEnv:
 
 def layers(venv: Any) -> list[Any]:
     """The wrappers of a vector environment, innermost first."""
-    return [*layers(venv.venv), venv] if "venv" in vars(venv) else []
+    return [*layers(venv.venv), venv] if "venv" in getattr(venv, "__dict__", ()) else []
+
+
+def recipe(layer: Any) -> tuple[type, dict[str, Any] | None]:
+    """The class of a vector wrapper, and what rebuilds it, if it is one of the two that can be."""
+    if (kind := type(layer)).__name__ == "VecNormalize":
+        names = ("norm_obs", "norm_obs_keys", "clip_obs", "epsilon", *["obs_rms"] * layer.norm_obs)
+        return kind, {name: copy.deepcopy(getattr(layer, name)) for name in names}
+    return kind, {"n_stack": layer.stacked_obs.n_stack} if kind.__name__ == "VecFrameStack" else None
+
+
+def rebuilt(env: Any, recipes: list[Any]) -> Any:
+    """A vector environment of `env` alone, in the wrappers of these recipes."""
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    venv: Any = DummyVecEnv([lambda: env])
+    for kind, arguments in recipes:
+        venv = kind(venv, **{name: value for name, value in arguments.items() if name != "obs_rms"})
+        venv.obs_rms = arguments.get("obs_rms")
+    return venv
 
 
 def action_masks(outer: Any) -> Any:
