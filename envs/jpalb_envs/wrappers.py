@@ -17,20 +17,6 @@ def _num_aps(env: gymnasium.Env[Any, Any]) -> int:
     return env.action_space.shape[0]
 
 
-def toggle(active: Any, action: Any) -> bool:
-    """Apply an action of ToggleActions to `active` in place; say whether it switched an AP."""
-    ap = check_number("action", np.asarray(action)[()], 0, len(active), whole=True)
-    if ap < len(active):
-        active[ap] = not active[ap]
-    return bool(ap < len(active))
-
-
-def with_set(space: spaces.Space[Any], observation: Any, active: Any) -> Any:
-    """An observation of ToggleActions: the environment's own, flattened, and then the set that is on."""
-    inner: Any = spaces.flatten(space, observation)
-    return np.append(inner, active).astype(np.float32)
-
-
 class ScoreActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """A Box action with a score in [-1, 1] for each AP. An AP is on where its score is positive."""
 
@@ -69,12 +55,15 @@ class ToggleActions(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Switch one AP and step the environment with the resulting set."""
-        toggle(self._active, action)
+        ap = check_number("action", np.asarray(action)[()], 0, len(self._active), whole=True)
+        if ap < len(self._active):
+            self._active[ap] = not self._active[ap]
         observation, reward, terminated, truncated, info = self.env.step(self._active.copy())
         return self._extended(observation), reward, terminated, truncated, info
 
     def _extended(self, observation: Any) -> Any:
-        return with_set(self.env.observation_space, observation, self._active)
+        inner: Any = spaces.flatten(self.env.observation_space, observation)
+        return np.append(inner, self._active).astype(np.float32)
 
 
 class NumericInfo(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

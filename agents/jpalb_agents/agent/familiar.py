@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,16 +40,11 @@ def other_settings(task: Task, settings: TrainSettings, scenario: Scenario) -> l
     return [f"{name} is {new[name]} (trained on {old[name]})" for name in changed]
 
 
-def _figures(problem: Problem) -> dict[str, list[float]]:
+def _figures(problem: Problem) -> dict[str, Any]:
     """For each user, in dB: the SNR of its best link at full power, and how much weaker its median link is."""
-    ordered = np.sort(problem.signal)[:, [-1, problem.signal.shape[1] // 2]].tolist()
-    full_db, tiny = 10 * math.log10(problem.scenario.max_power_w), 1e-15
-    return {
-        "best_db": [20 * math.log10(best + tiny) + full_db for best, _ in ordered],
-        "contrast_db": [
-            min(20 * math.log10((best + tiny) / (middle + tiny)), _MOST_CONTRAST_DB) for best, middle in ordered
-        ],
-    }
+    best_db, median_db = 20 * np.log10(np.sort(problem.signal)[:, [-1, problem.signal.shape[1] // 2]].T + 1e-15)
+    full_db = 10 * math.log10(problem.scenario.max_power_w)
+    return {"best_db": best_db + full_db, "contrast_db": np.minimum(best_db - median_db, _MOST_CONTRAST_DB)}
 
 
 def gain_ranges(task: Task) -> Ranges:

@@ -102,7 +102,11 @@ def claim(folder: Path, marker: Marker, *, resume: bool, overwrite: bool) -> Ite
         raise ValueError(f"--out {folder} is a file, not a folder")
     _holds_work(folder, marker)
     folder.resolve().mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
+    try:
+        lock = FileLock(folder / _LOCK).acquire(timeout=0)
+    except Timeout:
+        raise ValueError(f"another process is writing to {folder}") from None
+    with lock:
         if _holds_work(folder, marker) and not resume:
             if not overwrite:
                 raise ValueError(f"{folder} already holds results; pass --resume, --overwrite or another --out")
@@ -140,13 +144,3 @@ def unused(path: Path, stem: str) -> Path:
         number += 1
         path = path.with_name(f"{stem}-{number}")
     return path
-
-
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    try:
-        lock = FileLock(folder / _LOCK).acquire(timeout=0)
-    except Timeout:
-        raise ValueError(f"another process is writing to {folder}") from None
-    with lock:
-        yield

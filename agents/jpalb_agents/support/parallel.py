@@ -48,15 +48,12 @@ def run_jobs(
             yield from ((job, function(job)) for job in jobs)
 
 
-def _call(packed: bytes, job: Any) -> Any:
+def _call(job: Any, packed: bytes | None = None) -> Any:
     """Run one job, unpacking the function once a thread so that agents and compiled programs are kept."""
+    packed = packed or _unpacked.sent
     if getattr(_unpacked, "packed", None) != packed:
         _unpacked.packed, _unpacked.function = packed, cloudpickle.loads(packed)
     return _unpacked.function(job)
-
-
-def _call_kept(job: Any) -> Any:
-    return _call(_unpacked.sent, job)
 
 
 def _start_worker(packed: bytes, parent: int) -> None:
@@ -80,11 +77,11 @@ def _on_processes(packed: bytes, jobs: Sequence[Job], workers: int) -> Iterator[
     try:
         # Only a few jobs are queued at a time, so that stopping early has little to cancel.
         with on_interrupt():  # the first job starts the workers, which must leave Ctrl-C to us
-            running |= {pool.submit(_call_kept, job): job for job in islice(waiting, 2 * workers)}
+            running |= {pool.submit(_call, job): job for job in islice(waiting, 2 * workers)}
         while running:
             future = next(as_completed(running))
             yield running.pop(future), future.result()
-            running |= {pool.submit(_call_kept, job): job for job in islice(waiting, 1)}
+            running |= {pool.submit(_call, job): job for job in islice(waiting, 1)}
     except loky.BrokenProcessPool:
         raise ChildProcessError("a worker process died, perhaps for lack of memory; --resume continues") from None
     finally:
@@ -104,7 +101,7 @@ def _on_cluster(packed: bytes, jobs: Sequence[Job], scheduler: str) -> Iterator[
     with client:
         # The function is a task's result rather than scattered data, so the scheduler can rebuild it.
         shared = client.compute(dask.delayed(bytes)(packed))
-        futures = {client.submit(_call, shared, job, pure=False): job for job in jobs}
+        futures = {client.submit(_call, job, shared, pure=False): job for job in jobs}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 yield futures.pop(future), future.result()
