@@ -10,34 +10,24 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jpalb_opt.files.declaration import Undeclared
-from jpalb_opt.files.limits import TooLarge
 from jpalb_opt.files.matlab import read_matlab
+from jpalb_opt.files.refusal import parsing
 from jpalb_opt.files.text import open_bytes
-from jpalb_opt.files.variables import Array, Node, ShapeCheck, Stored, Unreadable, choose
+from jpalb_opt.files.variables import Array, AxisLimits, Node, Stored, choose
 
 SUFFIXES = (".npz", ".npy", ".mat")
 
 
-def read_array(path: Path, variable: str | None, check: ShapeCheck | None = None) -> Array:
+def read_array(path: Path, variable: str | None, axes: AxisLimits = ()) -> Array:
     """The array called `variable`, which may be left out if the file holds only one."""
-    with open_bytes(path) as file:
-        try:
-            return (read_matlab if path.suffix.lower() == ".mat" else _read_numpy)(path, file, variable, check)
-        except (Undeclared, TooLarge, Unreadable):
-            raise
-        except MemoryError:
-            raise TooLarge(f"{path} is too large for the memory that is free") from None
-        except Exception as error:  # a damaged file makes these parsers raise errors of almost any type
-            raise ValueError(f"{path} is damaged or is not a {path.suffix} file of numbers ({error})") from None
-
-
-def _read_numpy(path: Path, file: IO[bytes], variable: str | None, check: ShapeCheck | None) -> Array:
-    if file.read(2) != b"PK":
-        return choose(path, {"the array": _stored(lambda: nullcontext(file))}, variable, check)
-    with zipfile.ZipFile(file) as archive:
-        entries = [name for name in archive.namelist() if name.endswith(".npy")]
-        return choose(path, {name[:-4]: _stored(partial(archive.open, name)) for name in entries}, variable, check)
+    if path.suffix.lower() == ".mat":
+        return read_matlab(path, variable, axes)
+    with open_bytes(path) as file, parsing(path, f"a {path.suffix} file of numbers"):
+        if file.read(2) != b"PK":
+            return choose(path, {"the array": _stored(lambda: nullcontext(file))}, variable, axes)
+        with zipfile.ZipFile(file) as archive:
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            return choose(path, {name[:-4]: _stored(partial(archive.open, name)) for name in names}, variable, axes)
 
 
 def _stored(opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> Node:

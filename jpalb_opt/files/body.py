@@ -3,14 +3,14 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jpalb_opt.files import limits
 from jpalb_opt.files.cells import NUMBER, Row, as_label, is_number, is_word
-from jpalb_opt.files.declaration import Undeclared
 from jpalb_opt.files.headings import SUMMARIES, column_name, numbers_in
+from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats, Ints
 
@@ -28,53 +28,44 @@ class Ids:
 
 @dataclass(frozen=True)
 class Body:
-    """`values` is (rows, columns), with NaN where a word for "no link" stood. `ids` are by column."""
+    """`values` is (rows, columns), with NaN where a word for "no link" stood.
+
+    `ids` are by column. The column None, which the table lacks, has one id for all rows.
+    """
 
     values: Floats
-    ids: dict[int, Ids]
+    ids: dict[int | None, Ids]
     lines: Ints
 
 
 def read_body(
-    table: Table,
-    columns: Sequence[int],
-    labels: Sequence[int],
-    check: Callable[[Body], None],
-    *,
-    gains: bool = False,
-    degrees: bool = False,
+    table: Table, columns: Sequence[int], labels: Sequence[int | None], check: Callable[[Body], None], kind: str
 ) -> Body:
-    """The numbers of `columns` and the ids of `labels`. Only `gains` may be infinite; `degrees` have no thousands.
-
-    `check` sees what has been read each time that has doubled, so that it can refuse a large file early.
+    """The numbers of `columns` and the ids of `labels`. Of the `kind`s, "gains" may be infinite, and "degrees" have
+    no thousands. `check` sees what has been read each time that has doubled, so that it can refuse a large file early.
     """
-    numbers = _Numbers(table, columns, gains)
-    known: dict[int, dict[str, int]] = {column: {} for column in labels}
-    codes: dict[int, list[Ints]] = {column: [] for column in labels}
-    values: list[Floats] = []
-    lines: list[Ints] = []
+    numbers = _Numbers(table, columns, kind == "gains")
+    known: dict[int, dict[str, int]] = {column: {} for column in labels if column is not None}
+    blocks: list[list[Any]] = []
     count = checked = 0
 
     def so_far() -> Body:
-        ids = {column: Ids(list(known[column]), np.concatenate(codes[column])) for column in known}
-        return Body(np.concatenate(values), ids, np.concatenate(lines))
+        lines, *codes, values = map(np.concatenate, zip(*blocks, strict=True))
+        ids = {column: Ids(list(known[column]), found) for column, found in zip(known, codes, strict=True)}
+        check(body := Body(values, ids | {None: Ids(["1"], np.zeros_like(lines))}, lines))
+        return body
 
-    for rows in _blocks(table, max(*columns, *labels, 0)):
+    for rows in _blocks(table, max(*columns, *known, 0)):
         count += len(rows)
         limits.check_size(table.path, count, limits.MAX_LINES, "lines")
         limits.check_size(table.path, count * table.width, limits.MAX_VALUES, "cells")
-        for column in known:
-            codes[column].append(_codes(table, rows, column, known[column]))
-        values.append(numbers.parse(rows))
-        lines.append(np.array([row.line for row in rows]))
+        codes = [_codes(table, rows, column, known[column]) for column in known]
+        blocks.append([np.array([row.line for row in rows]), *codes, numbers.parse(rows)])
         if count >= 2 * checked and checked * table.width < 2**22:
-            check(so_far())
-            checked = count
-    if not degrees:
+            checked = len(so_far().lines)
+    if kind != "degrees":
         numbers.check_grouping()
-    body = so_far()
-    check(body)
-    return body
+    return so_far()
 
 
 def _blocks(table: Table, last_used: int) -> Iterator[list[Row]]:
@@ -160,12 +151,12 @@ class _Numbers:
             message = f"{self._place(rows, index)}: {fault}"
             if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
                 mark = "nan" if cell.lower().lstrip("+-") == "nan" and "nan" not in self._table.no_link.words else cell
-                return Undeclared(f"{message}, unless it marks no link", self._table.no_link.plus(mark or "empty"))
+                return Refusal(f"{message}, unless it marks no link", no_link=self._table.no_link.plus(mark or "empty"))
             return ValueError(message)
         raise AssertionError("every cell is a number")
 
 
-def required(table: Table, body: Body, column: int) -> Ids:
+def required(table: Table, body: Body, column: int | None) -> Ids:
     """A column of ids that every row must have."""
     ids = body.ids[column]
     for code, name in enumerate(ids.names):
@@ -175,36 +166,37 @@ def required(table: Table, body: Body, column: int) -> Ids:
     return ids
 
 
-def check_rows(path: Path, body: Body, drop: int | None, limit: int | None, what: str) -> None:
-    """Raise if one drop has more rows than the limit."""
-    count = len(body.lines) if drop is None else int(np.bincount(body.ids[drop].codes).max())
-    limits.check_size(path, count, limit, what)
-
-
-def rows_by_drop(table: Table, body: Body, drop: int) -> Ints:
-    """The rows of each drop, shape (drops, rows), both in order of first appearance."""
-    drops = required(table, body, drop)
-    sizes = np.bincount(drops.codes)
-    if (sizes != sizes[0]).any():
-        odd = int(np.argmax(sizes != sizes[0]))
+def drop_size(table: Table, body: Body, drop: int | None, codes: Ints, what: str) -> int:
+    """How often each drop occurs among `codes`, which must be the same for all."""
+    sizes, drops = np.bincount(codes), body.ids[drop]
+    if odd := int(np.argmax(sizes != sizes[0])):
         place = table.place(int(body.lines[np.argmax(drops.codes == odd)]))
-        raise ValueError(f"{place}: drop {drops.names[odd]} has {sizes[odd]} rows, but the first has {sizes[0]}")
-    groups = np.argsort(drops.codes, kind="stable").reshape(len(sizes), -1)
-    for ids in body.ids.values():
-        codes = ids.codes[groups]
-        moved = (codes != codes[0]).any(axis=1) & (np.sort(codes) == np.sort(codes[0])).all(axis=1)
-        if moved.any():
-            odd = int(np.argmax(moved))
+        raise ValueError(f"{place}: drop {drops.names[odd]} has {sizes[odd]} {what}, but the first has {sizes[0]}")
+    return int(sizes[0])
+
+
+def read_drops(
+    table: Table, columns: list[int], labels: list[int], drop: int | None, limit: tuple[int | None, str], kind: str
+) -> tuple[Floats, list[list[str]]]:
+    """The numbers of `columns`, shape (drops, rows, columns), and the names that `labels` give the rows of every drop.
+
+    Drops and rows are in order of first appearance. `limit` is the most rows in a drop, and what they are.
+    """
+
+    def check(body: Body) -> None:
+        limits.check_size(table.path, int(np.bincount(body.ids[drop].codes).max()), *limit)
+
+    body = read_body(table, columns, [*labels, drop], check, kind)
+    drops = required(table, body, drop)
+    groups = np.argsort(drops.codes, kind="stable").reshape(-1, drop_size(table, body, drop, drops.codes, "rows"))
+    names = []
+    for column in labels:
+        codes = body.ids[column].codes[groups]
+        differs = (codes != codes[0]).any(axis=1)
+        if odd := int(np.argmax(differs & (np.sort(codes) == np.sort(codes[0])).all(axis=1))):
             place = table.place(int(body.lines[groups[odd, 0]]))
-            raise ValueError(
-                f"{place}: drop {drops.names[odd]} lists its rows in another order than the first; sort them"
-            )
-    return groups
-
-
-def row_names(table: Table, body: Body, groups: Ints) -> list[list[str]]:
-    """The names in each column of labels that is the same in every drop. A data frame's index names nothing."""
-    index = [column for column, name in enumerate(table.names) if name in ("", "unnamed_0", "index")]
-    named = [ids for column, ids in body.ids.items() if column not in index or table.is_text(column)]
-    same = [ids for ids in named if (ids.codes[groups] == ids.codes[groups[0]]).all()]
-    return [[ids.names[code] for code in ids.codes[groups[0]]] for ids in same]
+            raise ValueError(f"{place}: drop {drops.names[odd]} has its rows in another order than the first; sort it")
+        index = table.names and table.names[column] in ("", "unnamed_0", "index")  # a data frame's names nothing
+        if not differs.any() and (not index or table.is_text(column)):
+            names.append([body.ids[column].names[code] for code in codes[0]])
+    return body.values[None] if drop is None else body.values[groups], names

@@ -59,3 +59,8 @@ def counts(cells: Sequence[str]) -> bool:
     """Whether the cells count 0, 1, 2, ... or 1, 2, 3, ..."""
     start = as_number(cells[0]) if len(cells) > 1 else None
     return start in (0, 1) and all(as_number(cell) - index == start for index, cell in enumerate(cells))
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """The names between commas, without the middle ones if there are over `most`."""
+    return ", ".join(names if len(names) <= most else [*names[: most // 2], "...", *names[1 - most // 2 :]])

@@ -1,34 +1,15 @@
-"""What a user says about a file's layout, and the refusal that asks for it."""
+"""What a user says about a file's columns, and about its marks for no link."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
+from jpalb_opt.files.headings import column_name
 from jpalb_opt.foundation.settings import suggestion
 
 Columns = dict[str, list[str]]
 """The columns of each role, as headings, numbers that count from 1, or ranges FIRST..LAST of either."""
-
-
-class Undeclared(ValueError):
-    """A file has no single reading. Each of `options` holds the arguments that would give it one."""
-
-    def __init__(self, reason: str, *options: Mapping[str, Any]) -> None:
-        super().__init__(reason, *options)
-        self.reason, self.options = reason, options
-
-    def __str__(self) -> str:
-        return self.worded(lambda name: f"{name}=")
-
-    def worded(self, spell: Callable[[str], str]) -> str:
-        """The message, with `spell(argument)` before each value."""
-        shown = [" ".join(spell(name) + _quoted(value) for name, value in option.items()) for option in self.options]
-        return f"{self.reason}; declare {' or '.join(shown)}"
-
-
-def _quoted(value: Any) -> str:
-    return f'"{value}"' if isinstance(value, str) else f"{value:.10g}"
 
 
 def parse_columns(text: str | None, roles: Sequence[str]) -> Columns:
@@ -45,10 +26,39 @@ def parse_columns(text: str | None, roles: Sequence[str]) -> Columns:
             role = role.strip().lower()
             if role not in roles:
                 raise ValueError(f"columns has no role {role!r}, only {', '.join(roles)}{suggestion(role, roles)}")
-        if not item.strip() or (role in columns and role != "value"):
+        if not item.strip() or (role != "value" and (role in columns or ".." in item)):
             raise ValueError(f"columns must give {role} one heading or number; got {text!r}")
         columns.setdefault(role, []).append(item.strip())
     return columns
+
+
+def find_columns(path: Path, declared: Columns, names: list[str], width: int) -> dict[str, list[int]]:
+    """The columns of each declared role, counted from 0. `names` are the headings, if there are any."""
+
+    def find(item: str) -> int:
+        name = column_name(item)
+        if item.isdecimal() and 1 <= int(item) <= width:
+            return int(item) - 1
+        if item.isdecimal() or not names:
+            raise ValueError(f"{path} has no column {item}; numbers count its {width} columns from 1")
+        if names.count(name) > 1:
+            raise ValueError(f"{path} has several columns headed {item!r}; give the column's number")
+        if name not in names:
+            raise ValueError(f"{path} has no column {item!r}, only {', '.join(names)[:200]}{suggestion(name, names)}")
+        return names.index(name)
+
+    def span(item: str) -> range:
+        ends = [find(end.strip()) for end in item.split("..", 1)]
+        if ends[0] > ends[-1]:
+            raise ValueError(f"{path}: the range of columns {item} runs backwards")
+        return range(ends[0], ends[-1] + 1)
+
+    roles = [role for role in declared if role not in ("header", "points")]
+    found = {role: [column for item in declared[role] for column in span(item)] for role in roles}
+    used = [column for columns in found.values() for column in columns]
+    if len(set(used)) < len(used):
+        raise ValueError(f"{path}: a column can be declared once")
+    return found
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,6 @@ class NoLink:
         """Whether NaN, an empty cell and a link that is not listed all mean no link."""
         return "" in self.words
 
-    def plus(self, mark: float | str) -> dict[str, float | str]:
+    def plus(self, mark: str) -> str:
         """The declaration of these marks and another."""
-        others = [f"{number:.10g}" for number in self.numbers] + sorted(self.words - {""})
-        return {"no_link": ",".join([*others, str(mark)]) if others else mark}
+        return ",".join([*(f"{number:.10g}" for number in self.numbers), *sorted(self.words - {""}), mark])

@@ -1,10 +1,10 @@
 """MATLAB files: up to version 7 through SciPy, and version 7.3 through h5py."""
 
+import faulthandler
 import io
 import struct
 import warnings
 import zlib
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -12,7 +12,9 @@ from typing import IO, Any
 import numpy as np
 
 from jpalb_opt.files import limits
-from jpalb_opt.files.variables import Array, Node, ShapeCheck, Stored, Unreadable, choose
+from jpalb_opt.files.refusal import Refusal, parsing
+from jpalb_opt.files.text import open_bytes
+from jpalb_opt.files.variables import Array, AxisLimits, Node, Stored, choose
 
 _NO_NUMBERS = "is not a full array of numbers"
 _HEADER_BYTES = 128
@@ -22,36 +24,29 @@ _HDF_NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") f
 _MAX_CELLS = 2**20
 
 
-def read_matlab(path: Path, file: IO[bytes], variable: str | None, check: ShapeCheck | None) -> Array:
-    """The array at `variable`."""
-    header = file.read(_HEADER_BYTES)
-    if header.startswith((b"#", b"Octave-", b"\x89HDF", b"\x1f\x8b")):
-        raise Unreadable(f"{path} is in one of Octave's own formats; save it again with save -v7")
-    if header.startswith(b"MATLAB 7.3"):
-        array: Array = _apart(_read_hdf, path.absolute(), path, variable, check)
-        return array
-    if 0 in header[:4]:  # version 4 has no header, and no compression
-        limits.check_size(path, file.seek(0, io.SEEK_END), limits.MAX_BYTES, "bytes")
-        file.seek(0)
-        return choose(path, {name: _node(value) for name, value in _apart(_load, file.read()).items()}, variable, check)
-    return choose(path, _variables(path, file, header), variable, check)
-
-
-def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The parsers can crash the interpreter on a damaged file, so they run in a process of their own."""
+def read_matlab(path: Path, variable: str | None, axes: AxisLimits) -> Array:
+    """The array at `variable`. The parsers can crash on a damaged file, so they run in a process of their own."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    with ProcessPoolExecutor(1, initializer=_quiet) as pool:
+    with ProcessPoolExecutor(1, initializer=faulthandler.disable) as pool:
         try:
-            return pool.submit(function, *arguments).result()
+            array: Array = pool.submit(_read, path, variable, axes).result()
         except BrokenProcessPool:
-            raise ValueError("the MATLAB reader crashed on it") from None
+            raise Refusal(f"{path} is damaged: the MATLAB reader crashed on it") from None
+    return array
 
 
-def _quiet() -> None:
-    import faulthandler
-
-    faulthandler.disable()
+def _read(path: Path, variable: str | None, axes: AxisLimits) -> Array:
+    with open_bytes(path) as file, parsing(path, "a .mat file of numbers"):
+        header = file.read(_HEADER_BYTES)
+        if header.startswith((b"#", b"Octave-", b"\x89HDF", b"\x1f\x8b")):
+            raise Refusal(f"{path} is in one of Octave's own formats; save it again with save -v7")
+        if header.startswith(b"MATLAB 7.3"):
+            return _read_hdf(path, variable, axes)
+        if 0 in header[:4]:  # version 4 has no header, and no compression
+            limits.check_size(path, path.stat().st_size, limits.MAX_BYTES, "bytes")
+            return choose(path, _load(header + file.read()), variable, axes)
+        return choose(path, _variables(path, file, header), variable, axes)
 
 
 def _variables(path: Path, file: IO[bytes], header: bytes) -> dict[str, Node]:
@@ -63,10 +58,7 @@ def _variables(path: Path, file: IO[bytes], header: bytes) -> dict[str, Node]:
     def load(name: str, start: int, stored: int, unpacked: int) -> Any:
         limits.check_size(path, max(stored, unpacked), limits.MAX_BYTES, f"bytes in {name}, once unpacked")
         file.seek(start)
-        return _apart(_load, header + file.read(8 + stored))[name]
-
-    def opened(*place: Any) -> Node:
-        return _node(load(*place))
+        return _load(header + file.read(8 + stored))[name]
 
     variables: dict[str, Node] = {}
     start = _HEADER_BYTES
@@ -77,11 +69,12 @@ def _variables(path: Path, file: IO[bytes], header: bytes) -> dict[str, Node]:
         unpacked, flags = struct.unpack_from(order + "4xI8xI", data)
         sizes, rest = (b"", data[24:]) if flags & 255 == _OPAQUE else _element(data[24:], order)
         name = _element(rest, order)[0].decode("latin-1")
-        place = (name, start, stored, unpacked)
+        opened = partial(load, name, start, stored, unpacked)
         if name and flags & 255 in _NUMERIC:
-            variables[name] = Stored(tuple(np.frombuffer(sizes, order + "i4").tolist()), partial(load, *place))
+            shape = tuple(np.frombuffer(sizes, order + "i4").tolist())
+            variables[name] = Stored(shape, partial(lambda node: node().load(), opened))
         elif name:
-            variables[name] = partial(opened, *place) if flags & 255 in (_CELL, _STRUCT) else _NO_NUMBERS
+            variables[name] = opened if flags & 255 in (_CELL, _STRUCT) else _NO_NUMBERS
         start = file.seek(start + 8 + stored)
     return variables
 
@@ -94,38 +87,30 @@ def _element(data: bytes, order: str) -> tuple[bytes, bytes]:
     return data[8 : 8 + size], data[8 + size + -size % 8 :]
 
 
-def _load(data: bytes) -> dict[str, Any]:
+def _load(data: bytes) -> dict[str, Node]:
     from scipy.io import loadmat
 
     with warnings.catch_warnings(action="error"):
-        return {name: _plain(value) for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")}
-
-
-def _plain(value: Any) -> Any:
-    """What SciPy loaded, as arrays of numbers within dicts and lists."""
-    if type(value) is not np.ndarray:
-        return _NO_NUMBERS
-    if value.dtype.names:
-        structs = [{name: _plain(item[name]) for name in value.dtype.names} for item in value.ravel("F")]
-        return structs[0] if len(structs) == 1 else _cells(structs, value.shape)
-    if value.dtype.hasobject:
-        return _cells([_plain(item) for item in value.ravel("F")], value.shape)
-    return value if value.dtype.kind in "fiuc" else _NO_NUMBERS
-
-
-def _cells(cells: list[Any], shape: tuple[int, ...]) -> Any:
-    return cells if len(cells) in shape else "is a grid of cells; save them as one row of cells, or as one array"
+        return {name: _node(value) for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")}
 
 
 def _node(value: Any) -> Node:
-    if isinstance(value, dict):
-        return {name: _node(member) for name, member in value.items()}
-    if isinstance(value, list):
-        return [_node(member) for member in value]
-    return value if isinstance(value, str) else Stored(value.shape, lambda: value)
+    """What SciPy loaded, with structs as dicts and cells as lists."""
+    if type(value) is not np.ndarray:
+        return _NO_NUMBERS
+    if value.dtype.names:
+        structs: list[Node] = [{name: _node(item[name]) for name in value.dtype.names} for item in value.ravel("F")]
+        return structs[0] if len(structs) == 1 else _cells(structs, value.shape)
+    if value.dtype.hasobject:
+        return _cells([_node(item) for item in value.ravel("F")], value.shape)
+    return Stored(value.shape, lambda: value) if value.dtype.kind in "fiuc" else _NO_NUMBERS
 
 
-def _read_hdf(absolute: Path, path: Path, variable: str | None, check: ShapeCheck | None) -> Array:
+def _cells(cells: list[Node], shape: tuple[int, ...]) -> Node:
+    return cells if len(cells) in shape else "is a grid of cells; save them as one row of cells, or as one array"
+
+
+def _read_hdf(path: Path, variable: str | None, axes: AxisLimits) -> Array:
     import h5py
 
     def members(group: Any) -> dict[str, Node]:
@@ -134,8 +119,7 @@ def _read_hdf(absolute: Path, path: Path, variable: str | None, check: ShapeChec
 
     def cells(item: Any) -> Node:
         limits.check_size(path, item.size, _MAX_CELLS, "cells")
-        found: Node = _cells([node(item.file[reference]) for reference in item[()].ravel()], item.shape)
-        return found
+        return _cells([node(item.file[reference]) for reference in item[()].ravel()], item.shape)
 
     def load(item: Any) -> Any:
         values = item[()].T  # MATLAB stores the axes in reverse
@@ -153,5 +137,5 @@ def _read_hdf(absolute: Path, path: Path, variable: str | None, check: ShapeChec
         numeric = kind in ("", *_HDF_NUMERIC) and (item.dtype.kind in "fiuc" or item.dtype.names == ("real", "imag"))
         return Stored(item.shape[::-1], partial(load, item)) if numeric else _NO_NUMBERS
 
-    with h5py.File(absolute, "r", locking=False) as file:
-        return choose(path, members(file), variable, check)
+    with h5py.File(path, "r", locking=False) as file:
+        return choose(path, members(file), variable, axes)

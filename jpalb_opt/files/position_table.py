@@ -1,20 +1,19 @@
 """Coordinates from a table, in the file's own units."""
 
-import difflib
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
-
 from jpalb_opt.files import headings
-from jpalb_opt.files.body import check_rows, read_body, row_names, rows_by_drop
-from jpalb_opt.files.cells import Row, as_number, counts
-from jpalb_opt.files.declaration import Columns, NoLink, Undeclared
+from jpalb_opt.files.body import read_drops
+from jpalb_opt.files.cells import Row, counts
+from jpalb_opt.files.declaration import Columns, NoLink
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats
 
 ROLES = ("x", "y", "z", "lon", "lat", "drop", "header", "points")
+FORM = "x=COLUMN,y=COLUMN or lon=COLUMN,lat=COLUMN"
 _AXES = {"x": "x", "easting": "x", "y": "y", "northing": "y", "z": "z", "height": "z"}
 _AXES |= {"lon": "lon", "lng": "lon", "long": "lon", "longitude": "lon", "lat": "lat", "latitude": "lat"}
 _UNITS = {"m": "m", "metres": "m", "meters": "m", "km": "km", "ft": "ft", "feet": "ft", "deg": "deg"}
@@ -37,38 +36,37 @@ def read_table(path: Path, sheet: str | None, declared: Columns, max_rows: int |
     if "points" in declared:
         raise ValueError(f"{path} is a table, with one position a row; points is for arrays")
     table = Table(path, sheet, declared, NoLink(), _is_header)
-    roles = {role: found[0] for role, found in table.roles(declared).items()}
+    roles = {role: found[0] for role, found in table.roles.items()}
     drops = [column for column, name in enumerate(table.names) if headings.role(name) == "drop"]
     if drops and drops[0] not in roles.values():
         roles.setdefault("drop", drops[0])
     if not roles.keys() & {"x", "y", "lon", "lat"}:
         roles = _by_heading(table, roles) if table.header else _by_place(table, roles, "header" in declared)
-    ground = [axis for axis in ("x", "y", "lon", "lat") if axis in roles]
-    if ground not in (["x", "y"], ["lon", "lat"]):
-        raise ValueError(f"{path}: columns must give x and y, or lon and lat")
-    columns = [roles[axis] for axis in (*ground, "z") if axis in roles]
+    columns = axis_columns(path, roles)
     units = [_UNITS.get(table.names[column].split("_")[-1]) if table.names else None for column in columns]
     if units[0] != units[1] and None not in units[:2]:
         raise ValueError(f"{path}: the headings give x and y different units")
 
     drop = roles.get("drop")
-    others = [column for column in table.columns if column not in columns]
-    labels = [c for c in others if c == drop or table.is_text(c) or (table.names and headings.is_label(table.names[c]))]
-    body = read_body(
-        table,
-        columns,
-        labels,
-        lambda body: check_rows(path, body, drop, max_rows, "positions in a drop"),
-        degrees="lon" in roles and "z" not in roles,
-    )
-    groups = np.arange(len(body.lines))[None] if drop is None else rows_by_drop(table, body, drop)
+    others = [column for column in table.columns if column not in (*columns, drop)]
+    labels = [c for c in others if table.is_text(c) or (table.names and headings.is_label(table.names[c]))]
+    kind = "degrees" if "lon" in roles and "z" not in roles else "lengths"
+    points, names = read_drops(table, columns, labels, drop, (max_rows, "positions in a drop"), kind)
     return Coordinates(
-        points=body.values if drop is None else body.values[groups],
+        points=points[0] if drop is None else points,
         unit="deg" if "lon" in roles else units[0] or units[1],
         height_unit=units[2] if len(units) > 2 else None,
-        names=row_names(table, body, groups),
-        unused=[table.spell([column]) for column in others if column not in labels],
+        names=names,
+        unused=[table.name(column) for column in others if column not in labels],
     )
+
+
+def axis_columns(path: Path, roles: dict[str, int]) -> list[int]:
+    """The columns of x and y, or of longitude and latitude, and then of any height."""
+    ground = [axis for axis in ("x", "y", "lon", "lat") if axis in roles]
+    if ground not in (["x", "y"], ["lon", "lat"]):
+        raise ValueError(f"{path}: columns must give x and y, or lon and lat")
+    return [roles[axis] for axis in (*ground, "z") if axis in roles]
 
 
 def _axis(name: str) -> str | None:
@@ -82,51 +80,35 @@ def _is_header(row: Row) -> bool:
     return len(axes - {None}) > 1
 
 
-def _option(table: Table, roles: dict[str, int], start: str = "") -> dict[str, str]:
-    return {"columns": start + ",".join(f"{role}={table.spell([column])}" for role, column in roles.items())}
-
-
-def _numeric(table: Table, declared: dict[str, int]) -> list[int]:
-    return [column for column in table.columns if column not in declared.values() and not table.is_text(column)]
-
-
 def _by_place(table: Table, declared: dict[str, int], header_declared: bool) -> dict[str, int]:
     """Without a header, the columns of numbers are x, y and z, unless the first may be ids."""
-    numeric, first = _numeric(table, declared), table.head[0]
-    if len(numeric) < 2:
-        raise ValueError(f"{table.path} has fewer than two columns of numbers, so no x and y")
-    plain, shifted = (dict(zip("xyz", numeric[skip:], strict=False)) | declared for skip in (0, 1))
+    numeric = [column for column in table.columns if column not in declared.values() and not table.is_text(column)]
+    first = table.head[0]
     if first.cells[0] == "0" and counts(first.cells) and not header_declared:
-        reason = f"{table.place(first.line)} counts the columns, so it may be a header or a position"
-        raise Undeclared(reason, *(_option(table, plain, f"header={line},") for line in (first.line, 0)))
-    whole = all(as_number(cell).is_integer() for cell in table.cells(numeric[0]))
-    if len(numeric) > (2 if whole else 3):
-        reason = f"{table.path} has no header to say which columns are x and y"
-        raise Undeclared(reason, _option(table, plain), _option(table, shifted))
-    return plain
+        reason = f"line {first.line} counts the columns, so it may be a header, or a position (header=0)"
+        raise table.refusal(reason, "header=LINE,x=COLUMN,y=COLUMN")
+    if len(numeric) < 2 or len(numeric) > (2 if all(map(float.is_integer, table.numbers(numeric[0]))) else 3):
+        raise table.refusal("no header says which columns are x and y, and any height z", FORM)
+    return dict(zip("xyz", numeric, strict=False)) | declared
 
 
 def _by_heading(table: Table, declared: dict[str, int]) -> dict[str, int]:
     """The columns whose headings name one pair of axes, and perhaps heights."""
-    numeric = _numeric(table, declared)
-    found = [(axis, c) for c, name in enumerate(table.names) if (axis := _axis(name)) and axis not in declared]
-    roles = {axis: column for axis, column in reversed(found) if column not in declared.values()} | declared
-    rest = {role: roles[role] for role in ("z", "drop") if role in roles}
-    readings = [{a: roles[a], b: roles[b]} | rest for a, b in (("x", "y"), ("lon", "lat")) if {a, b} <= roles.keys()]
-    if not readings:
-        others = [c for c in numeric if c not in rest.values() and not headings.is_label(table.names[c])]
-        reason = f"{table.path} has no columns x_m and y_m, nor lon and lat, among {table.spell(table.columns)}"
-        if len(others) < 2:
-            raise ValueError(reason)
-        raise Undeclared(reason, _option(table, {"x": others[0], "y": others[1]} | rest))
-    if len(readings) > 1:
-        raise Undeclared(f"{table.path} has both x and y, and lon and lat", *(_option(table, r) for r in readings))
-    roles = readings[0]
-    for axis, column in found:
-        if roles.get(axis, column) != column:
-            reason = f"{table.path}: column {column + 1}, {table.names[column]}, repeats an earlier column"
-            raise Undeclared(reason, _option(table, roles), _option(table, roles | {axis: column}))
-    _refuse_leftovers(table, roles, [column for column in numeric if column not in roles.values()])
+    roles = dict(declared)
+    for column, name in enumerate(table.names):
+        axis = _axis(name)
+        if axis and axis not in declared and column not in declared.values():
+            roles.setdefault(axis, column)
+    pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if {*pair} <= roles.keys()]
+    if len(pairs) != 1:
+        raise table.refusal("the headings must name either x and y, or lon and lat", FORM)
+    roles = {role: roles[role] for role in (*pairs[0], "z", "drop") if role in roles}
+    for column in (column for column in table.columns if column not in roles.values()):
+        if _axis(table.names[column]) in roles.keys() - declared.keys():
+            raise table.refusal(f"column {table.name(column)} repeats an earlier column", FORM)
+        if not table.is_text(column) and (role := _may_be(table, column) - roles.keys()):
+            reason = f"column {table.name(column)} may or may not hold heights or drops"
+            raise table.refusal(reason, "{}=COLUMN,{}=COLUMN[,{}=COLUMN]".format(*pairs[0], max(role)))
     return roles
 
 
@@ -137,17 +119,13 @@ def _counts_equal_runs(cells: list[str]) -> bool:
     return counts([cell for cell, _ in runs]) and len(set(sizes[: max(2, len(sizes) - 1)])) == 1
 
 
-def _refuse_leftovers(table: Table, roles: dict[str, int], unused: list[int]) -> None:
-    """A column of numbers is left out only if it cannot be the heights or the drops."""
-    users = [column for column, name in enumerate(table.names) if headings.role(name) == "user"]
-    users_repeat = any(len(set(table.cells(column))) < len(table.head) for column in users)
-    for column in unused:
-        words = table.names[column].split("_")
-        height = any(difflib.get_close_matches(word, _MAYBE_HEIGHTS, cutoff=0.8) for word in words)
-        groups = column not in users and 1 < len(set(table.cells(column))) < len(table.head)
-        even = _counts_equal_runs(table.cells(column)) and not headings.is_label(table.names[column])
-        drop = (groups and (users_repeat or even)) or difflib.get_close_matches(words[0], ["drop"], cutoff=0.75)
-        for role, meaning, likely in (("z", "height", height), ("drop", "drop", drop)):
-            if likely and role not in roles:
-                reason = f"{table.path}: column {column + 1}, {table.names[column]}, may or may not be the {meaning}"
-                raise Undeclared(reason, _option(table, roles | {role: column}), _option(table, roles))
+def _may_be(table: Table, column: int) -> set[str]:
+    """Which of z and drop a column of numbers could be. It is left out only if neither is lacking."""
+    name = table.names[column]
+    users = [c for c, other in enumerate(table.names) if headings.role(other) == "user"]
+    even = _counts_equal_runs(table.cells(column)) and not headings.is_label(name)
+    groups = column not in users and 1 < table.distinct(column) < len(table.head)
+    named = get_close_matches(name.split("_")[0], ["drop"], cutoff=0.75)
+    drop = named or (groups and (even or any(map(table.repeats, users))))
+    height = any(get_close_matches(word, _MAYBE_HEIGHTS, cutoff=0.8) for word in name.split("_"))
+    return {role for role, likely in (("z", height), ("drop", drop)) if likely}

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from jpalb_opt.files import arrays, limits, projection
-from jpalb_opt.files.declaration import Columns, Undeclared, parse_columns
-from jpalb_opt.files.position_table import ROLES, Coordinates, read_table
+from jpalb_opt.files.declaration import Columns, find_columns, parse_columns
+from jpalb_opt.files.position_table import FORM, ROLES, Coordinates, axis_columns, read_table
+from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import check_choice
 
@@ -35,15 +36,14 @@ def read_positions(
     north of `origin`, a longitude and a latitude, or without it UTM coordinates. `read_site` gives several files one
     projection. A file with over `max_rows` positions in a drop is refused as soon as that shows.
     """
-    found = read_coordinates(Path(path), unit=unit, columns=columns, variable=variable, max_rows=max_rows)
+    found = read_coordinates(Path(path), variable, unit, columns, max_rows)
     if found.unit != "deg":
         return found.points
-    plane = projection.utm_zone(found.points) if origin is None else projection.around(origin)
-    return projected(Path(path), found.points, plane)
+    return projected(Path(path), found.points, projection.plane(found.points, origin))
 
 
 def read_coordinates(
-    path: Path, *, unit: str | None, columns: str | None, variable: str | None, max_rows: int | None
+    path: Path, variable: str | None, unit: str | None, columns: str | None, max_rows: int | None
 ) -> Coordinates:
     """The file's points in metres or, if their `unit` is "deg", as longitude and latitude with heights in metres."""
     declared = parse_columns(columns, ROLES)
@@ -57,8 +57,7 @@ def read_coordinates(
     if np.abs(found.points).max() > 1e8:
         raise ValueError(f"{path} holds {np.abs(found.points).max():g}, which is no position")
     if unit is None and 0 < extent(ground).max() < 1:
-        reason = f"{path}: every position lies within a metre of the others, if these are metres"
-        raise Undeclared(reason, *({"unit": other} for other in ("km", "deg", "m")))
+        raise Refusal(f"{path}: every position lies within a metre of the others, if these are metres", unit="UNIT")
     if unit == "deg" and (np.abs(ground[:, 0]).max() > 360 or np.abs(ground[:, 1]).max() > 90):
         raise ValueError(f"{path}: the positions are not degrees of longitude and latitude, in that order")
     scale = _METRES.get(unit or "m", 1.0)
@@ -103,27 +102,19 @@ def _read_array(path: Path, variable: str | None, declared: Columns, max_rows: i
             values = values.ravel()
         elif along is None or values.ndim > 2:
             reason = f"{start}; one axis of a complex matrix must be the points, and the other the drops"
-            raise Undeclared(reason, {"columns": "points=rows"}, {"columns": "points=columns"})
+            raise Refusal(reason, columns="points=rows or points=columns")
         elif along == "rows":
             values = values.T
         values = np.stack([values.real, values.imag], axis=-1)
     else:
         values = np.atleast_2d(values)
         values = values.swapaxes(-1, -2) if along == "columns" else values
-    axes = [axis for axis in ("x", "y", "lon", "lat", "z") if axis in declared]
-    if axes or declared.keys() & {"drop", "header"}:
-        numbers = [int(declared[axis][0]) if declared[axis][0].isdecimal() else 0 for axis in axes]
-        sound = axes[:2] in (["x", "y"], ["lon", "lat"]) and axes[2:] in ([], ["z"])
-        if (
-            not sound
-            or declared.keys() & {"drop", "header"}
-            or not 1 <= min(numbers) <= max(numbers) <= values.shape[-1]
-        ):
-            raise ValueError(f"{start}; columns must give x and y, or lon and lat, and perhaps z, as numbers from 1")
-        values = values[..., [number - 1 for number in numbers]]
+    if declared.keys() & {"drop", "header"}:
+        raise ValueError(f"{start}; an array has no header, and no column of drops")
+    if roles := find_columns(path, declared, [], values.shape[-1]):
+        values = values[..., axis_columns(path, {role: found[0] for role, found in roles.items()})]
     if values.ndim > 3 or values.shape[-1] not in (2, 3):
-        reason = f"{start}, but a position is a row of two or three numbers"
-        raise Undeclared(reason, {"columns": "points=columns"}, {"columns": "x=1,y=2"})
+        raise Refusal(f"{start}, but a position is a row of two or three numbers", columns=f"points=columns or {FORM}")
     limits.check_size(path, values.shape[-2], max_rows, "positions in a drop")
     if not np.isfinite(values).all():
         raise ValueError(f"{path}: {array.name} holds {values[~np.isfinite(values)][0]}, which is no position")

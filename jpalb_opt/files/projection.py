@@ -11,8 +11,14 @@ Origin = str | tuple[float, float]
 """The longitude and latitude in degrees of the point (0, 0), as a pair or as text such as "17.6,59.8"."""
 
 
-def around(origin: Origin) -> dict[str, Any]:
-    """The projection with x east and y north of the origin."""
+def plane(degrees: Floats, origin: Origin | None) -> dict[str, Any]:
+    """The projection with x east and y north of the origin, or without one the UTM zone of the first point.
+
+    Unlike a file's own centre, that zone is the same for other files of the place.
+    """
+    if origin is None:
+        longitude, latitude = degrees.reshape(-1, degrees.shape[-1])[0, :2]
+        return {"proj": "utm", "zone": int((longitude + 180) // 6 % 60) + 1} | ({"south": True} if latitude < 0 else {})
     try:
         longitude, latitude = map(float, origin.split(",") if isinstance(origin, str) else origin)
     except (TypeError, ValueError):
@@ -20,12 +26,6 @@ def around(origin: Origin) -> dict[str, Any]:
     check_number("the origin's longitude", longitude, -180, 360)
     check_number("the origin's latitude", latitude, -90, 90)
     return {"proj": "aeqd", "lon_0": longitude, "lat_0": latitude}
-
-
-def utm_zone(degrees: Floats) -> dict[str, Any]:
-    """The UTM zone of the first point. Unlike a file's own centre, it is the same for other files of the place."""
-    longitude, latitude = degrees.reshape(-1, degrees.shape[-1])[0, :2]
-    return {"proj": "utm", "zone": int((longitude + 180) // 6 % 60) + 1} | ({"south": True} if latitude < 0 else {})
 
 
 def project(degrees: Floats, projection: dict[str, Any]) -> Floats:

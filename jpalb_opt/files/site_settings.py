@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jpalb_opt.files import gain_scale, positions
+from jpalb_opt.files import gain_format, positions
 from jpalb_opt.files.keys import check_optional, optional
 from jpalb_opt.foundation.settings import setting_fields
 
@@ -33,7 +33,7 @@ class SiteSettings:
     spot_positions: str | None = optional("FILE", "the positions of those spots, on which users can then move")
     spot_columns: str | None = optional("COLUMNS", "the columns of the spots' positions")
     coverage_db: float | None = optional("X", "the gain that a spot's best AP must reach (default: -114)", -300, 0)
-    gain_unit: str | None = optional("UNIT", "the unit of every file of gains", choices=gain_scale.UNITS)
+    gain_unit: str | None = optional("UNIT", "the unit of every file of gains", choices=gain_format.UNITS)
     gain_axes: str | None = optional(
         "AXES", "the axes of the users' gains or the map in order, such as users,aps or aps,users,drops"
     )

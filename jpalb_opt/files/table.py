@@ -1,15 +1,18 @@
 """A table from CSV or a workbook: its header, its columns, and its rows as a stream."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from jpalb_opt.files import delimited, workbook
-from jpalb_opt.files.cells import Row, counts, is_number, is_word
-from jpalb_opt.files.declaration import Columns, NoLink
+from jpalb_opt.files.cells import Row, as_number, counts, is_number, is_word, listed
+from jpalb_opt.files.declaration import Columns, NoLink, find_columns
 from jpalb_opt.files.headings import column_name, is_label, stem
-from jpalb_opt.foundation.settings import suggestion
+from jpalb_opt.files.refusal import Refusal
+from jpalb_opt.foundation.arrays import Floats
 
 _HEAD_CELLS = 20_000
 _HEAD_ROWS = 12
@@ -19,16 +22,12 @@ class Table:
     """The layout is settled on `head`, the first rows of data, so that a refusal does not wait for a large file.
 
     `names` has each column's `column_name`, or is empty if there is no header. `columns` leaves out an empty margin.
-    `is_header` may recognise the header; otherwise the declaration does, or it is the text just above the numbers.
+    `roles` has the declared columns. `is_header` may recognise the header; otherwise the declaration does, or it is
+    the text just above the numbers.
     """
 
     def __init__(
-        self,
-        path: Path,
-        sheet: str | None,
-        declared: Columns,
-        no_link: NoLink,
-        is_header: Callable[[Row], bool] = lambda row: False,
+        self, path: Path, sheet: str | None, declared: Columns, no_link: NoLink, is_header: Callable[[Row], bool]
     ) -> None:
         self.path, self.no_link = path, no_link
         if path.suffix.lower() in workbook.SUFFIXES:
@@ -48,6 +47,7 @@ class Table:
         self.width = len(self.header.cells) if self.header else _width(self.head)
         self.columns = range(self._margin, self.width)
         self.names = [column_name(cell) for cell in self.header.cells] if self.header else []
+        self.roles = find_columns(path, declared, self.names, max(self.width, 0 if self.header else self.head[0].room))
 
     def rows(self) -> Iterator[Row]:
         """Every row of data, once."""
@@ -65,43 +65,31 @@ class Table:
         """Whether a column of the head holds words and nothing else."""
         return self._all_words(self.head, column)
 
-    def find(self, items: Sequence[str]) -> list[int]:
-        """The columns that a declaration means by these headings, numbers and ranges."""
-        found: list[int] = []
-        for item in items:
-            ends = [self._find_one(end.strip()) for end in item.split("..", 1)]
-            if ends[0] > ends[-1]:
-                raise ValueError(f"{self.path}: the range of columns {item} runs backwards")
-            found += range(ends[0], ends[-1] + 1)
-        return found
+    def numbers(self, column: int) -> Floats:
+        """A column of the head, with NaN for what is no number."""
+        return np.array([as_number(cell) for cell in self.cells(column)])
 
-    def roles(self, declared: Columns) -> dict[str, list[int]]:
-        """The columns of each declared role."""
-        roles = {role: self.find(items) for role, items in declared.items() if role not in ("header", "points")}
-        used = [column for columns in roles.values() for column in columns]
-        if len(set(used)) < len(used) or any(len(found) > 1 for role, found in roles.items() if role != "value"):
-            raise ValueError(f"{self.path}: a column can be declared once, and only value can have several")
-        return roles
+    def distinct(self, *columns: int | None) -> int:
+        """How many rows of the head differ in these columns. None stands for a column that the table lacks."""
+        return len({tuple(row.cell(column) for column in columns if column is not None) for row in self.head})
 
-    def spell(self, columns: Sequence[int]) -> str:
-        """These columns as a declaration names them."""
-        if len(columns) > 3 and list(columns) == list(range(columns[0], columns[-1] + 1)):
-            return f"{self.spell(columns[:1])}..{self.spell(columns[-1:])}"
-        names = [self.names[c] if self.names and self.names.count(self.names[c]) == 1 else "" for c in columns]
-        return ",".join(n if n and not n.isdigit() else str(c + 1) for c, n in zip(columns, names, strict=True))
+    def repeats(self, *columns: int | None) -> bool:
+        """Whether two rows of the head agree in these columns."""
+        return self.distinct(*columns) < len(self.head)
 
-    def _find_one(self, item: str) -> int:
-        if item.isdecimal():
-            if not 1 <= int(item) <= max(self.width, 0 if self.header else self.head[0].room):
-                raise ValueError(f"{self.path} has no column {item}; numbers count its {self.width} columns from 1")
-            return int(item) - 1
-        name = column_name(item)
-        if self.names.count(name) > 1:
-            raise ValueError(f"{self.path} has several columns headed {item!r}; give the column's number")
-        if name not in self.names:
-            known = f"only {', '.join(self.names)[:200]}" if self.names else "nor a header; give the column's number"
-            raise ValueError(f"{self.path} has no column {item!r}, {known}{suggestion(name, self.names)}")
-        return self.names.index(name)
+    def name(self, column: int) -> str:
+        """A column's number, with its heading."""
+        return f"{column + 1} {self.header.cell(column)[:40] if self.header else ''}".rstrip()
+
+    def preview(self) -> str:
+        """A sentence that shows the columns, each with its first few values."""
+        firsts = {column: list(dict.fromkeys(self.cells(column)))[:3] for column in self.columns}
+        shown = [f"{self.name(column)} ({' | '.join(cells)[:60]})" for column, cells in firsts.items()]
+        return f"Its columns are {listed(shown, 24)}"
+
+    def refusal(self, reason: str, *forms: str) -> Refusal:
+        """The error that shows the columns, and the forms of a declaration that would say what they hold."""
+        return Refusal(f"{self.path}: {reason}. {self.preview()}", columns=" or ".join(forms))
 
     def _split(self, declared: Columns, is_header: Callable[[Row], bool]) -> tuple[Row | None, list[Row]]:
         """The header, if there is one, and the rows of data."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jpalb_opt.files import limits
-from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.settings import suggestion
-
-
-class Unreadable(ValueError):
-    """The file is sound, but the variable is not an array of numbers."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +32,14 @@ class Array:
     stacked: bool = False
 
 
-ShapeCheck = Callable[[tuple[int, ...]], None]
-"""Sees the shape of an array before it is loaded, and may refuse it."""
+AxisLimits = Sequence[tuple[int | None, str]]
+"""For each axis that an array should have, its greatest size and what it counts."""
 
 Node = Stored | dict[str, "Node"] | list["Node"] | Callable[[], "Node"] | str
 """An array, a struct, a cell array, a function that gives a Node, or the reason that something cannot be read."""
 
 
-def choose(path: Path, variables: dict[str, Node], variable: str | None, check: ShapeCheck | None) -> Array:
+def choose(path: Path, variables: dict[str, Node], variable: str | None, axes: AxisLimits) -> Array:
     """The array at `variable`, such as `data.loss` or `beta{2}`. Where there is only one, no name is needed."""
     node: Node = variables
     name = ""
@@ -53,20 +49,19 @@ def choose(path: Path, variables: dict[str, Node], variable: str | None, check: 
         name += f"{{{step}}}" if name and step.isdigit() else f".{step}" if name else step
     while not isinstance(node, Stored):
         if isinstance(node, str):
-            raise Unreadable(f"{path}: {name} {node}")
+            raise Refusal(f"{path}: {name} {node}")
         if isinstance(node, list) and len(node) > 1 and (stack := _stacked(path, name, node)):
             return stack
         members = _members(name, node)
         usable = [key for key, member in members.items() if not isinstance(member, str)] or list(members)[:1]
         if not usable:
-            raise Unreadable(f"{path} holds no array of numbers")
+            raise Refusal(f"{path} holds no array of numbers")
         if len(usable) > 1:
-            reason = f"{path} holds {', '.join(usable[:30])}; say which variable to read"
-            raise Undeclared(reason, *({"variable": key} for key in usable[:4]))
+            raise Refusal(f"{path} holds {', '.join(usable[:30])}; say which variable to read", variable="NAME")
         name, node = usable[0], _opened(members[usable[0]])
     _check(path, name, math.prod(node.shape))
-    if check:
-        check(node.shape)
+    for size, limit in zip(node.shape, axes, strict=True) if len(axes) == len(node.shape) else ():
+        limits.check_size(path, size, *limit)
     return Array(name, node.load())
 
 
@@ -87,11 +82,11 @@ def _step(path: Path, name: str, node: Node, step: str) -> Node:
             return [_step(path, name, _opened(member), step) for member in node]
         if 1 <= int(step) <= len(node):
             return node[int(step) - 1]
-        raise Unreadable(f"{path}: {name} has cells 1 to {len(node)}, not {step}")
+        raise Refusal(f"{path}: {name} has cells 1 to {len(node)}, not {step}")
     known = node if isinstance(node, dict) else {}
     if step not in known:
         owner, names = f"{path}: {name}" if name else path, ", ".join(known) or "nothing"
-        raise Unreadable(f"{owner} has no variable {step!r}, only {names}{suggestion(step, known)}")
+        raise Refusal(f"{owner} has no variable {step!r}, only {names}{suggestion(step, known)}")
     return known[step]
 
 
@@ -106,5 +101,5 @@ def _stacked(path: Path, name: str, cells: list[Node]) -> Array | None:
 
 def _check(path: Path, name: str, size: int) -> None:
     if size == 0:
-        raise Unreadable(f"{path}: {name} is empty")
+        raise Refusal(f"{path}: {name} is empty")
     limits.check_size(path, size, limits.MAX_VALUES, f"values in {name}")

@@ -9,7 +9,7 @@ from typing import Any
 
 from jpalb_opt.files import limits
 from jpalb_opt.files.cells import NUMBER, Row, trimmed_row
-from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.refusal import Refusal, parsing
 from jpalb_opt.files.text import open_bytes
 
 SUFFIXES = (".xlsx", ".xlsm")
@@ -18,29 +18,24 @@ _SHEET_COLUMNS = 2**14
 
 def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     """The rows of `sheet`, which may be left out if only one has numbers. A formula gives its stored result."""
-    with open_bytes(path) as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                size = sum(entry.file_size for entry in archive.infolist())
-            limits.check_size(path, size, limits.MAX_WORKBOOK_BYTES, "bytes once unpacked")
-            import openpyxl
+    import openpyxl
 
-            with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not used
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            with closing(book):
-                yield from _rows(_chosen(path, book, sheet))
-        except (Undeclared, limits.TooLarge, MemoryError):
-            raise
-        except Exception as error:  # a damaged file makes the parser raise errors of almost any type
-            raise ValueError(f"{path} is damaged or is not an .xlsx workbook ({error})") from None
+    with open_bytes(path) as file, parsing(path, "an .xlsx workbook"):
+        with zipfile.ZipFile(file) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        limits.check_size(path, size, limits.MAX_WORKBOOK_BYTES, "bytes once unpacked")
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not used
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            yield from _rows(_chosen(path, book, sheet))
 
 
 def _chosen(path: Path, book: Any, name: str | None) -> Any:
     sheets = [sheet for sheet in book.worksheets if _has_numbers(sheet)] or book.worksheets[:1]
     found = [sheet for sheet in sheets if name is None or sheet.title.lower() == name.lower()]
     if len(found) != 1:
-        reason = "has several sheets" if name is None else f"has no sheet {name!r} with numbers"
-        raise Undeclared(f"{path} {reason}", *({"variable": sheet.title} for sheet in sheets))
+        reason = "has the sheets" if name is None else f"has no sheet {name!r} with numbers, only"
+        raise Refusal(f"{path} {reason} {', '.join(sheet.title for sheet in sheets)}", variable="NAME")
     return found[0]
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_agents.cli.common import Parser, flag
+from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.files.site_files import read_parts
 from jpalb_opt.files.site_settings import SiteSettings
 from jpalb_opt.foundation.settings import from_settings, setting_fields
@@ -30,7 +31,10 @@ def beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
 
 def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
     """`base` with whatever the values give. It prints what was read."""
-    parts, notes = read_parts(from_settings(SiteSettings, values), lambda name: f"{flag(name)} ")
+    try:
+        parts, notes = read_parts(from_settings(SiteSettings, values), flag)
+    except Refusal as error:
+        raise ValueError(error.worded(lambda name, value: f'{flag(name)} "{value}"')) from None
     for note in notes:
         print(f"Read {note}")
     if not parts:

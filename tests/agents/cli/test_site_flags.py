@@ -50,15 +50,18 @@ def test_flags_toml_and_python_declare_alike(tmp_path, monkeypatch, capsys):
         assert said.count(fact) == 2
 
 
-def test_the_flags_in_each_refusal_can_be_pasted(tmp_path):
+def test_each_refusal_names_the_flag_that_settles_it(tmp_path):
     (tmp_path / "g.npz").write_bytes(binary("npz", gainOverNoise=EXPECTED + 94, other=DB))
     (tmp_path / "survey.csv").write_text(SURVEY.replace("power", "rssi"))
-    for file, refusals in [("survey.csv", 3), ("g.npz", 2)]:
+    for file, answers in [
+        ("survey.csv", ["--gain-columns user=rx,ap=tx,value=rssi", "--gain-offset-db -20", "--gain-no-link -1"]),
+        ("g.npz", ["--gains g.npz:gainOverNoise", "--gain-offset-db -94"]),
+    ]:
         flags = f"--gains {file} --gain-unit db --gain-axes users,aps"
-        for _ in range(refusals):
-            with pytest.raises(ValueError, match="; declare --") as refusal:
+        for answer in answers:
+            with pytest.raises(ValueError, match=f'; declare {answer.split()[0]} "'):
                 task(flags)
-            flags += " " + str(refusal.value).split("; declare ")[1].split(" or ")[0]
+            flags += f" {answer}"
         assert task(flags).site.gain == ratios(EXPECTED)
 
 

@@ -6,7 +6,7 @@ import pytest
 from sample_files import DB, binary, gains, ratios, save_v73
 
 from jpalb_opt import read_positions
-from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.refusal import Refusal
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
@@ -58,9 +58,7 @@ def test_structs_and_cells(file, tmp_path, version):
     assert gains(path, variable="data.beta{2}") == ratios(DB - 1)
     assert gains(path, variable="data.beta", axes="users,aps,drops") == ratios(DB, DB - 1)
     assert read_positions(path, variable="data.aps").tolist() == [[1, 2], [30, 40]]
-    with pytest.raises(
-        Undeclared, match=r'variable="data\.beta" or variable="data\.aps"|aps" or variable="data\.beta"'
-    ):
+    with pytest.raises(Refusal, match=r'holds (data\.beta, data\.aps|data\.aps, data\.beta);.*variable="NAME"'):
         gains(path)
 
 
@@ -69,8 +67,8 @@ def test_marks_and_names_in_arrays(file):
     path = file(binary("npz", a=np.where(DB == -100, np.nan, DB), gainOverNoise=DB + 50), "g.npz")
     assert gains(path, variable="a", no_link=np.nan) == ratios(gap)
     assert gains(path, variable="gainOverNoise", offset_db=-50) == ratios(DB)
-    for variable, message in [("a", 'no_link="nan"'), ("gainOverNoise", "offset_db=-94")]:
-        with pytest.raises(Undeclared, match=message):
+    for variable, message in [("a", 'no_link="nan"'), ("gainOverNoise", "noise in dBm.*offset_db=")]:
+        with pytest.raises(Refusal, match=message):
             gains(path, variable=variable)
 
 

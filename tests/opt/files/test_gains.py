@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sample_files import DB, GAINS, gains, ratios
 
-from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.refusal import Refusal
 
 
 @pytest.mark.parametrize(
@@ -132,10 +132,10 @@ def test_links_by_drop_with_users_of_their_own(file):
         ("a_dBm,b_dBm,c_dBm\n" + GAINS, {"offset_db": -20}, DB - 20),
     ],
 )
-def test_the_refusal_shows_the_declaration_that_reads_the_file(file, text, declared, expected):
-    with pytest.raises(Undeclared) as refusal:
+def test_the_refusal_asks_for_the_argument_that_reads_the_file(file, text, declared, expected):
+    with pytest.raises(Refusal) as refusal:
         gains(file(text))
-    assert declared in refusal.value.options
+    assert declared.keys() <= refusal.value.form.keys()
     assert gains(file(text), **declared) == ratios(expected)
 
 
@@ -143,9 +143,9 @@ def test_an_offset_is_added_to_the_gain_in_every_unit(file):
     for text, unit in [("70,80", "loss-db"), ("-70,-80", "db"), ("1e-7,1e-8", "linear")]:
         assert gains(file(text), unit, offset_db=-10) == ratios([[-80, -90]])
     assert gains(file("0,-5\n3,9"), offset_db=-90) == ratios([[-90, -95], [-87, -81]])
-    with pytest.raises(Undeclared, match="no_link=0"):
+    with pytest.raises(Refusal, match='no_link="0"'):
         gains(file("0,-65\n-53,-79"), offset_db=-30)
-    with pytest.raises(Undeclared, match="header=0"):
+    with pytest.raises(Refusal, match="header=0"):
         gains(file("1,2,3\n4,2,6"), offset_db=-90)
     assert gains(file("1,2,3\n4,2,6"), offset_db=-90, columns="header=1") == ratios([[-86, -88, -84]])
 
@@ -160,10 +160,26 @@ def test_an_offset_is_added_to_the_gain_in_every_unit(file):
         ("value=ap2..ap1", "backwards"),
         ("value=ap1,3", "declared once"),
         ("user=t,ue", "one heading"),
-        ("user=ue,value=ap1..ap2", "same id.*drop=t"),
+        ("user=ue,value=ap1..ap2", "same id.*drop=COLUMN"),
         ("ap=t,drop=ue,value=ap1..ap2", 'axes="aps,users"'),
     ],
 )
 def test_a_wrong_declaration_is_named(file, columns, message):
     with pytest.raises(ValueError, match=message):
         gains(file("t,ue,ap1,ap2\n1,a,-80,-90\n1,b,-70,-60\n2,a,-81,-91\n2,b,-71,-61"), columns=columns)
+
+
+def test_a_refusal_shows_the_columns_and_picks_none(file):
+    rows = [f"{t},{a},{u},{-70 - a - u}" for t in (0.5, 1.5) for a in (1, 2) for u in (3, 4)]
+    with pytest.raises(Refusal) as refusal:
+        gains(file("\n".join(["When,From,To,Level", *rows])))
+    shown, advice = str(refusal.value).split("; declare ")
+    assert shown.endswith("1 When (0.5 | 1.5), 2 From (1 | 2), 3 To (3 | 4), 4 Level (-74 | -75 | -76)")
+    assert advice == 'columns="user=COLUMN,ap=COLUMN,value=COLUMN" or columns="value=FIRST..LAST"'
+
+
+@pytest.mark.parametrize("text", ["-61,-14\n-9,-77", "rssi_1,rssi_2\n-61,-44", "a_dBm,b_dBm\n-61,-44"])
+def test_levels_are_answered_with_a_question_and_no_offset(file, text):
+    with pytest.raises(Refusal, match="how many dBm were sent") as refusal:
+        gains(file(text))
+    assert refusal.value.form["offset_db"] == "DB"

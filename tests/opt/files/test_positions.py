@@ -3,7 +3,7 @@ import pytest
 from sample_files import POINTS, POSITIONS, binary
 
 from jpalb_opt import read_positions
-from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.refusal import Refusal
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_positions_by_drop(file):
         ("x,y\n1,2\n#N/A,3", "line 3, column 1.*not a number"),
         ("x,y\n1,2\n3", "line 3: 1 values"),
         ("x,y\n1,5,2,5", "line 2: 4 values"),
-        ("x,y,heigth\n1,2,3", "column 3.*z=heigth"),
+        ("x,y,heigth\n1,2,3", "column 3 heigth.*z=COLUMN"),
         ("x_km,y_m\n1,2", "different units"),
         ("x,y,x\n1,2,3", "repeats"),
         ("lat,lon\n100,2", "not degrees"),
@@ -71,10 +71,10 @@ def test_bad_positions_name_the_cause_and_the_place(file, text, message):
         ("x,y\n0.1,0.2\n0.85,0.15", {"unit": "km"}, [[100, 200], [850, 150]]),
     ],
 )
-def test_the_refusal_shows_the_declaration_that_reads_the_file(file, text, declared, expected):
-    with pytest.raises(Undeclared) as refusal:
+def test_the_refusal_asks_for_the_argument_that_reads_the_file(file, text, declared, expected):
+    with pytest.raises(Refusal) as refusal:
         read_positions(file(text))
-    assert declared in refusal.value.options
+    assert declared.keys() <= refusal.value.form.keys()
     assert read_positions(file(text), **declared) == pytest.approx(np.array(expected))
 
 
@@ -111,7 +111,7 @@ def test_positions_from_arrays(file):
     path = file(binary("npz", z=z[:, None], rows=points, across=points.T, drops=np.c_[z, z + 1]), "p.npz")
     assert read_positions(path, variable="z").tolist() == read_positions(path, variable="rows").tolist()
     for variable in ("across", "drops"):
-        with pytest.raises(Undeclared, match="points=columns"):
+        with pytest.raises(Refusal, match="points=columns"):
             read_positions(path, variable=variable)
     assert read_positions(path, variable="across", columns="points=columns").tolist() == points.tolist()
     assert (

@@ -42,7 +42,7 @@ def test_settings_that_do_not_go_together(file):
         ({"gain_unt": "db"}, "did you mean gain_unit"),
         ({"position_unit": "km"}, "without a file"),
         (both, "echo_gains needs sensing_axes"),
-        (both | {"gain_offset_db": -20}, "sensing_offset_db=-20 or sensing_offset_db=0"),
+        (both | {"gain_offset_db": -20}, "may share.*sensing_offset_db="),
         ({"ap_positions": file("x_m,y_m\n0.1,0.2\n0.8,0.3", "a.csv")}, "within a metre"),
     ]:
         with pytest.raises(ValueError, match=message):

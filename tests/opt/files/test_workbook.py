@@ -3,7 +3,7 @@ import pytest
 from sample_files import DB, POINTS, gains, ratios, workbook
 
 from jpalb_opt import read_positions
-from jpalb_opt.files.declaration import Undeclared
+from jpalb_opt.files.refusal import Refusal
 
 
 def test_the_only_sheet_with_numbers_is_read(file):
@@ -13,9 +13,9 @@ def test_the_only_sheet_with_numbers_is_read(file):
 
 def test_one_of_several_sheets_must_be_named(file):
     path = file(workbook(Gains=[[-80, None], [-70, -60]], APs=[["x", "y"], *POINTS]), "g.xlsx")
-    with pytest.raises(Undeclared, match='variable="Gains" or variable="APs"'):
+    with pytest.raises(Refusal, match='sheets Gains, APs; declare variable="NAME"'):
         gains(path)
-    with pytest.raises(Undeclared, match="line 1, column 2"):
+    with pytest.raises(Refusal, match="line 1, column 2"):
         gains(path, variable="gains")
     assert gains(path, variable="gains", no_link="empty") == ratios([[-80, -np.inf], [-70, -60]])
     assert read_positions(path, variable="APs").tolist() == POINTS

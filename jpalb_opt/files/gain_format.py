@@ -1,0 +1,101 @@
+"""What the caller says of a file of gains: its axes, and what its numbers mean. Impossible gains are refused."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from jpalb_opt.files import headings, limits
+from jpalb_opt.files.declaration import NoLink, parse_columns
+from jpalb_opt.files.refusal import Refusal
+from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.settings import check_choice, check_number
+
+ROLES = ("user", "ap", "value", "drop", "receiver", "header")
+UNITS = ("db", "loss-db", "linear")
+MIN_LOSS_DB = 20.0  # free space loses more over one wavelength
+MAX_LOSS_DB = 300.0
+_ROWS = ("users", "receivers", "spots")
+_USUAL_MARKS = (0, -1)
+_UNITS = "A gain in db is negative, a loss-db is positive, and a linear gain lies between 0 and 1"
+_OFFSETS = (
+    "For received levels in dBm, how many dBm were sent? The offset is minus that. "
+    "For gains over the noise, it is the noise in dBm"
+)
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Ratios of shape (drops, users or receivers, APs), and each way in which the file names those two axes."""
+
+    values: Floats
+    row_names: list[list[str]] = field(default_factory=list)
+    ap_names: list[list[str]] = field(default_factory=list)
+
+
+class GainFormat:
+    """The arguments of `read_gains`, checked. `order` has the axes as drops, rows and aps; `rows` is what rows are."""
+
+    def __init__(
+        self,
+        unit: str,
+        axes: str,
+        columns: str | None,
+        no_link: float | str | None,
+        offset_db: float | None,
+        max_rows: int | None,
+        max_aps: int | None,
+    ) -> None:
+        self.unit = check_choice("the gains' unit", str(unit).lower(), UNITS)
+        self.offset_db = None if offset_db is None else check_number("offset_db", offset_db, -300, 300)
+        self.no_link = NoLink.parse(no_link)
+        self.columns = parse_columns(columns, ROLES)
+        self.axes = [name.strip().lower() for name in str(axes).split(",")]
+        self.order = ["rows" if name in _ROWS else name for name in self.axes]
+        if sorted(self.order) not in (["aps", "rows"], ["aps", "drops", "rows"]) or "rows" in self.axes:
+            raise ValueError(f"axes must list aps, users (or receivers) and perhaps drops, as in users,aps; got {axes}")
+        self.rows = self.axes[self.order.index("rows")]
+        self.rows_are_aps = self.order.index("aps") < self.order.index("rows")
+        self.limits = {"rows": (max_rows, f"{self.rows} in a drop"), "aps": (max_aps, "APs")}
+
+    def check_sizes(self, path: Path, **sizes: int) -> None:
+        """Raise if there are too many `rows` or `aps`."""
+        for axis, (limit, what) in self.limits.items():
+            limits.check_size(path, sizes.get(axis, 0), limit, what)
+
+    def check_name(self, path: Path, name: str) -> None:
+        """Raise if the values' name says that they are not gains, and no offset makes them so."""
+        if self.offset_db is None and headings.is_power(name):
+            reason = f"{path}: {name} seems to be a power or a ratio to the noise, not a gain"
+            raise Refusal(f"{reason}. {_OFFSETS}; for true gains, 0", offset_db="DB")
+
+    def ratios(self, path: Path, values: Floats) -> Floats:
+        """The file's numbers (drops, rows, APs) as power ratios, with 0 for no link."""
+        with np.errstate(all="ignore"):
+            gains = values / {"linear": 1, "db": 10, "loss-db": -10}[self.unit]
+            if self.unit != "linear":
+                np.power(10, gains, out=gains)
+            gains *= 10 ** ((self.offset_db or 0) / 10)
+            for mark in self.no_link.numbers:  # the file may hold the mark in single precision
+                gains[(values == mark) | (values == float(np.float32(mark)))] = 0
+        if self.no_link.words:
+            gains[np.isnan(values)] = 0
+        bad = ~((gains >= 0) & (gains < 10 ** (-MIN_LOSS_DB / 10)))
+        if bad.any():
+            drop, row, ap = np.unravel_index(np.argmax(bad), bad.shape)
+            place = f"drop {drop + 1}, " * (len(values) > 1) + f"{self.rows[:-1]} {row + 1}, ap {ap + 1}"
+            start = f"{path}: the value for {place} (counting from 1) is {values[drop, row, ap]:g}"
+            if np.isnan(values[drop, row, ap]):
+                raise Refusal(f"{start}, which may mark no link", no_link=self.no_link.plus("nan"))
+            reason = f"{start}, but no radio link loses {MIN_LOSS_DB:g} dB or less. {_UNITS}. {_OFFSETS}"
+            form = {"unit": "UNIT", "offset_db": "DB", "no_link": self.no_link.plus("MARK")}
+            raise Refusal(f"{reason}. A value may also mark no link", **form)
+        for mark in _USUAL_MARKS if self.offset_db and self.unit != "linear" else ():
+            # With an offset these can be links, but not if they stand far above every other value.
+            marked = (values == mark) & (gains > 0)
+            if marked.any() and 0 < 100 * gains.max(where=~marked, initial=0) < gains[marked][0]:
+                reason = f"{path}: the value {mark} stands far above the rest, and may mark no link"
+                raise Refusal(reason, no_link=self.no_link.plus(str(mark)))
+        if 0 < gains.max() < 10 ** (-MAX_LOSS_DB / 10):
+            raise ValueError(f"{path}: every link loses over {MAX_LOSS_DB:g} dB; check the unit and the offset")
+        return gains
