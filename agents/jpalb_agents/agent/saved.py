@@ -1,6 +1,5 @@
 """Run folders: JSON and tensors, never a pickle. docs/formats.md describes the files."""
 
-import contextlib
 import hashlib
 import json
 import os
@@ -13,14 +12,15 @@ import safetensors
 import safetensors.numpy
 import torch
 
+from jpalb_agents.agent import upgrades
 from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.familiar import Ranges
 from jpalb_agents.agent.network import build_network, weights_digest
-from jpalb_agents.agent.refine import LATEST_SEARCH
+from jpalb_agents.agent.refine import search_of
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task, task_from_record
 from jpalb_agents.support import output
-from jpalb_opt.foundation.settings import check_choice, check_number, from_record, setting_values
+from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 
 FORMAT, _TENSOR_FORMAT = 2, 1
 RUN_FILE = "run.json"
@@ -53,30 +53,16 @@ def write_run(folder: Path, task: Task, settings: TrainSettings, notes: dict[str
 def read_run(folder: Path) -> Run:
     """The set-up of a run."""
     path = folder / RUN_FILE
-    record = output.read_json(path, KIND, FORMAT)
+    stored = output.read_json(path, KIND, FORMAT)
     try:
+        record = upgrades.run(stored, lambda name: output.read_json(find_run(name) / RUN_FILE, KIND, FORMAT))
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
         task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
-        search = check_number("search", record.get("search", 1), 1, LATEST_SEARCH, whole=True)
-        return Run(task, settings, record, _origin(record), search)
+        first = record["origin"]
+        origin = Origin(first["weights"], tuple(map(dict, first["sites"])), _ranges(record.get("gains")))
+        return Run(task, settings, record, origin, search_of(record["search"]))
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
-
-
-def _origin(record: dict[str, Any]) -> Origin:
-    """Format 1 has only the name of the first weights; what that run was trained on is read if it is still there."""
-    if "origin" in record:
-        return Origin(
-            record["origin"]["weights"], tuple(map(dict, record["origin"]["sites"])), _ranges(record.get("gains"))
-        )
-    sites, name, seen = [], record.get("init"), set()
-    with contextlib.suppress(ValueError, KeyError, TypeError):
-        while name and name not in seen:
-            seen.add(name)
-            earlier = output.read_json(find_run(name) / RUN_FILE, KIND, FORMAT)
-            sites.append(dict(earlier["task"]["site"]))
-            name = earlier.get("init")
-    return Origin(record.get("init"), tuple(sites))
 
 
 def _ranges(gains: Any) -> Ranges | None:
@@ -154,7 +140,8 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     """A shipped agent ("mrt", "rzf", "mobile" or "waking"), or the "best" or "latest" agent of a run folder."""
     folder = find_run(name)
     run = read_run(folder)
-    network = build_network(run.settings, run.task.scenario.num_users, run.task.scenario.num_aps, run.task.outlook)
+    scenario = run.task.scenario
+    network = build_network(run.settings, scenario.num_users, scenario.num_aps, run.task.preset.kind == "waking")
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
     origin = replace(run.origin, path=os.fspath(name))
     return Agent(network, run.task, run.settings, folder.resolve().name, origin, run.search)

@@ -80,13 +80,14 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
 
     passed = ("drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
     common: dict[str, Any] = {name: given[name] for name in passed if name in given}
-    common |= {"out": folder, "task": task, "methods": given.get("methods"), "arguments": arguments}
-    common |= {name: name in given for name in ("resume", "overwrite")}
+    common |= {"task": task, "methods": given.get("methods")}
+    place = journal.Place(folder, "resume" in given, "overwrite" in given, arguments)
     if "paper_figures" in given:
-        return writers.plain(paper.paper_figures(agents=given.get("agent"), **common), [])
+        return writers.plain(paper.paper_figures(place, agents=given.get("agent"), **common), [])
     common["agents"] = given["agent"] if "agent" in given else [_shipped(task)]
     if "frontier" in given:
-        return writers.plain([frontier.frontier(**common)], [])
+        return writers.plain([frontier.frontier(place, **common)], [])
+    common |= place._asdict()
     if "least_margin" in given:
         return writers.plain([reliability.margin_table(reliability.least_margin(given["least_margin"], **common))], [])
     if "sweep" not in given:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
 from jpalb_agents.evaluation.policies.contenders import own_identity
 from jpalb_agents.evaluation.reports.report import write_report
 from jpalb_agents.evaluation.reports.results import Results, write_data
-from jpalb_agents.evaluation.settings import UNKNOWN, EvaluationSettings
+from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.summary import summarise
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
@@ -47,11 +47,11 @@ def evaluate(
     `report`. `arguments` is the command line, kept for --resume.
 
     `options` are `drops` (episodes, in the mobile environment), `workers`, `scheduler` (the address of a Dask
-    scheduler),
-    and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
+    scheduler), and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
     """
-    evaluation = Evaluation(task or Task(), agents, methods, resumed=out if resume else None, **options)
-    with journal.planned(out, evaluation.plan, arguments, resume=resume, overwrite=overwrite) as folder:
+    place = journal.Place(out, resume, overwrite, arguments)
+    evaluation = Evaluation(task or Task(), agents, methods, begun=place.begun(), **options)
+    with place.planned(evaluation.plan) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
             write_report(folder, evaluation.task, results.rows, results.summary)
@@ -71,7 +71,7 @@ class Evaluation:
         workers: int | None = None,
         scheduler: str | None = None,
         deliver_only: str | None = None,
-        resumed: str | os.PathLike[str] | None = None,
+        begun: Collection[tuple[str, str]] = (),
         **settings: Any,
     ) -> None:
         self.task, self._settings = check_type("task", task, Task), EvaluationSettings(**settings)
@@ -88,13 +88,10 @@ class Evaluation:
             first.append(env.problem)
         usual = [name for name, method in METHODS.items() if kind in method.usual]
         names = usual if methods is None else [methods] if isinstance(methods, str) else methods
-        self._contenders = lineup.line_up(
-            names, lineup.as_stored(agents, journal.stored_text(resumed)), task, self._settings
-        )
+        self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), task, self._settings)
         for contender in self._contenders:
             contender.check(task.make(**contender.changes))
-        names = [contender.name for contender in self._contenders]
-        self._simulated = [name for name in names if self._settings.delivered and deliver_only in (None, name)]
+        self._runner = Runner(task, self._contenders, self._settings, deliver_only)
         self._cautions = provenance.cautions(self._contenders, task, first)
         for caution in self._cautions:
             warnings.warn(caution, PhysicsWarning, stacklevel=3)
@@ -123,15 +120,19 @@ class Evaluation:
             write_data(folder, results)
         return results
 
+    def run_as_part(self, folder: Path | None, title: str = "evaluating") -> Results:
+        """The same for one point of a study, which has a plan of its own in its folder."""
+        with journal.Place(folder).planned(self.plan):
+            return self.run(folder, title)
+
     def _collect(self, folder: Path | None, title: str) -> list[Row]:
         names = [contender.name for contender in self._contenders]
-        identities = {contender.name: contender.identity + self._setting for contender in self._contenders}
-        made_by = {name: None if UNKNOWN in identity else identity for name, identity in identities.items()}
+        made_by = {contender.name: contender.identity + self._setting for contender in self._contenders}
         done = journal.finished(folder, self.drops, made_by) if folder else {}
         held = [{row["method"] for row in done.get(drop, ())} for drop in range(self.drops)]
         waiting = [(drop, tuple(name for name in names if name not in have)) for drop, have in enumerate(held)]
         waiting = [job for job in waiting if job[1]]
-        jobs = run_jobs(Runner(self.task, self._contenders, self._settings, self._simulated), waiting, *self._where)
+        jobs = run_jobs(self._runner, waiting, *self._where)
         ready = self.drops - len(waiting)
         with progress_bar(title, self.drops, ready) as report, contextlib.closing(jobs):
             for count, ((drop, _), rows) in enumerate(jobs, ready + 1):

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from jpalb_agents.agent.refine import DEFAULT_SOLVES
 from jpalb_opt.foundation.settings import setting, validate
 
-# How the identity of something that a user wrote begins, and that of one that cannot be looked into.
-OWN, UNKNOWN = "own ", "own unknown"
-
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluationSettings:

@@ -4,7 +4,7 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -82,16 +82,16 @@ def named(agents: Any) -> dict[str, Any]:
     return found
 
 
-def as_stored(agents: Any, plan: str) -> dict[str, Any]:
-    """`named(agents)`, with each shipped agent in the version that a stored plan was begun with."""
-    found = named(agents)
+def as_stored(agents: Any, begun: Collection[tuple[str, str]]) -> dict[str, Any]:
+    """`named(agents)`, with each shipped agent in the version that stored work was `begun` with."""
+    found, weights = named(agents), {identity.split()[0] for _, identity in begun}
     for label, policy in found.items():
         path = getattr(getattr(policy, "origin", None), "path", None)
-        if plan and path:
+        if begun and path:
             from jpalb_agents.agent import network, saved
 
             versions = [policy, *map(saved.load_agent, saved.earlier_versions(path))]
-            found[label] = next((each for each in versions if network.weights_digest(each.network) in plan), policy)
+            found[label] = next((each for each in versions if network.weights_digest(each.network) in weights), policy)
     return found
 
 

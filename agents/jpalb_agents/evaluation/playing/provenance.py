@@ -12,9 +12,7 @@ from jpalb_opt.model.problem import Problem
 def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -> list[str]:
     """Where an agent meets physics that it was not trained for, or drops that it was trained on."""
     found = []
-    for contender in contenders:
-        if not isinstance(contender, AgentContender) or contender.max_solves is None:
-            continue
+    for contender in _deciding(contenders):
         agent = contender.agent
         changes = agent.differences(task.scenario) + _env_differences(agent.task, task)
         changes += next(filter(None, map(agent.unfamiliar_gains, problems)), [])
@@ -27,16 +25,17 @@ def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -
 
 def other_sizes(contenders: list[Contender], task: Task) -> list[str]:
     """Where an agent that has seen one size only is run on another."""
-    found = []
-    for contender in contenders:
-        if isinstance(contender, AgentContender) and contender.max_solves is not None:
-            old, new = (
-                f"{each.num_aps} APs and {each.num_users} users"
-                for each in (contender.agent.task.scenario, task.scenario)
-            )
-            if old != new and not contender.agent.settings.mix:
-                found.append(f"agent {contender.name!r} was trained on {old} and is scored on {new}")
-    return found
+    size = "{0.num_aps} APs and {0.num_users} users".format
+    return [
+        f"agent {each.name!r} was trained on {size(each.agent.task.scenario)} and is scored on {size(task.scenario)}"
+        for each in _deciding(contenders)
+        if size(each.agent.task.scenario) != size(task.scenario) and not each.agent.settings.mix
+    ]
+
+
+def _deciding(contenders: list[Contender]) -> list[AgentContender]:
+    """One row of each agent."""
+    return [each for each in contenders if isinstance(each, AgentContender) and each.max_solves is not None]
 
 
 def _shared_drops(agent: Any, tested: Task) -> str | None:
@@ -62,7 +61,7 @@ def _same_map_otherwise_split(old: dict[str, str], new: dict[str, str]) -> bool:
 
 def _env_differences(trained: Task, tested: Task) -> list[str]:
     """Among tasks where nothing carries over, the settings and the gains tell all."""
-    old, new = (each.dynamics() if "wake_energy_j" in each.dynamics() else {} for each in (trained, tested))
+    old, new = (each.dynamics() if each.preset.kind != "static" else {} for each in (trained, tested))
     if old.keys() != new.keys():
         return [f"env is {tested.env} (trained on {trained.env})"]
     return [f"{name} is {new[name]} (trained on {old[name]})" for name in new if old[name] != new[name]]

@@ -10,19 +10,25 @@ from jpalb_agents.evaluation.playing import delivery
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_envs.info import describe
 from jpalb_envs.reward import Outcome
 
 Row = dict[str, Any]
 PARTS = ("radiated_w", "hardware_w", "fronthaul_w", "traffic_w", "wake_power_w", "sleep_w")
+_OF_INFO = (
+    *("feasible", "total_power_w", "active_aps", "users", "wake_power_w", "woken", "slept"),
+    *("rate_shortfall", "sensing_shortfall", "handed_over"),
+)
 
 
 class Runner:
-    """Sent to each worker, and called with the number of a drop and the names of the contenders to run on it."""
+    """Sent to each worker, and called with the number of a drop and the names of the contenders to run on it.
 
-    def __init__(
-        self, task: Task, contenders: list[Contender], settings: EvaluationSettings, simulated: list[str]
-    ) -> None:
-        self._task, self._settings, self._simulated = task, settings, simulated
+    What is delivered is simulated for every contender, or `only` for one.
+    """
+
+    def __init__(self, task: Task, contenders: list[Contender], settings: EvaluationSettings, only: str | None) -> None:
+        self._task, self._settings, self._only = task, settings, only
         self._contenders = {contender.name: contender for contender in contenders}
         self._envs: dict[str, Any] = {}
 
@@ -43,7 +49,7 @@ class Runner:
             for step in play(self._envs[contender.name], contender.choose, self._settings.stream, drop, contender.wrap):
                 place = {"method": contender.name, "drop": drop, "step": len(rows), "seconds": step.seconds}
                 row = place | self._measured(step.outcome) | step.notes
-                if contender.name in self._simulated and row["feasible"]:
+                if self._settings.delivered and self._only in (None, contender.name) and row["feasible"]:
                     episodes = self._envs[contender.name].unwrapped.carries_over
                     row |= delivery.measure(step.outcome.allocation, self._settings, drop * 2**20 + len(rows), episodes)
                 rows.append({name: None if value == math.inf else value for name, value in row.items()})
@@ -54,20 +60,10 @@ class Runner:
         return rows
 
     def _measured(self, outcome: Outcome) -> Row:
-        result = outcome.allocation
-        row = {
-            "feasible": result.feasible,
-            "total_power_w": result.total_power_w,
-            "charged_power_w": outcome.charged_w,
-            "active_aps": result.num_active,
-            "users": len(result.power_w),
+        result, info = outcome.allocation, describe(outcome)
+        row = {name: info[name] for name in _OF_INFO} | {
             **asdict(result.parts),
-            "wake_power_w": outcome.wake_power_w,
-            "woken": outcome.woken,
-            "slept": outcome.slept,
-            "rate_shortfall": result.rate_shortfall,
-            "sensing_shortfall": result.sensing_shortfall,
-            "handed_over": result.handed_over,
+            "charged_power_w": outcome.charged_w,
             "active": result.active.nonzero()[0].tolist(),
             "waking": [] if outcome.waking is None else outcome.waking.nonzero()[0].tolist(),
         }

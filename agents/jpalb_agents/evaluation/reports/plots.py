@@ -38,10 +38,13 @@ _LOOK: Any = {
 
 
 @contextlib.contextmanager
-def figure(width_in: float, height_in: float) -> Iterator[Figure]:
-    """A figure in the project's look; draw and save it inside the block."""
+def figure(width_in: float, height_in: float, stem: Path | None = None) -> Iterator[Figure]:
+    """A figure in the project's look, to draw inside the block. With `stem`, it is then written as PNG and PDF."""
     with matplotlib.rc_context(_LOOK):
-        yield Figure(figsize=(width_in, height_in), layout="constrained")
+        yield (drawn := Figure(figsize=(width_in, height_in), layout="constrained"))
+        if stem:
+            for kind in ("png", "pdf"):
+                write_atomic(stem.with_name(f"{stem.name}.{kind}"), image(drawn, kind))
 
 
 def image(drawn: Figure, kind: str = "png") -> bytes:
@@ -49,12 +52,6 @@ def image(drawn: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     drawn.savefig(buffer, format=kind, dpi=130, metadata={"CreationDate": None} if kind == "pdf" else None)
     return buffer.getvalue()
-
-
-def save(drawn: Figure, stem: Path) -> None:
-    """Write the figure as PNG and PDF."""
-    for kind in ("png", "pdf"):
-        write_atomic(stem.with_name(f"{stem.name}.{kind}"), image(drawn, kind))
 
 
 def label(method: str) -> str:

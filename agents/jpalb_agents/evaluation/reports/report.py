@@ -25,9 +25,8 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
     def add(title: str, caption: str, drawn: Any) -> None:
         pictures.append({"title": title, "caption": caption, "data": base64.b64encode(plots.image(drawn)).decode()})
 
-    with plots.figure(6.6, 3.8) as drawn:
+    with plots.figure(6.6, 3.8, folder / "power_cdf") as drawn:
         plots.draw_cdf(drawn.subplots(), rows)
-        plots.save(drawn, folder / "power_cdf")
         if summary["methods"]:
             add(
                 "Distribution of the power",

@@ -19,6 +19,11 @@ _BEYOND, _SMALL_SAMPLE = 1.25, 25
 _FEWEST_UNITS = 5
 
 
+def as_columns(estimate: Estimate, *names: str) -> Estimate:
+    """The value and the ends of an estimate under the three `names`, for a CSV file."""
+    return {name: estimate.get(key) for name, key in zip(names, ("value", "low", "high"), strict=True)}
+
+
 def ratio_estimate(top: Floats, bottom: Floats, unit: Ints, up: float = 0.0, down: float = 0.0) -> Estimate:
     """Σ top / Σ bottom with its interval; with `bottom` all 1, a plain mean. Entries of one `unit` may be dependent.
 

@@ -1,6 +1,5 @@
 """Power against outage, with each method run over its own knob."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import plots, writers
 from jpalb_agents.evaluation.reports.tables import Table, interval
 from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_choice, from_settings
 
 _KNOBS = {name: method.knob for name, method in METHODS.items() if method.knob}
@@ -34,48 +34,28 @@ class Leaning(AgentContender):
         return guarded(env.problem, scores, env.waiting == 0, self.max_solves or 0).active, {}
 
 
-def frontier(
-    out: str | os.PathLike[str],
-    task: Task,
-    agents: Any,
-    methods: list[str] | None,
-    *,
-    resume: bool,
-    overwrite: bool,
-    arguments: list[str] | None,
-    **options: Any,
-) -> Table:
+def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] | None, **options: Any) -> Table:
     """Write frontier.png, .pdf and .csv beside an evaluation of every point; return their table."""
     if task.preset.kind != "waking":
         raise ValueError("the frontier is that of the waking environment; pass --env CellFreeISAC-Waking-v0")
     curves = _curves(agents, list(_KNOBS) if methods is None else methods, from_settings(EvaluationSettings, options))
     evaluation = Evaluation(task, {f"{method} {knob}": each for (method, knob), each in curves.items()}, [], **options)
-    with journal.planned(out, evaluation.plan, arguments, resume=resume, overwrite=overwrite) as folder:
+    with place.planned(evaluation.plan) as folder:
         assert folder is not None
         summary = evaluation.run(folder).summary
         if not summary["methods"]:
             raise ValueError("no step can be served, even with every AP on")
-        data, table = (
-            [],
-            Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], []),
-        )
+        data, rows = [], []
         for method, knob in [*curves, ("nlb", "")]:
             figures = summary["methods"][f"{method} {knob}".strip()]
             power, outage = figures["drawn_power_w"], figures["outage"]
-            table.rows.append([method, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
-            point = {
-                "method": method,
-                "knob": knob,
-                "power_w": power["value"],
-                "low_w": power["low"],
-                "high_w": power["high"],
-            }
-            data.append(point | {"outage": outage["value"], "outage_low": outage["low"], "outage_high": outage["high"]})
-        with plots.figure(6.4, 4.2) as drawn:
+            rows.append([method, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
+            point = {"method": method, "knob": knob} | as_columns(power, "power_w", "low_w", "high_w")
+            data.append(point | as_columns(outage, "outage", "outage_low", "outage_high"))
+        with plots.figure(6.4, 4.2, folder / "frontier") as drawn:
             plots.draw_frontier(drawn.subplots(), data)
-            plots.save(drawn, folder / "frontier")
         writers.write_records(folder / "frontier.csv", data)
-    return table
+    return Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], rows)
 
 
 def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> dict[tuple[str, str], Contender]:

@@ -1,6 +1,5 @@
 """The paper's three figures, for MRT and RZF, with the agents added."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,19 +18,11 @@ _REPORTED_W = {"mrt": (57.95, 38.74), "rzf": (58.0, 38.9)}
 
 
 def paper_figures(
-    out: str | os.PathLike[str],
-    task: Task,
-    agents: Sequence[Any] | None,
-    methods: Sequence[str] | None,
-    *,
-    resume: bool,
-    overwrite: bool,
-    arguments: list[str] | None,
-    **evaluation: Any,
+    place: journal.Place, task: Task, agents: Sequence[Any] | None, methods: Sequence[str] | None, **evaluation: Any
 ) -> list[tables.Table]:
     """Write each figure as PNG, PDF and CSV; return its tables. By default each precoder gets its shipped agent."""
-    stored = journal.stored_text(out if resume else None)
-    usual = [name for name in _METHODS if not stored or f'"{name}"' in stored]  # a resumed one keeps its own
+    begun = place.begun()
+    usual = [name for name in _METHODS if not begun or name in dict(begun)]  # a resumed one keeps its own
     own_db = task.scenario.sensing_sinr_db
     prepared = {
         precoder: sweeps.prepare(
@@ -40,19 +31,19 @@ def paper_figures(
             [*_THRESHOLDS_DB, own_db],
             agents=[precoder] if agents is None else agents,
             methods=usual if methods is None else methods,
-            resumed=out if resume else None,
+            begun=begun,
             **evaluation,
         )
         for precoder in _PRECODERS
     }
     plan = {precoder: sweeps.plan(_FIELD, each) for precoder, each in prepared.items()}
-    with journal.planned(out, plan, arguments, resume=resume, overwrite=overwrite) as folder:
+    with place.planned(plan) as folder:
         assert folder is not None
         points = {precoder: sweeps.run_points(_FIELD, each, folder / precoder) for precoder, each in prepared.items()}
         curves = {precoder: sweeps.curve(results) for precoder, results in points.items()}
         for name, height_in in (("power_cdf", 3.6), ("power_parts", 3.0), ("power_vs_sensing", 4.8)):
             data: plots.Data = []
-            with plots.figure(10.0, height_in) as drawn:
+            with plots.figure(10.0, height_in, folder / name) as drawn:
                 for precoder, panel in zip(_PRECODERS, drawn.subfigures(1, 2, squeeze=False)[0], strict=True):
                     panel.suptitle(precoder.upper())
                     if name == "power_cdf":
@@ -63,7 +54,6 @@ def paper_figures(
                         shown = curves[precoder]
                         plots.draw_sweep(panel, "sensing SINR threshold (dB)", shown)
                     data += [{"precoder": precoder} | point for point in shown]
-                plots.save(drawn, folder / name)
             writers.write_records(folder / f"{name}.csv", data)
     return [
         replace(table, title=f"{precoder.upper()}: {table.title}")

@@ -1,5 +1,6 @@
 """The least SINR margin that delivers a packet error, and what it costs."""
 
+import bisect
 import math
 import os
 import warnings
@@ -13,6 +14,7 @@ from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import writers
 from jpalb_agents.evaluation.reports.tables import Table, interval, probability
+from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_number
 
 _STEP_DB, _STEPS = 0.5, 32
@@ -50,13 +52,11 @@ def least_margin(
     task, policies = task or Task(), lineup.named(agents)
     names = list(dict.fromkeys(["nlb", *(("jpalb", "local-search") if methods is None else methods)]))
     whole = Evaluation(task, policies, names, **options)
-    with journal.planned(out, whole.plan, arguments, resume=resume, overwrite=overwrite) as folder:
+    with journal.Place(out, resume, overwrite, arguments).planned(whole.plan) as folder:
         data: list[dict[str, Any]] = []
-        for name in [*names, *policies]:
+        for number, name in enumerate([*names, *policies]):
             who = ({name: policies[name]}, []) if name in policies else ({}, [name])
-            search = _Search(
-                task, name, who, options, whole.drops, folder and folder / f"method-{len(data) // len(wanted)}"
-            )
+            search = _Search(task, name, who, options, whole.drops, folder and folder / f"method-{number}")
             data += [search.row(error) for error in wanted]
         if folder:
             writers.write_records(folder / "margins.csv", [_flat(row) for row in data])
@@ -73,16 +73,14 @@ class _Search:
 
     def row(self, error: float) -> dict[str, Any]:
         """Bisect for the first margin that either delivers or cannot be served; the error falls as it rises."""
-        low, high = -1, _STEPS
-        while high - low > 1:
-            middle = (low + high) // 2
-            figures = self._resolved("validation", middle, error)
-            low, high = (
-                (low, middle) if figures is None or figures["packet_error"]["value"] <= error else (middle, high)
-            )
-        found = self._resolved("validation", high, error)
-        reached = found is not None and found["packet_error"]["value"] <= error
-        step = high if reached or found is not None else low
+
+        def misses(step: int) -> bool:
+            figures = self._resolved("validation", step, error)
+            return figures is not None and figures["packet_error"]["value"] > error
+
+        first = _STEPS - bisect.bisect_left(range(_STEPS)[::-1], True, key=misses)
+        servable = self._resolved("validation", first, error) is not None
+        reached, step = servable and not misses(first), first if servable else first - 1
         tested = self._resolved("test", step, error, least_share=0) if step >= 0 else None
         row = {"method": self._name, "error": error, "margin_db": step * _STEP_DB if reached else None}
         return row | {"scored_at_db": step * _STEP_DB if tested else None} | (tested or {})
@@ -112,15 +110,10 @@ class _Search:
             with warnings.catch_warnings():
                 if stream != "test":
                     warnings.filterwarnings("ignore", "agent .* meets new physics")
-                settings: dict[str, Any] = self._options | {
-                    "stream": stream,
-                    "delivered": True,
-                    "delivered_samples": samples,
-                }
-                point = Evaluation(task, *self._who, deliver_only=self._name, **settings)
+                own: dict[str, Any] = {"stream": stream, "delivered": True, "delivered_samples": samples}
+                point = Evaluation(task, *self._who, deliver_only=self._name, **self._options, **own)
             place = self._folder and self._folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
-            with journal.planned(place, point.plan, None, resume=True, overwrite=False) as own:
-                summary = point.run(own, f"{self._name} at {step * _STEP_DB:g} dB, {stream}").summary
+            summary = point.run_as_part(place, f"{self._name} at {step * _STEP_DB:g} dB, {stream}").summary
             entry = summary["methods"].get(self._name, {})
             self._seen[stream, step, samples] = entry.get("delivered", {}) and {
                 "servable_share": 1 - summary["unservable"] / summary["decisions"],
@@ -132,13 +125,10 @@ class _Search:
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    flat = {
-        name: row.get(name) for name in ("method", "error", "margin_db", "scored_at_db", "servable_share", "active_aps")
-    }
+    names = ("method", "error", "margin_db", "scored_at_db", "servable_share", "active_aps")
+    flat = {name: row.get(name) for name in names}
     for name in ("power_w", "packet_error"):
-        flat |= {
-            name + end: row.get(name, {}).get(key) for end, key in (("", "value"), ("_low", "low"), ("_high", "high"))
-        }
+        flat |= as_columns(row.get(name, {}), name, f"{name}_low", f"{name}_high")
     return flat
 
 
@@ -149,11 +139,7 @@ def margin_table(data: list[dict[str, Any]]) -> Table:
     for row in data:
         cells = ["cannot be had", "", "", "", ""]
         if row["scored_at_db"] is not None:
-            margin = (
-                f"{row['scored_at_db']:g}"
-                if row["margin_db"] is not None
-                else f"cannot be had; at {row['scored_at_db']:g}"
-            )
+            margin = f"{'cannot be had; at ' if row['margin_db'] is None else ''}{row['scored_at_db']:g}"
             power, served = interval(row["power_w"], "{:.1f}"), f"{row['servable_share']:.0%}"
             cells = [margin, served, power, f"{row['active_aps']:.1f}", probability(row["packet_error"])]
         table.rows.append([row["method"], f"{row['error']:g}", *cells])

@@ -14,6 +14,7 @@ from jpalb_agents.evaluation.reports import plots, writers
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.tables import Table, interval
 from jpalb_agents.evaluation.statistics import delivery
+from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_agents.evaluation.statistics.summary import column, mean_of, servable_by_method
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
@@ -35,17 +36,16 @@ def sweep(
     `evaluation` holds the other arguments of `evaluate`.
     With `out`, each value gets a folder of its own beside the figure.
     """
-    points = prepare(task or Task(), field, values, resumed=out if resume else None, **evaluation)
-    with journal.planned(out, plan(field, points), arguments, resume=resume, overwrite=overwrite) as folder:
+    place = journal.Place(out, resume, overwrite, arguments)
+    points = prepare(task or Task(), field, values, begun=place.begun(), **evaluation)
+    with place.planned(plan(field, points)) as folder:
         data = curve(run_points(field, points, folder))
         if folder:
-            with plots.figure(6.0, 4.8) as drawn:
+            with plots.figure(6.0, 4.8, folder / "sweep") as drawn:
                 plots.draw_sweep(drawn, field, data)
-                plots.save(drawn, folder / "sweep")
             if "packet_error" in data[0]:
-                with plots.figure(6.4, 4.2) as drawn:
+                with plots.figure(6.4, 4.2, folder / "sweep_delivered") as drawn:
                     plots.draw_reliability(drawn.subplots(), data)
-                    plots.save(drawn, folder / "sweep_delivered")
             writers.write_records(folder / "sweep.csv", data)
     return data
 
@@ -69,12 +69,7 @@ def plan(field: str, points: dict[Any, Evaluation]) -> dict[str, Any]:
 
 def run_points(field: str, points: dict[Any, Evaluation], folder: Path | None) -> dict[Any, Results]:
     """Run each evaluation in a folder of its own, resuming whatever that holds."""
-    results = {}
-    for value, point in points.items():
-        with journal.planned(
-            folder and folder / f"{field}={value}", point.plan, None, resume=True, overwrite=False
-        ) as own:
-            results[value] = point.run(own)
+    results = {value: point.run_as_part(folder and folder / f"{field}={value}") for value, point in points.items()}
     powers = {tuple(row["total_power_w"] for row in each.rows) for each in results.values()}
     if len(powers) == 1 < len(results):
         warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=3)
@@ -104,9 +99,7 @@ def curve(points: dict[Any, Results]) -> plots.Data:
                 {
                     "value": value,
                     "method": name,
-                    "power_w": power["value"],
-                    "low_w": power["low"],
-                    "high_w": power["high"],
+                    **as_columns(power, "power_w", "low_w", "high_w"),
                     "active_aps": float(column(kept, "active_aps").mean()) if kept else None,
                     "feasible_share": float(column(kept, "feasible").mean()) if kept else None,
                     "common_drops": len(common),

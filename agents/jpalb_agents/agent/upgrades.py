@@ -1,0 +1,38 @@
+"""Records of earlier releases, brought to today's form as they are read. No other module knows the old forms."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+Record = dict[str, Any]
+
+# How the identity of something that a user wrote begins, and that of one that cannot be looked into.
+OWN, UNKNOWN = "own ", "own unknown"
+
+
+def run(record: Record, read: Callable[[str], Record]) -> Record:
+    """run.json. Format 1 only names its first weights, so their sites are `read` from the runs that still exist."""
+    if "origin" in record:
+        return {"search": 1} | record
+    sites, name = {}, record.get("init")
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        while name and name not in sites:
+            earlier = read(name)
+            sites[name], name = dict(earlier["task"]["site"]), earlier.get("init")
+    return {"search": 1, "origin": {"weights": record.get("init"), "sites": list(sites.values())}} | record
+
+
+def drop(record: Record, made_by: dict[str, str]) -> Record:
+    """A finished drop. Format 1 did not say what made its rows, but its plan vouches for our part of `made_by`.
+
+    Its time limit for "exact" counted compilation, so an unfinished one is not vouched for.
+    """
+    if record["format"] > 1:
+        return record
+    cut_short = {row["method"] for row in record["rows"] if row["method"] == "exact" and not row["converged"]}
+    return record | {"made_by": {name: by for name, by in made_by.items() if OWN not in by and name not in cut_short}}
+
+
+def comparable(stored: str, now: str) -> bool:
+    """Whether two identities of a method differ only if it changed. Format 1 had no digest of a user's code."""
+    return not now.startswith(OWN) or (stored.startswith(OWN) and UNKNOWN not in (stored, now))
