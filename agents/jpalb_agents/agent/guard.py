@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jpalb_agents.agent.strides import least_count
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.allocation.result import Allocation
@@ -29,17 +30,11 @@ def guarded(problem: Problem, scores: Floats, ready: Bools, max_solves: int, sol
 def _enough(problem: Problem, chosen: Bools, allowed: Bools, order: Floats, solves: int) -> Bools:
     """`chosen` with few of the `allowed` APs added, by falling `order`, so that it serves; or as it is if none do."""
     spare, data = np.flatnonzero(allowed > chosen), dual.arrays(problem)
-    spare = spare[np.argsort(-order[spare])]
-    best, too_few, enough, count = chosen, -1, len(spare) + 1, 0
-    for left in range(solves - 1, -1, -1):
-        active = chosen.copy()
-        active[spare[:count]] = True
-        if dual.least_power(data, active, np.inf)[0] == dual.OPTIMAL:
-            best, enough = active, count
-        else:
-            too_few = count
-        if enough - too_few == 1:
-            break
-        found = enough <= len(spare)
-        count = (too_few + enough) // 2 if found else len(spare) if left == 1 else min(2 * count + 1, len(spare))
-    return best
+    rank, tried = np.where(chosen, -1, len(chosen)), []
+    rank[spare[np.argsort(-order[spare])]] = np.arange(len(spare))
+
+    def serves(count: int) -> bool:
+        tried.append(count)
+        return dual.least_power(data, rank < count, np.inf)[0] == dual.OPTIMAL
+
+    return rank < (least_count(serves, range(len(spare) + 1), 0, lambda: solves - len(tried), eager=True) or 0)

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jpalb_agents.agent.strides import least_count
 from jpalb_opt.foundation.arrays import Bools, Floats, frozen, on_off
 from jpalb_opt.foundation.settings import check_choice, check_number
 from jpalb_opt.model.problem import Problem
@@ -95,18 +96,9 @@ class _Attempts:
         return self._attempt(self._wanted[0])
 
     def find_count(self) -> None:
-        """Start at the proposal and find how many APs, in order of score, are needed.
-
-        Strides double away from the proposal and then halve, so a poor one costs about 2 log K solves.
-        """
-        rank = self._rank[0]
-        too_few, enough, count, stride = 0, len(rank) + 1, max(1, int(self._wanted[0].sum())), 1
-        while self._left and enough - too_few > 1:
-            if self._attempt(rank < count):
-                enough, count = count, max(count - stride, (too_few + count) // 2)
-            else:
-                too_few, count = count, min(count + stride, (count + enough + 1) // 2, len(rank))
-            stride *= 2
+        """Start at the proposal and find how many APs, in order of score, are needed."""
+        rank, first = self._rank[0], max(1, int(self._wanted[0].sum()))
+        least_count(lambda count: self._attempt(rank < count), range(1, len(rank) + 1), first, lambda: self._left)
 
     def shed(self) -> None:
         """Turn off the APs that do least in the best set: twice as many after a success, and half after a failure."""

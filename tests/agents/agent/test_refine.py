@@ -42,3 +42,13 @@ def test_the_second_search_sheds_a_wasteful_proposal_in_few_solves():
     problem = draw_problem(Scenario(num_aps=64, num_users=4, sensing=False), 0)
     scores = np.random.default_rng(0).uniform(1, 2, (8, 64))
     assert refine(problem, scores, 8, version=2).sum() < 12
+
+
+def test_a_search_goes_by_its_name_or_its_number():
+    problem = draw_problem(Scenario(num_aps=64, num_users=4, sensing=False), 0)
+    scores = np.random.default_rng(0).uniform(1, 2, (8, 64))
+    sets = {search: refine(problem, scores, 8, version=search).tolist() for search in (1, 2, "plain", "screened")}
+    assert sets["plain"] == sets[1] != sets[2] == sets["screened"]
+    for search, cause in (("latest", "one of plain, screened"), (3, "between 1 and 2")):
+        with pytest.raises(ValueError, match=cause):
+            refine(problem, scores, 8, version=search)
