@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from jpalb_opt.delivery.estimate import RISK, Estimate, bounds
 from jpalb_opt.delivery.report import Delivery
+from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import check_type
 
 
@@ -49,17 +50,16 @@ def _pooled(estimates: list[Estimate]) -> Estimate:
     if count == 1:
         return estimates[0]
     means = np.array([estimate.mean for estimate in estimates])
-    mean = float(means.mean())
-    # Drops weigh the same, so the one with the fewest draws limits what can be promised.
-    samples = count * min(estimate.samples for estimate in estimates)
-    low, high = bounds(mean, samples)
     within = math.hypot(*(estimate.standard_error for estimate in estimates)) / count
     between = float(means.std(ddof=1)) / math.sqrt(count)
     reach = float(stdtrit(count - 1, 1 - RISK)) * between
-    return Estimate(
-        mean=mean,
-        standard_error=max(within, between),
-        low=max(min(low, mean - reach), 0.0),
-        high=min(max(high, mean + reach), 1.0),
-        samples=samples,
-    )
+    samples = [estimate.samples for estimate in estimates]
+    return pool_means(means, samples, (means.mean() - reach, means.mean() + reach), max(within, between))
+
+
+def pool_means(means: Floats, samples: Iterable[int], spread: Iterable[float], standard_error: float = 0) -> Estimate:
+    """The mean of drops' `means`, each from so many `samples`. The draws' bounds are widened to hold `spread`."""
+    # Drops weigh the same, so the one with the fewest draws limits what can be promised.
+    mean, draws = float(means.mean()), len(means) * int(min(samples))
+    ends = np.clip([*bounds(mean, draws), *spread], 0, 1).tolist()
+    return Estimate(mean=mean, standard_error=standard_error, low=min(ends), high=max(ends), samples=draws)

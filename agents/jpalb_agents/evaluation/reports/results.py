@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jpalb_agents.evaluation.playing import delivery
 from jpalb_agents.evaluation.playing.runner import PARTS, Row
 from jpalb_agents.evaluation.reports import tables, writers
-from jpalb_agents.evaluation.statistics import delivery
 from jpalb_agents.support import output
 
 _COLUMNS = (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jpalb_agents.evaluation.statistics import delivery
+from jpalb_agents.evaluation.playing import delivery
 from jpalb_agents.evaluation.statistics.intervals import Estimate
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from jpalb_agents.evaluation.baselines.table import about
+from jpalb_agents.evaluation.playing import delivery
 from jpalb_agents.evaluation.playing.runner import PARTS, Row
-from jpalb_agents.evaluation.statistics import delivery
 from jpalb_agents.evaluation.statistics.intervals import Estimate, ratio_estimate, share_estimate
+from jpalb_opt.delivery.pooling import pool_means
 
 _TIE = 1e-5
 
@@ -35,6 +36,21 @@ def mean_of(rows: list[Row], name: str, failure_w: float = 0.0) -> Estimate:
     values = column(rows, name)
     estimate = ratio_estimate(values, np.ones_like(values), column(rows, "drop"), up=_jump_w(values, failure_w))
     return estimate | {"low": estimate["low"] and max(estimate["low"], 0.0)}
+
+
+def pooled_delivery(rows: list[Row]) -> dict[str, Any]:
+    """Each delivered figure's mean over the rows that have it. The interval allows for the draws and for the drops."""
+    figures = {}
+    for name in delivery.COLUMNS:
+        if own := [(*row["draws"][name], row["drop"]) for row in rows if name in row.get("draws", ())]:
+            means, samples, unit = np.array(own).T
+            scale = max(means.max(), 1e-300)
+            drops = ratio_estimate(means / scale, np.ones(len(own)), unit)
+            pooled = pool_means(means, samples, [end * scale for end in drops.values() if end is not None])
+            resolved = name == "detection_probability" or pooled.resolved  # which is no error, so has no upper bound
+            figures[name] = {"value": pooled.mean if resolved else pooled.high, "low": pooled.low, "high": pooled.high}
+            figures[name] |= {"resolved": resolved, "samples": pooled.samples}
+    return figures
 
 
 def _jump_w(power: Any, failure_w: float) -> float:
@@ -110,7 +126,7 @@ def _own_figures(rows: list[Row], all_on: list[Row], failure_w: float) -> dict[s
         "parts_where_feasible": {part: float(column(feasible, part).mean()) for part in PARTS} if feasible else None,
         "seconds": float(column(rows, "seconds").mean()),
     }
-    if delivered := delivery.pooled(rows):
+    if delivered := pooled_delivery(rows):
         figures["delivered"] = delivered
     if "converged" in rows[0]:
         figures["converged_share"] = float(column(rows, "converged").mean())

@@ -13,9 +13,8 @@ from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import plots, writers
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.tables import Table, interval
-from jpalb_agents.evaluation.statistics import delivery
 from jpalb_agents.evaluation.statistics.intervals import as_columns
-from jpalb_agents.evaluation.statistics.summary import column, mean_of, servable_by_method
+from jpalb_agents.evaluation.statistics.summary import column, mean_of, pooled_delivery, servable_by_method
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
@@ -108,7 +107,7 @@ def curve(points: dict[Any, Results]) -> plots.Data:
                 }
             )
             if summary["settings"]["delivered"]:
-                error = delivery.pooled(kept).get("packet_error", {})
+                error = pooled_delivery(kept).get("packet_error", {})
                 data[-1] |= {"packet_error": error.get("value"), "packet_error_resolved": error.get("resolved")}
     return data
 
