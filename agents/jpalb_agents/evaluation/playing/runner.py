@@ -5,16 +5,19 @@ import warnings
 from dataclasses import asdict
 from typing import Any
 
+import jpalb_opt
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation.playing import delivery
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs.info import describe
 from jpalb_envs.reward import Outcome
+from jpalb_opt.allocation.result import Allocation
 
 Row = dict[str, Any]
 PARTS = ("radiated_w", "hardware_w", "fronthaul_w", "traffic_w", "wake_power_w", "sleep_w")
+DELIVERED = ("fading_outage", "packet_error", "detection_probability")
+_SAMPLES_A_DROP, _SAMPLES_A_STEP = 20_000, 500
 _OF_INFO = (
     *("feasible", "total_power_w", "active_aps", "users", "wake_power_w", "woken", "slept"),
     *("rate_shortfall", "sensing_shortfall", "handed_over"),
@@ -30,6 +33,7 @@ class Runner:
     def __init__(self, task: Task, contenders: list[Contender], settings: EvaluationSettings, only: str | None) -> None:
         self._task, self._settings, self._only = task, settings, only
         self._contenders = {contender.name: contender for contender in contenders}
+        self._static = task.preset.kind == "static"
         self._envs: dict[str, Any] = {}
 
     def __call__(self, job: tuple[int, tuple[str, ...]]) -> list[Row]:
@@ -50,8 +54,7 @@ class Runner:
                 place = {"method": contender.name, "drop": drop, "step": len(rows), "seconds": step.seconds}
                 row = place | self._measured(step.outcome) | step.notes
                 if self._settings.delivered and self._only in (None, contender.name) and row["feasible"]:
-                    episodes = self._envs[contender.name].unwrapped.carries_over
-                    row |= delivery.measure(step.outcome.allocation, self._settings, drop * 2**20 + len(rows), episodes)
+                    row |= self._delivered(step.outcome.allocation, drop * 2**20 + len(rows))
                 rows.append({name: None if value == math.inf else value for name, value in row.items()})
         except ValueError as error:
             raise ValueError(f"{contender.name} on drop {drop}: {error}") from error
@@ -72,6 +75,16 @@ class Runner:
         if self._settings.decisions:
             row["power_w"] = result.power_w[:, result.active].T.tolist()
         return row
+
+    def _delivered(self, result: Allocation, seed: int) -> Row:
+        """The means over the users, each an upper bound where it is unresolved, and under "draws" the raw means."""
+        settings, usual = self._settings, _SAMPLES_A_DROP if self._static else _SAMPLES_A_STEP
+        receivers: dict[str, Any] = {"decoder": settings.decoder, "false_alarm": settings.false_alarm}
+        report = jpalb_opt.delivered(result, samples=settings.delivered_samples or usual, seed=seed, **receivers)
+        estimates = dict(zip(DELIVERED, (report.mean_outage, report.mean_packet_error, report.detection), strict=True))
+        draws = {name: [each.mean, each.samples] for name, each in estimates.items() if each}
+        quoted = float(report.mean_outage.value), float(report.mean_packet_error.value), report.detection_probability
+        return dict(zip(DELIVERED, quoted, strict=True)) | {"draws": draws}
 
 
 def completed(rows: list[Row]) -> list[Row]:

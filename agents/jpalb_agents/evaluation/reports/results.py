@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.evaluation.playing import delivery
-from jpalb_agents.evaluation.playing.runner import PARTS, Row
+from jpalb_agents.evaluation.playing.runner import DELIVERED, PARTS, Row
 from jpalb_agents.evaluation.reports import tables, writers
 from jpalb_agents.support import output
 
@@ -39,7 +38,7 @@ class Results:
 def write_data(folder: Path, results: Results) -> None:
     """Write drops.csv, summary.json, table.tex and, if asked for, decisions.csv."""
     summary = results.summary
-    columns = _COLUMNS + delivery.COLUMNS * summary["settings"]["delivered"]
+    columns = _COLUMNS + DELIVERED * summary["settings"]["delivered"]
     cells = (
         [math.inf if name in _INFINITE_IF_INFEASIBLE and not row["feasible"] else row.get(name) for name in columns]
         for row in results.rows

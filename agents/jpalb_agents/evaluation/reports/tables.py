@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jpalb_agents.evaluation.playing import delivery
+from jpalb_agents.evaluation.playing.runner import DELIVERED
 from jpalb_agents.evaluation.statistics.intervals import Estimate
 
 
@@ -49,9 +49,7 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     found = [main, every] if timed else [main]
 
     if delivered := {name: entry["delivered"] for name, entry in methods.items() if "delivered" in entry}:
-        rows = [
-            [name, *(probability(figures.get(key)) for key in delivery.COLUMNS)] for name, figures in delivered.items()
-        ]
+        rows = [[name, *(probability(figures.get(key)) for key in DELIVERED)] for name, figures in delivered.items()]
         found.append(
             Table("Delivered by the feasible answers", ["Method", "Fading outage", "Packet error", "Detection"], rows)
         )

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_agents.evaluation.baselines.table import about
-from jpalb_agents.evaluation.playing import delivery
-from jpalb_agents.evaluation.playing.runner import PARTS, Row
+from jpalb_agents.evaluation.playing.runner import DELIVERED, PARTS, Row
 from jpalb_agents.evaluation.statistics.intervals import Estimate, ratio_estimate, share_estimate
 from jpalb_opt.delivery.pooling import pool_means
 
@@ -41,7 +40,7 @@ def mean_of(rows: list[Row], name: str, failure_w: float = 0.0) -> Estimate:
 def pooled_delivery(rows: list[Row]) -> dict[str, Any]:
     """Each delivered figure's mean over the rows that have it. The interval allows for the draws and for the drops."""
     figures = {}
-    for name in delivery.COLUMNS:
+    for name in DELIVERED:
         if own := [(*row["draws"][name], row["drop"]) for row in rows if name in row.get("draws", ())]:
             means, samples, unit = np.array(own).T
             scale = max(means.max(), 1e-300)

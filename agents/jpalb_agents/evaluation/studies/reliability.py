@@ -1,11 +1,12 @@
 """The least SINR margin that delivers a packet error, and what it costs."""
 
 import bisect
+import functools
 import math
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -55,21 +56,27 @@ def least_margin(
     with journal.Place(out, resume, overwrite, arguments).planned(whole.plan) as folder:
         data: list[dict[str, Any]] = []
         for number, name in enumerate([*names, *policies]):
-            who = ({name: policies[name]}, []) if name in policies else ({}, [name])
-            search = _Search(task, name, who, options, whole.drops, folder and folder / f"method-{number}")
+            who = {"agents": {name: policies[name]}, "methods": []} if name in policies else {"methods": [name]}
+            own = options | who | {"deliver_only": name}
+            search = _Search(task, name, own, whole.drops, folder and folder / f"method-{number}")
             data += [search.row(error) for error in wanted]
         if folder:
             writers.write_records(folder / "margins.csv", [_flat(row) for row in data])
     return data
 
 
+@dataclass
 class _Search:
-    def __init__(
-        self, task: Task, name: str, who: tuple[Any, Any], options: dict[str, Any], drops: int, folder: Path | None
-    ) -> None:
-        self._task, self._name, self._who, self._options, self._folder = task, name, who, options, folder
-        self._drops = drops
-        self._seen: dict[tuple[str, int, int], dict[str, Any]] = {}
+    """The evaluations of one method, which `options` name, at the margins that are asked for."""
+
+    task: Task
+    name: str
+    options: dict[str, Any]
+    drops: int
+    folder: Path | None
+
+    def __post_init__(self) -> None:
+        self._figures = functools.cache(self._evaluated)
 
     def row(self, error: float) -> dict[str, Any]:
         """Bisect for the first margin that either delivers or cannot be served; the error falls as it rises."""
@@ -82,7 +89,7 @@ class _Search:
         servable = self._resolved("validation", first, error) is not None
         reached, step = servable and not misses(first), first if servable else first - 1
         tested = self._resolved("test", step, error, least_share=0) if step >= 0 else None
-        row = {"method": self._name, "error": error, "margin_db": step * _STEP_DB if reached else None}
+        row = {"method": self.name, "error": error, "margin_db": step * _STEP_DB if reached else None}
         return row | {"scored_at_db": step * _STEP_DB if tested else None} | (tested or {})
 
     def _resolved(
@@ -91,7 +98,7 @@ class _Search:
         """The figures, from as few draws as tell whether the error is met; None if too few drops are served."""
         draws, most = min(_FIRST_DRAWS, _EVENTS / error), max(_EVENTS / error, _CHEAP_DRAWS)
         while True:
-            figures = self._figures(stream, step, max(2, math.ceil(draws / self._drops)))
+            figures = self._figures(stream, step, max(2, math.ceil(draws / self.drops)))
             if not figures or figures["servable_share"] < least_share:
                 return None
             estimate = figures["packet_error"]
@@ -104,24 +111,21 @@ class _Search:
                 return figures
             draws = min(draws * 8, most / figures["servable_share"])
 
-    def _figures(self, stream: str, step: int, samples: int) -> dict[str, Any]:
-        if (stream, step, samples) not in self._seen:
-            task = replace(self._task, scenario=replace(self._task.scenario, sinr_margin_db=step * _STEP_DB))
-            with warnings.catch_warnings():
-                if stream != "test":
-                    warnings.filterwarnings("ignore", "agent .* meets new physics")
-                own: dict[str, Any] = {"stream": stream, "delivered": True, "delivered_samples": samples}
-                point = Evaluation(task, *self._who, deliver_only=self._name, **self._options, **own)
-            place = self._folder and self._folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
-            summary = point.run_as_part(place, f"{self._name} at {step * _STEP_DB:g} dB, {stream}").summary
-            entry = summary["methods"].get(self._name, {})
-            self._seen[stream, step, samples] = entry.get("delivered", {}) and {
-                "servable_share": 1 - summary["unservable"] / summary["decisions"],
-                "power_w": entry["power_w"],
-                "active_aps": entry["active_aps"],
-                "packet_error": entry["delivered"]["packet_error"],
-            }
-        return self._seen[stream, step, samples]
+    def _evaluated(self, stream: str, step: int, samples: int) -> dict[str, Any]:
+        task = replace(self.task, scenario=replace(self.task.scenario, sinr_margin_db=step * _STEP_DB))
+        with warnings.catch_warnings():
+            if stream != "test":
+                warnings.filterwarnings("ignore", "agent .* meets new physics")
+            point = Evaluation(task, stream=stream, delivered=True, delivered_samples=samples, **self.options)
+        folder = self.folder and self.folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
+        summary = point.run_as_part(folder, f"{self.name} at {step * _STEP_DB:g} dB, {stream}").summary
+        entry = summary["methods"].get(self.name, {})
+        return entry.get("delivered", {}) and {
+            "servable_share": 1 - summary["unservable"] / summary["decisions"],
+            "power_w": entry["power_w"],
+            "active_aps": entry["active_aps"],
+            "packet_error": entry["delivered"]["packet_error"],
+        }
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
