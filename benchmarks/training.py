@@ -1,45 +1,69 @@
-"""Where a second of PPO goes, in one process, starting from the shipped agent."""
+"""Where a second of PPO goes, starting from a shipped agent."""
 
+import tempfile
+import time
+import warnings
 from collections import Counter
-from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 from benchmarks.measure import Rows, timed
 
-_CASES = (("cvxpy", 1, 1024), ("cvxpy", 8, 2048), ("dual", 1, 8192), ("dual", 8, 32_768))
+_WIDE = {"mix": True, "wide": True, "groups": 64, "group_size": 32, "batch_drops": 32}
+_CASES = {
+    "default: CVXPY": ("CellFreeISAC-v0", "cvxpy", "mrt", {"timesteps": 4096}),
+    "dual": ("CellFreeISAC-v0", "dual", "mrt", {"timesteps": 32_768}),
+    "dual, no groups": ("CellFreeISAC-v0", "dual", "mrt", {"timesteps": 8192, "groups": 256, "group_size": 1}),
+    "waking, futures": ("CellFreeISAC-Waking-v0", "dual", "waking", {"timesteps": 20_480}),
+    "varied, wide mix": ("CellFreeISAC-Varied-v0", "dual", "mrt", {"timesteps": 40_960, **_WIDE}),
+}
 
 
-def _measure(solver: str, group_size: int, steps: int) -> dict[str, object]:
-    from jpalb_agents import Task, TrainSettings, load_agent
-    from jpalb_agents.training.ppo import build_ppo
-    from jpalb_agents.training.vector import GroupVecEnv
+def measure(name: str, workers: int = 1) -> dict[str, object]:
+    """It uses only `train` and a callback, so it can be run on an earlier release too."""
+    from stable_baselines3.common.callbacks import BaseCallback
 
-    settings = TrainSettings(group_size=group_size, groups=256 // group_size, batch_drops=128 // group_size)
+    from jpalb_agents import Task, TrainSettings, train
+
     spent: Counter[str] = Counter()
 
-    def clocked(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    def clocked(part: str, function: Any) -> Any:
         def call(*arguments: Any) -> Any:
             result, seconds = timed(function, *arguments)
-            spent[name] += seconds
+            spent[part] += seconds
             return result
 
         return call
 
-    with closing(GroupVecEnv(Task(options={"solver": solver}), settings, 1, 0)) as envs:
-        model = build_ppo(envs, load_agent("mrt").network, (8, 32), settings)
-        model.learn(1)
-        envs.step, model.train = clocked("environment", envs.step), clocked("update", model.train)
-        total = timed(model.learn, steps)[1]
+    class Clock(BaseCallback):
+        """Times from the second rollout to the start of the last, which leaves out compilation and validation."""
+
+        marks: list[tuple[float, int, Counter[str]]]
+
+        def _on_training_start(self) -> None:
+            model, self.marks = self.model, []
+            model.env.step, model.train = clocked("environment", model.env.step), clocked("update", model.train)
+
+        def _on_rollout_start(self) -> None:
+            self.marks.append((time.perf_counter(), self.model.num_timesteps, spent.copy()))
+
+        def _on_step(self) -> bool:
+            return True
+
+    env, solver, init, changes = _CASES[name]
+    task, clock = Task(env=env, options={"solver": solver}), Clock()
+    settings = TrainSettings.for_task(task, validations=1, validation_drops=8, reference_drops=0, **changes)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        train(folder, task, settings, init=init, workers=workers, callback=clock)
+    seconds, steps, parts = (last - first for first, last in zip(clock.marks[1], clock.marks[-1], strict=True))
     return {
-        "Solver": solver,
-        "Actions a drop": group_size,
-        "Steps a second": round(steps / total),
-        "Environment": f"{spent['environment'] / total:.0%}",
-        "Policy and buffer": f"{1 - spent.total() / total:.0%}",
-        "Update": f"{spent['update'] / total:.0%}",
+        "Run": name,
+        "Workers": workers,
+        "Steps a second": round(steps / seconds),
+        "Environment": f"{parts['environment'] / seconds:.0%}",
+        "Policy and buffer": f"{1 - parts.total() / seconds:.0%}",
+        "Update": f"{parts['update'] / seconds:.0%}",
     }
 
 
 def run() -> Rows:
-    return [_measure(*case) for case in _CASES]
+    return [measure(name, workers) for name in _CASES for workers in (1, 2)]

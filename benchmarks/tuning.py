@@ -10,7 +10,7 @@ from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.policies.contenders import Contender, View
 from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_agents.training.luck import luck
+from jpalb_agents.training.futures.rewards import bad_luck_w
 from jpalb_envs import WAKING_ID
 
 EPISODES = 12
@@ -31,8 +31,7 @@ def score(task: Task, contender: Contender, episodes: int = EPISODES) -> dict[st
 
     def choose(view: View) -> Any:
         if env.outcome:
-            expected_w, real_w = luck(env, 64, rng, env.outcome.allocation.problem, env.problem, env.waiting[None] == 0)
-            luck_w.append(expected_w[0] - real_w[0])
+            luck_w.append(-bad_luck_w(64, env, rng))
         return contender.choose(view)
 
     for episode in range(episodes):

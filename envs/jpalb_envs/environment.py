@@ -114,6 +114,15 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._problem
 
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The three parts that a user can replace, by the name of their argument."""
+        return {"drops": self.drops, "reward": self._reward, "observation": self._observation}
+
     @property
     def awake(self) -> Bools:
         """The APs that serve in this step if the action keeps them on."""

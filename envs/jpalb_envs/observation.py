@@ -1,7 +1,6 @@
 """What an agent sees of a Problem. docs/environments.md has the table of entries."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -60,11 +59,16 @@ def split(flat: Any, users: int, aps: int) -> Parts:
     )
 
 
-def crop(flat: Singles, room: Sequence[int], kept: Sequence[int]) -> Singles:
-    """A batch of observations with `room` for so many users and APs, cut to the first `kept` of each."""
-    parts, (users, aps) = split(flat, *room), kept
-    pieces = parts.links[..., :users, :aps], parts.aps[..., :aps], parts.users[..., :users], parts.costs
-    return np.concatenate([piece.reshape(len(flat), -1) for piece in pieces], axis=1)
+def pad(flat: Singles, room: tuple[int, int], out: Singles, wider: tuple[int, int]) -> None:
+    """Write observations with `room` for so many users and APs into `out`, whose room is `wider`."""
+    out[...] = 0
+    pairs = list(zip(split(flat, *room), split(out, *wider), strict=True))
+    pairs[0][1][..., 0, :, :] = -1
+    if flat.shape[-1] > size(*room):
+        pairs += zip(split_outlook(flat, *room), split_outlook(out, *wider), strict=True)
+        pairs[-1][1][...] = -1
+    for part, place in pairs:
+        place[tuple(map(slice, part.shape))] = part
 
 
 def split_outlook(flat: Any, users: int, aps: int) -> Outlook:

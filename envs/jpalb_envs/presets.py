@@ -15,20 +15,22 @@ from jpalb_opt.model.scenario import Scenario
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """`kind` is "static" if steps are independent, "mobile" if APs stay on, and "waking" if waking also takes time.
-
-    `drops` is a dataclass of settings with a field `site`, or None for the site itself.
+    """`drops` is a dataclass of settings with a field `site`, or None for the site itself.
 
     `waking` holds the settings of waking. Without it, the APs that are on do not carry over to the next step.
     `defaults` replace those of the settings' own classes.
     """
 
     entry_point: str
-    kind: str = "static"
     drops: type | None = None
     waking: type[WakeSettings] | None = None
     observation: type[Observation] = LinkObservation
     defaults: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        """It is "static" if steps are independent, "mobile" if APs stay on, and "waking" if waking also takes time."""
+        return "static" if self.waking is None else "waking" if issubclass(self.waking, DelaySettings) else "mobile"
 
     @property
     def fields(self) -> Mapping[str, Any]:
@@ -45,12 +47,9 @@ LARGE_ID = "CellFreeISAC-Large-v0"
 
 PRESETS = {
     STATIC_ID: Preset(entry_point="jpalb_envs.static:CellFreeISACEnv"),
-    MOBILE_ID: Preset(
-        entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv", kind="mobile", drops=Mobility, waking=WakeSettings
-    ),
+    MOBILE_ID: Preset(entry_point="jpalb_envs.mobile:CellFreeISACMobileEnv", drops=Mobility, waking=WakeSettings),
     WAKING_ID: Preset(
         entry_point="jpalb_envs.waking:CellFreeISACWakingEnv",
-        kind="waking",
         drops=Mobility,
         waking=DelaySettings,
         observation=WakingObservation,

@@ -1,5 +1,6 @@
 """Array types, and the check that every array from a user passes."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -53,4 +54,7 @@ def on_off(value: ArrayLike, num_aps: int) -> Bools:
 def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
     """Where each distinct row first stands, and which of those each row equals. NumPy's way, by sorting, is slower."""
     first: dict[bytes, int] = {}
-    return np.unique([first.setdefault(row.tobytes(), n) for n, row in enumerate(rows)], return_inverse=True)
+    places: list[int] = []
+    for key, run in itertools.groupby(map(np.ndarray.tobytes, rows)):  # comparing neighbours is faster than hashing
+        places += [first.setdefault(key, len(places))] * sum(1 for _ in run)
+    return np.unique(places, return_inverse=True)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats, frozen
+from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model.scenario import Scenario
 
 
@@ -59,9 +60,10 @@ def _from_origin(side_m: float) -> Area:
     return Area(frozen(np.zeros(2)), frozen(np.full(2, side_m)))
 
 
-def draw_users(scenario: Scenario, area: Area, rng: np.random.Generator) -> Floats:
+def draw_users(scenario: Scenario, area: Area, rng: Rng) -> Floats:
     """Users uniform in the area, shape (U, 3)."""
-    return with_height(area.corner_m + rng.random((scenario.num_users, 2)) * area.size_m, scenario.user_height_m)
+    shares = each(rng, lambda one: one.random((scenario.num_users, 2)))
+    return with_height(area.corner_m + shares * area.size_m, scenario.user_height_m)
 
 
 def draw_layout(scenario: Scenario, target_m: Floats, rng: np.random.Generator) -> Layout:
@@ -74,9 +76,9 @@ def draw_layout(scenario: Scenario, target_m: Floats, rng: np.random.Generator) 
 
 def distance_m(points_m: Floats, aps_m: Floats) -> Floats:
     """The distance from each of N points to each AP, shape (N, K)."""
-    offset = np.subtract(points_m.T[..., None], aps_m.T[:, None], order="C")  # NumPy is slow on a last axis of 3
+    offset = np.subtract(points_m.mT[..., None], aps_m.mT[..., None, :], order="C")  # a last axis of 3 is slow
     offset *= offset
-    return np.sqrt(np.add.reduce(offset))
+    return np.sqrt(np.add.reduce(offset, -3))
 
 
 def angles(points_m: Floats, aps_m: Floats) -> tuple[Floats, Floats]:

@@ -56,12 +56,12 @@ class Problem:
     @cached_property
     def relative_signal(self) -> Floats:
         """b / √γ_i, shape (U, K): the rate constraint is (Σ_k relative_signal √p)² ≥ Σ c p + 1."""
-        return frozen(self.signal / np.sqrt(self.scenario.sinr_thresholds)[:, None])
+        return relative_signal(self.signal, self.scenario.sinr_thresholds)
 
     @cached_property
     def sensing_margin(self) -> Floats:
         """s = a / Γ - q, shape (U, K): the sensing constraint is Σ s p ≥ 1."""
-        return frozen(self.echo / self.scenario.sensing_threshold - self.clutter)
+        return sensing_margin(self.scenario, self.echo, self.clutter)
 
     @cached_property
     def shares_leak(self) -> bool:
@@ -84,6 +84,21 @@ class Problem:
         return float(np.vdot(self.echo, power_w)) / (float(np.vdot(self.clutter, power_w)) + 1)
 
 
+def has_closed_form(scenario: Scenario) -> bool:
+    """Whether it has uncorrelated MRT, whose coefficients follow from the gains alone."""
+    return scenario.precoder == "mrt" and scenario.fading == "uncorrelated"
+
+
+def relative_signal(signal: Floats, thresholds: Floats) -> Floats:
+    """b / √γ_i, of one drop or a stack."""
+    return frozen(signal / np.sqrt(thresholds)[..., None])
+
+
+def sensing_margin(scenario: Scenario, echo: Floats, clutter: Floats) -> Floats:
+    """a / Γ - q, of one drop or a stack."""
+    return frozen(echo / scenario.sensing_threshold - clutter)
+
+
 def model_problem(
     scenario: Scenario, network: Network, signal: Floats, interference: Floats, echo: Floats, clutter: Floats
 ) -> Problem:
@@ -93,6 +108,6 @@ def model_problem(
     values["scenario"], values["network"] = scenario, network
     for name, array in zip(_COEFFICIENTS, (signal, interference, echo, clutter), strict=True):
         values[name] = frozen(np.ascontiguousarray(array))
-    if scenario.precoder == "mrt" and scenario.fading == "uncorrelated":
+    if has_closed_form(scenario):
         values["shares_leak"] = True
     return problem

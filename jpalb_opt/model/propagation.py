@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model.geometry import Layout, distance_m
 from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.tr38901 import LIGHT_M_PER_S, MODELS, Links
@@ -19,15 +20,16 @@ def path_gain(scenario: Scenario, length_m: Floats, extra_db: Floats | float = 0
     return np.exp((scenario.path_gain_1m_db + extra_db) * (math.log(10) / 10) - loss)
 
 
-def draw_links(scenario: Scenario, rng: np.random.Generator) -> Floats:
+def draw_links(scenario: Scenario, rng: Rng) -> Floats:
     """What is random about each link, as independent Gaussians of mean 0, so that motion can blend two draws.
 
     Log-distance: the shadowing in dB, shape (U, K, 1). TR 38.901: the shadowing in standard deviations, and a
     standard normal whose quantile decides line of sight, shape (U, K, 2).
     """
-    if scenario.propagation in MODELS:
-        return rng.standard_normal((scenario.num_users, scenario.num_aps, 2))
-    return rng.normal(0.0, scenario.shadowing_db, (scenario.num_users, scenario.num_aps, 1))
+    spread, count = (1.0, 2) if scenario.propagation in MODELS else (scenario.shadowing_db, 1)
+    shape = scenario.num_users, scenario.num_aps, count
+    drawn: Floats = each(rng, lambda one: one.standard_normal(shape))
+    return spread * drawn
 
 
 def user_gain(scenario: Scenario, layout: Layout, users_m: Floats, drawn: Floats) -> Floats:
@@ -49,9 +51,9 @@ def user_gain(scenario: Scenario, layout: Layout, users_m: Floats, drawn: Floats
 
 def echo_gain(scenario: Scenario, layout: Layout) -> Floats:
     """The variance of ω by the bistatic radar equation, shape (R, K)."""
-    target = layout.target_m[None]
+    target = layout.target_m[..., None, :]
     outward = np.maximum(distance_m(target, layout.aps_m), _NEAREST_M)
-    back = np.maximum(distance_m(target, layout.receivers_m), _NEAREST_M).T
+    back = np.maximum(distance_m(target, layout.receivers_m), _NEAREST_M).mT
     wavelength_m = LIGHT_M_PER_S / scenario.carrier_hz
     return wavelength_m**2 * 10 ** (scenario.rcs_dbsm / 10) / ((4 * math.pi) ** 3 * (outward * back) ** 2)
 
@@ -67,5 +69,5 @@ def clutter_gain(scenario: Scenario, layout: Layout) -> Floats:
 
 
 def _links(points_m: Floats, aps_m: Floats, nearest_m: float = 0.0) -> Links:
-    ground_m = np.maximum(distance_m(points_m[:, :2], aps_m[:, :2]), nearest_m)
-    return Links(ground_m, aps_m[:, 2], points_m[:, 2:])
+    ground_m = np.maximum(distance_m(points_m[..., :2], aps_m[..., :2]), nearest_m)
+    return Links(ground_m, aps_m[..., None, :, 2], points_m[..., 2:])

@@ -3,7 +3,8 @@
 import contextlib
 import shlex
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from jpalb_agents.agent import familiar
 from jpalb_agents.agent.guard import guarded
-from jpalb_agents.agent.network import inference
+from jpalb_agents.agent.network import read_logits
 from jpalb_agents.agent.refine import DEFAULT_SOLVES, refine, view_offsets_db
 from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.sight import Sight, observer
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_envs.encoder import SIGNAL_SPAN_DB
@@ -36,13 +38,14 @@ class Origin:
     """What is known of an agent's past.
 
     `weights` and `sites` are digests of the weights that its run started from, and of the site data that those were
-    trained on. `gains` are the ranges that it met, and `path` is what it was loaded by.
+    trained on. `gains` are the ranges that it met, `sight` is what it was shown, and `path` is what it was loaded by.
     """
 
     weights: str | None = None
     sites: tuple[dict[str, str], ...] = ()
     gains: familiar.Ranges | None = None
     path: str | None = None
+    sight: Sight = field(default_factory=Sight)
 
 
 class Agent:
@@ -50,6 +53,7 @@ class Agent:
 
     In the mobile and waking environments, pass the environment's attributes `awake` and `wake_cost_w`, and for a
     delay of more than one step also `waiting`. `origin` records the weights and data that training started from.
+    An agent that was trained on an observation of the user's is shown that one.
     `search` is the version of the search in `decide`. It is stored with a run, so that an agent keeps its scores.
     """
 
@@ -69,21 +73,20 @@ class Agent:
         origin: Origin | None = None,
         search: int = 1,
     ) -> None:
-        self.search = search
-        self.__setstate__({"network": network, "task": task, "settings": settings, "name": name, "origin": origin})
+        self.network, self.task, self.settings, self.name = network, task, settings, name
+        self.origin, self.search = origin or Origin(), search
+        self._checked: dict[Scenario, bool] = {}
+        self._outlook = task.preset.kind == "waking"
+        self._delayed = self._outlook and task.dynamics()["wake_delay_steps"] > 0
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("_logits", "_checked", "_gain_ranges")
-        }
+        kept = {name: value for name, value in vars(self).items() if name not in ("_observer", "_gain_ranges")}
+        return kept | {"_checked": {}}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.origin = self.origin or Origin()
-        self._logits = inference(self.network)
-        self._checked: dict[Scenario, bool] = {}
-        self._outlook = self.task.outlook
-        self._delayed = self._outlook and self.task.dynamics()["wake_delay_steps"] > 0
+    def act(self, observation: ArrayLike, scenario: Scenario | None = None) -> Bools:
+        """The policy's on/off vector for an observation of an environment with `scenario`, by default its own."""
+        scenario = scenario or self.task.scenario
+        return read_logits(self.network, [observation], scenario.num_users, scenario.num_aps)[0] > 0
 
     def scores(
         self,
@@ -115,14 +118,22 @@ class Agent:
         if self._outlook and isinstance(problem.network, MovingNetwork):  # it looks at how many more may come
             users = max(users, len(problem.network.present))
         self._warn(problem)
-        state = None if awake is None else on_off(awake, aps)
-        batch = encode(problem, state, check_number("wake_cost_w", wake_cost_w, 0), users, aps, waiting)[None]
+        state = np.ones(aps, dtype=bool) if awake is None else on_off(awake, aps)
+        check_number("wake_cost_w", wake_cost_w, 0)
+        if self.origin.sight.own_size:
+            room, seen = self.task.scenario, self._observer(problem, state, wake_cost_w, waiting)
+            return read_logits(self.network, [seen], room.num_users, room.num_aps).astype(float)
+        batch = encode(problem, state, wake_cost_w, users, aps, waiting)[None]
         if views != 1:
             offsets_db = view_offsets_db(aps)[:views]
             batch = batch.repeat(len(offsets_db), axis=0)
             signal = split(batch, users, aps).links[:, 0]
             signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
-        return self._logits(batch, users, aps).astype(float)
+        return read_logits(self.network, batch, users, aps).astype(float)
+
+    @cached_property
+    def _observer(self) -> Callable[..., Any]:
+        return observer(self.task)
 
     def _warn(self, problem: Problem) -> None:
         """Once for each scenario's settings, and once for its gains."""
@@ -200,7 +211,7 @@ class Agent:
         return self.origin.gains or {}
 
     def room(self, scenario: Scenario) -> tuple[int, int]:
-        """The users and APs of this agent's observation of `scenario`; ValueError if an MLP does not fit it."""
+        """The users and APs of this agent's observation of `scenario`; ValueError if it does not fit."""
         users, aps, trained = scenario.num_users, scenario.num_aps, self.task.scenario
         if self.settings.policy == "graph":
             return users, aps

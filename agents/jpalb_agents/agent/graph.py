@@ -1,6 +1,5 @@
 """The graph network: no weight depends on the number of APs or users."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,80 +7,27 @@ import torch
 from torch import Tensor, nn
 
 from jpalb_agents.agent import headroom
-from jpalb_agents.agent.arrays import TORCH, Linear
+from jpalb_agents.agent.arrays import LayerNorm, Linear, concat, like, plain, relu, sigmoid
+from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS, USER_INPUTS, Inputs, decode, heard
 from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budget
-from jpalb_envs import encoder, observation
-from jpalb_opt.foundation.arrays import Bools, Singles
+from jpalb_envs import observation
+from jpalb_opt.foundation.arrays import Singles
 
 ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
-_LATE_STAGES, _AHEAD_FEATURES = 4, 11
+_LATE_STAGES = 4
 # Weights taken over from another task are too sure of themselves to try much in the waking environment.
 _SOFTENING = 0.3
-_NEPERS_PER_DB = math.log(10) / 10
 
 
-class Ahead(NamedTuple):
-    """What the waking environment's observation adds, decoded."""
+class Stages(NamedTuple):
+    """What the stages end with."""
 
-    survey: Singles  # (B, spots, K): b² Pmax / γ of a newcomer
-    awake: Singles  # (B, K)
-    growth: Singles  # (B, K): the factor by which each echo changed in the last step
-    aps: Singles  # (B, K, 11)
-
-
-class Inputs(NamedTuple):
-    """A batch of observations, decoded. The first three are those of `link_budget`."""
-
-    gains: Singles
-    margin: Singles
-    present: Singles
-    useful: Singles  # (B, K): 1 for an AP that is of any use
-    aps: Singles  # (B, K, 7)
-    users: Singles  # (B, U, 2)
-    ahead: Ahead | None
-
-
-def decode(flat: Singles, users: int, aps: int) -> Inputs:
-    """The inputs for observations (B, size) with room for `users` × `aps`."""
-    parts = observation.split(flat, users, aps)
-    present, signal = parts.users[:, 0].copy(), parts.links[:, 0]
-    best = signal.max(axis=1)
-    gains_db = parts.links * encoder.LEAK_SPAN_DB
-    gains_db[:, 0] = 0
-    gains_db += signal[:, None] * encoder.SIGNAL_SPAN_DB + encoder.SIGNAL_CENTRE_DB
-    described = np.empty((len(flat), aps, 7), dtype=np.float32)
-    described[..., 0], described[..., 1] = parts.aps[:, 0] * 3, parts.aps[:, 1]
-    # An AP's state matters in so far as waking costs something.
-    described[..., 2] = (1 - parts.aps[:, 2]) * parts.costs[:, 1:2] * 4
-    described[..., 3], described[..., 4:] = best * 3, parts.costs[:, None]
-    return Inputs(
-        gains=np.exp(gains_db * _NEPERS_PER_DB) * present[:, None, :, None],
-        margin=np.sinh(parts.aps[:, 0] * encoder.MARGIN_SPAN) * encoder.MARGIN_KNEE,
-        present=present,
-        useful=_useful(parts).astype(np.float32),
-        aps=described,
-        users=np.stack([parts.users[:, 1], signal.max(axis=2)], 2) * 3,
-        ahead=_decode_ahead(flat, parts, users, aps) if flat.shape[1] > observation.size(users, aps) else None,
-    )
-
-
-def _useful(parts: observation.Parts) -> Bools:
-    return (parts.links[:, 0].max(axis=1) > -1) | (parts.aps[:, 0] > 0)
-
-
-def _decode_ahead(flat: Singles, parts: observation.Parts, users: int, aps: int) -> Ahead:
-    waiting, trend, clock, survey = observation.split_outlook(flat, users, aps)
-    (sine, cosine), taken = clock.T, parts.users[:, 0].sum(axis=1) / users
-    described = np.empty((len(flat), aps, _AHEAD_FEATURES), dtype=np.float32)
-    described[..., 0], described[..., 1] = waiting, parts.aps[:, 2]
-    described[..., 2], described[..., 3] = survey.sum(axis=1) * (10 / survey.shape[1]), survey.min(axis=1) * 6
-    described[..., 4] = 3 * trend
-    described[..., 5:] = np.array([sine, cosine, 2 * sine * cosine, 1 - 2 * sine**2, 3 * taken - 2, taken // 1]).T[
-        :, None
-    ]
-    strength = np.exp((survey * encoder.SIGNAL_SPAN_DB + encoder.SIGNAL_CENTRE_DB) * _NEPERS_PER_DB)
-    return Ahead(strength, parts.aps[:, 2].copy(), np.exp(trend), described)
+    logits: Any  # (B, K)
+    ap_state: Any  # (B, K, width)
+    user_state: Any  # (B, U, width)
+    features: list[Singles]  # each (B, K, n): the last stage's link budget, and its headroom if it has one
+    given: Inputs
 
 
 class GraphNetwork(nn.Module):
@@ -92,59 +38,102 @@ class GraphNetwork(nn.Module):
     later stages also get the set's headroom. That part starts at zero, so weights without it can be taken over.
     """
 
+    skips_unheard = True
+    """Whether an AP that reaches no user and no target is kept off. Padding is such an AP."""
+    leaks: tuple[float, float] | None = None
+    """The leaks that the headroom assumes, if it does not read them from the observation."""
+
     def __init__(self, width: int, stages: int, outlook: bool, generator: torch.Generator) -> None:
         super().__init__()
-        self.embed_aps, self.embed_users = Linear(7, width).drawn(generator), Linear(2, width).drawn(generator)
+        self.embed_aps, self.embed_users = Linear(AP_INPUTS, width, generator), Linear(USER_INPUTS, width, generator)
         self.stages = nn.ModuleList(_Stage(width, generator) for _ in range(stages))
-        self.value = _head(2 * width, width, generator)
+        self.value = head(2 * width, width, generator)
         self.outlook = _Outlook(width, stages, generator) if outlook else None
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
-        rows = flat.numpy()
-        if rows.shape[1] > observation.size(users, aps):
-            return self._heads(decode(rows, users, aps))
+        if self.outlook is not None or not self.skips_unheard:
+            return self._heads(self.run(flat, users, aps))
         # Most rows of a wide mix are mostly padding, so the small ones are run apart, without it.
-        parts = observation.split(rows, users, aps)
-        last_ap = _useful(parts).cumsum(axis=1).argmax(axis=1)
-        sizes = np.stack([parts.users[:, 0].sum(axis=1), last_ap + 1], 1).astype(int)
-        logits, values = torch.full((len(rows), aps), ABSENT_LOGIT), torch.zeros(len(rows))
+        links, of_aps, of_users, costs = parts = observation.split(flat, users, aps)
+        last_ap = heard(parts).cumsum(axis=1).argmax(axis=1)
+        sizes = np.stack([plain(of_users)[:, 0].sum(axis=1), last_ap + 1], 1).astype(int)
+        logits, values = flat.new_full((len(flat), aps), ABSENT_LOGIT), flat.new_zeros(len(flat))
         small = sizes.prod(axis=1) * 5 <= users * aps
-        for chosen in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
-            kept = sizes[chosen].max(axis=0).tolist()
-            cropped = observation.crop(rows[chosen], (users, aps), kept)
-            logits[chosen, : kept[1]], values[chosen] = self._heads(decode(cropped, *kept))
+        for rows in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
+            u, k = sizes[rows].max(axis=0).tolist()
+            kept = observation.Parts(links[rows, :, :u, :k], of_aps[rows, :, :k], of_users[rows, :, :u], costs[rows])
+            logits[rows, :k], values[rows] = self._heads(self._run(kept, None))
         return logits, values
 
-    def _heads(self, given: Inputs) -> tuple[Tensor, Tensor]:
-        logit, ap_state, user_state = run_stages(TORCH, self, given)
-        gate, ap_state = torch.sigmoid(logit.detach()), ap_state.detach()
-        if self.outlook is None or given.ahead is None:
-            user_mean = torch.from_numpy(_mean_weights(given.present))
-            pooled = torch.cat([gate[:, None] @ ap_state / 8, user_mean @ user_state.detach()], 2)
-            return logit, self.value(pooled).flatten()
+    def logits(self, flat: Singles, users: int, aps: int) -> Singles:
+        """The same logits in NumPy."""
+        return self.run(flat, users, aps).logits
+
+    def run(self, flat: Any, users: int, aps: int) -> Stages:
+        """All the stages, on a tensor or a NumPy array. An outlook that the network was not built for is left out."""
+        outlook = None if self.outlook is None else observation.split_outlook(flat, users, aps)
+        return self._run(observation.split(flat, users, aps), outlook)
+
+    def _run(self, parts: observation.Parts, outlook: observation.Outlook | None) -> Stages:
+        given = decode(parts, outlook, self.leaks)
+        ap_state, user_state = self.embed_aps(given.aps), self.embed_users(given.users)
+        (batch, aps, width), model, late = ap_state.shape, given.aps, []
+        useful = like(model, (heard(parts) | (not self.skips_unheard)).astype(np.float32))
+        logit = useful * 0 + _FIRST_LOGIT
+        if self.outlook is not None:
+            ap_state, late = ap_state + self.outlook.embed(given.outlook), list(self.outlook.late)
+        # Each user sends three messages: by support, by price, and to every AP alike.
+        routes = np.repeat(_mean_weights(given)[..., None], 3, axis=3).repeat(aps, axis=1)
+        stage: Any
+        for from_end, stage in enumerate(self.stages, -len(self.stages)):
+            gate = sigmoid(logit) * useful
+            links, for_aps, for_users = link_budget(given.budget, plain(gate))
+            served, features = (like(model, links[:, 0]) * gate[:, None]) @ ap_state, [for_aps]
+            told = stage.user_out(relu(stage.user_in(concat(user_state, served, like(model, for_users)))))
+            user_state = stage.user_norm(user_state + told)
+            routes = routes.copy()
+            routes[..., :2] = links.transpose(0, 3, 2, 1)
+            asked = like(model, routes.reshape(batch, aps, -1)) @ stage.send(user_state).reshape(batch, -1, width)
+            if given.ahead is not None and -from_end <= len(late):
+                features.append(headroom.headroom(given.budget, given.ahead, plain(gate)))
+                advice = late[from_end](concat(like(model, features[1]), given.outlook))
+                asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
+            update = stage.ap_out(relu(stage.ap_in(concat(ap_state, like(model, for_aps))) + asked))
+            ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
+        if self.outlook is not None:
+            logit = logit * _SOFTENING
+        return Stages(logit * useful + ABSENT_LOGIT * (1 - useful), ap_state, user_state, features, given)
+
+    def _heads(self, end: Stages) -> tuple[Tensor, Tensor]:
+        """The logits, and the value by which `train` tells apart the states of one group."""
+        gate, ap_state = torch.sigmoid(end.logits.detach()), end.ap_state.detach()
+        if self.outlook is None:
+            user_mean = like(gate, _mean_weights(end.given)) @ end.user_state.detach()
+            return end.logits, self.value(concat(gate[:, None] @ ap_state / 8, user_mean)).flatten()
         # A state's worth is mostly a sum over the APs: which are wanted, and which of those must still be woken.
-        waiting = torch.from_numpy(given.ahead.aps[..., 0].copy())
+        waiting = end.given.outlook[..., 0]
         wanted = torch.stack([gate, waiting, gate * waiting], 2)
-        return logit, self.outlook.critic(torch.cat([ap_state, 4 * wanted], 2)).sum((1, 2)) / 8
+        return end.logits, self.outlook.critic(concat(ap_state, 4 * wanted)).sum((1, 2)) / 8
 
 
-def _head(inputs: int, width: int, generator: torch.Generator) -> nn.Sequential:
-    return nn.Sequential(Linear(inputs, width).drawn(generator), nn.ReLU(), Linear(width, 1).drawn(generator))
+def head(inputs: int, width: int, generator: torch.Generator) -> nn.Sequential:
+    """Two layers that end in one number."""
+    return nn.Sequential(Linear(inputs, width, generator), nn.ReLU(), Linear(width, 1, generator))
 
 
-def _mean_weights(present: Singles) -> Singles:
+def _mean_weights(given: Inputs) -> Singles:
+    present = given.budget[2]
     return (present / np.maximum(present.sum(1, keepdims=True), 1))[:, None]
 
 
 class _Stage(nn.Module):
     def __init__(self, width: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.user_in = Linear(2 * width + USER_FEATURES, width).drawn(generator)
-        self.user_out, self.send = Linear(width, width).drawn(generator), Linear(width, 3 * width).drawn(generator)
-        self.ap_in = Linear(width + AP_FEATURES, width).drawn(generator)
-        self.ap_out = Linear(width, width + 1).drawn(generator)
-        self.ap_norm, self.user_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.user_in = Linear(2 * width + USER_FEATURES, width, generator)
+        self.user_out, self.send = Linear(width, width, generator), Linear(width, 3 * width, generator)
+        self.ap_in, self.ap_out = Linear(width + AP_FEATURES, width, generator), Linear(width, width + 1, generator)
+        self.ap_norm, self.user_norm = LayerNorm(width), LayerNorm(width)
         with torch.no_grad():
             self.ap_out.weight[-1] *= 0.1
             self.ap_out.bias[-1] = 0
@@ -153,37 +142,8 @@ class _Stage(nn.Module):
 class _Outlook(nn.Module):
     def __init__(self, width: int, stages: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.embed, self.critic = Linear(_AHEAD_FEATURES, width), _head(width + 3, width, generator)
+        self.embed, self.critic = Linear(OUTLOOK_INPUTS, width), head(width + 3, width, generator)
         self.critic[-1] = Linear(width, 1)
         self.late = nn.ModuleList(
-            Linear(headroom.FEATURES + _AHEAD_FEATURES, width + 1) for _ in range(min(stages, _LATE_STAGES))
+            Linear(headroom.FEATURES + OUTLOOK_INPUTS, width + 1) for _ in range(min(stages, _LATE_STAGES))
         )
-
-
-def run_stages(xp: Any, layers: Any, given: Inputs) -> tuple[Any, Any, Any]:
-    """Logits (B, K) and the last states of APs and users, in the arrays of `xp`, which `layers` must take."""
-    (batch, aps), useful, user_mean = given.useful.shape, xp.adopt(given.useful), _mean_weights(given.present)
-    ap_state, user_state = layers.embed_aps(xp.adopt(given.aps)), layers.embed_users(xp.adopt(given.users))
-    logit, late = useful * 0 + _FIRST_LOGIT, []
-    if given.ahead is not None:
-        ap_state, late = ap_state + layers.outlook.embed(xp.adopt(given.ahead.aps)), layers.outlook.late
-    # Each user sends three messages: by support, by price, and to every AP alike.
-    routes = np.repeat(user_mean[..., None], 3, axis=3).repeat(aps, axis=1)
-    for from_end, stage in enumerate(layers.stages, -len(layers.stages)):
-        gate = xp.sigmoid(logit) * useful
-        links, for_aps, for_users = link_budget(given.gains, given.margin, given.present, xp.plain(gate))
-        served = (xp.adopt(links[:, 0]) * gate[:, None]) @ ap_state
-        heard = stage.user_out(xp.relu(stage.user_in(xp.concat([user_state, served, xp.adopt(for_users)], 2))))
-        user_state = stage.user_norm(user_state + heard)
-        routes = routes.copy()
-        routes[..., :2] = links.transpose(0, 3, 2, 1)
-        asked = xp.adopt(routes.reshape(batch, aps, -1)) @ stage.send(user_state).reshape(batch, -1, heard.shape[2])
-        if given.ahead is not None and -from_end <= len(late):
-            room = headroom.headroom(*given[:3], *given.ahead[:3], xp.plain(gate))
-            advice = late[from_end](xp.adopt(np.concatenate([room, given.ahead.aps], 2)))
-            asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
-        update = stage.ap_out(xp.relu(stage.ap_in(xp.concat([ap_state, xp.adopt(for_aps)], 2)) + asked))
-        ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
-    if given.ahead is not None:
-        logit = logit * _SOFTENING
-    return logit * useful + ABSENT_LOGIT * (1 - useful), ap_state, user_state

@@ -9,9 +9,16 @@ from jpalb_agents.agent.link_budget import sensing_shares
 from jpalb_opt.foundation.arrays import Singles
 from jpalb_opt.foundation.jit import compiled
 
-FEATURES = 20
-# With MRT on four antennas, at the default rate: a beam's leak to its own user and to others, over b² / γ.
-_OWN, _OTHER = 0.31, 1.29
+# Each feature of an AP is a risk in [0, 1]. First, that the users or the echo fall short now, and in the next step.
+NOW, NOW_IF_OFF, ECHO_NOW_IF_OFF, NEXT, NEXT_IF_OFF, NEXT_IF_ON = range(6)
+# The same with a newcomer, as a mean over the spots, at several margins; and the newcomer's load that the AP carries.
+TIGHT, SNUG, ROOMY, LOST_IF_OFF, TIGHT_IF_OFF, SNUG_IF_ON, HELP_WHEN_SNUG, HELP = range(6, 14)
+# That the echo falls short if its trend goes on.
+ECHO_TIGHT, ECHO_ROOMY, ECHO_TIGHT_IF_OFF, ECHO_ROOMY_IF_OFF, ECHO_RISK_REMOVED, ECHO_HELP = range(14, 20)
+FEATURES = ECHO_HELP + 1
+
+# Under MRT a beam leaks about this share as much to its own user as to another, whatever the number of antennas.
+OWN_LEAK = 0.24
 _FIRST_ROUNDS, _LATER_ROUNDS = 8, 4
 
 
@@ -62,12 +69,13 @@ def balance(
 
 
 @compiled
-def headroom(
-    gains: Singles, margin: Singles, present: Singles, survey: Singles, awake: Singles, growth: Singles, gate: Singles
-) -> Singles:
-    """Features (B, K, 20) of the tentative set `gate`: on this step, and with echoes that go on changing by
-    `growth` and a newcomer on each spot of `survey`.
+def headroom(budget: tuple[Singles, ...], ahead: tuple[Singles, ...], gate: Singles) -> Singles:
+    """Features (B, K, 20) of the tentative set `gate`. `budget` is that of `link_budget`.
+
+    `ahead` holds b² Pmax / γ of a newcomer (B, spots, K), the APs that are awake (B, K), the factor by which each
+    echo last changed (B, K), and a beam's leak to its own user and to others, over b² / γ (B, 2).
     """
+    (gains, margin, present), (survey, awake, growth, leaks) = budget, ahead
     batch, spots, aps = survey.shape
     out = np.zeros((batch, aps, FEATURES), dtype=np.float32)
     support, off, on = (
@@ -78,7 +86,7 @@ def headroom(
     serving, sums = np.empty(aps, np.float32), np.empty((FEATURES, aps), np.float32)
     coming = np.empty(aps, np.float32)
     for n in range(batch):
-        users = 0
+        users, own, other = 0, float(leaks[n, 0]), float(leaks[n, 1])
         for j in range(present.shape[1]):
             users += present[n, j] > 0
         strength = np.empty((users + 1, aps), np.float32)
@@ -90,15 +98,15 @@ def headroom(
             for feature in range(FEATURES):
                 sums[feature, k] = 0
 
-        start_balance(strength[:users], serving, sensing_shares(margin[n], serving), _OTHER, state, 0)
-        least = balance(strength[:users], serving, _OWN, _OTHER, state, support, _FIRST_ROUNDS)
+        start_balance(strength[:users], serving, sensing_shares(margin[n], serving), other, state, 0)
+        least = balance(strength[:users], serving, own, other, state, support, _FIRST_ROUNDS)
         _switched(support[:users], state[2], serving, off, on)
         supply = 0.0
         for k in range(aps):
             supply += serving[k] * max(margin[n, k], 0.0)
         for k in range(aps):
-            sums[0, k], sums[1, k] = _risk(least, 1.0), _risk(off[k], 0.6) * awake[n, k]
-            sums[2, k] = _risk(supply - serving[k] * max(margin[n, k], 0.0), 1.0) * awake[n, k]
+            sums[NOW, k], sums[NOW_IF_OFF, k] = _risk(least, 1.0), _risk(off[k], 0.6) * awake[n, k]
+            sums[ECHO_NOW_IF_OFF, k] = _risk(supply - serving[k] * max(margin[n, k], 0.0), 1.0) * awake[n, k]
 
         supply = 0.0
         for k in range(aps):
@@ -106,14 +114,14 @@ def headroom(
             supply += gate[n, k] * max(coming[k], 0.0)
         for k in range(aps):
             without = max(supply - gate[n, k] * max(coming[k], 0.0), 0.0)
-            sums[14, k], sums[15, k] = _risk(supply, 1.15), _risk(supply, 1.6)
-            sums[16, k], sums[17, k] = _risk(without, 1.15), _risk(without, 1.6)
-            sums[18, k] = _risk(without, 1.3) - _risk(without + max(coming[k], 0.0), 1.3) + 1e-6
-            sums[19, k] = _risk(without, 1.3) * min(5 * max(coming[k], 0.0), 1.0)
+            sums[ECHO_TIGHT, k], sums[ECHO_ROOMY, k] = _risk(supply, 1.15), _risk(supply, 1.6)
+            sums[ECHO_TIGHT_IF_OFF, k], sums[ECHO_ROOMY_IF_OFF, k] = _risk(without, 1.15), _risk(without, 1.6)
+            sums[ECHO_RISK_REMOVED, k] = _risk(without, 1.3) - _risk(without + max(coming[k], 0.0), 1.3) + 1e-6
+            sums[ECHO_HELP, k] = _risk(without, 1.3) * min(5 * max(coming[k], 0.0), 1.0)
 
         sent = sensing_shares(coming, gate[n])
-        start_balance(strength[:users], gate[n], sent, _OTHER, state, 0)
-        least = balance(strength[:users], gate[n], _OWN, _OTHER, state, support, _FIRST_ROUNDS)
+        start_balance(strength[:users], gate[n], sent, other, state, 0)
+        least = balance(strength[:users], gate[n], own, other, state, support, _FIRST_ROUNDS)
         _switched(support[:users], state[2], gate[n], off, on)
         scale = 0.0
         for j in range(users):
@@ -121,30 +129,31 @@ def headroom(
             for k in range(aps):
                 scale += state[1, j] * strength[j, k] * gate[n, k] / users
         for k in range(aps):
-            sums[3, k], sums[4, k], sums[5, k] = _risk(least, 1.3), _risk(off[k], 0.8), _risk(on[k], 1.3)
+            sums[NEXT, k] = _risk(least, 1.3)
+            sums[NEXT_IF_OFF, k], sums[NEXT_IF_ON, k] = _risk(off[k], 0.8), _risk(on[k], 1.3)
 
         for spot in range(spots):
             for k in range(aps):
                 strength[users, k] = survey[n, spot, k]
-            start_balance(strength, gate[n], sent, _OTHER, state, users)
+            start_balance(strength, gate[n], sent, other, state, users)
             state[1, users] *= max(scale, 1e-6)
             for j in range(users):
                 state[1, j] = settled[j]
-            least = balance(strength, gate[n], _OWN, _OTHER, state, support, _LATER_ROUNDS)
+            least = balance(strength, gate[n], own, other, state, support, _LATER_ROUNDS)
             _switched(support[: users + 1], state[2], gate[n], off, on)
             tight, snug, roomy = _risk(least, 0.85), _risk(least, 1.05), _risk(least, 1.3)
             for k in range(aps):
-                sums[6, k] += tight
-                sums[7, k] += snug
-                sums[8, k] += roomy
-                sums[9, k] += _risk(off[k], 0.45)
-                sums[10, k] += _risk(off[k], 0.75)
-                sums[11, k] += _risk(on[k], 1.05)
-                sums[12, k] += snug * min(support[users, k], np.float32(1))
-                sums[13, k] += min(support[users, k], np.float32(1))
+                sums[TIGHT, k] += tight
+                sums[SNUG, k] += snug
+                sums[ROOMY, k] += roomy
+                sums[LOST_IF_OFF, k] += _risk(off[k], 0.45)
+                sums[TIGHT_IF_OFF, k] += _risk(off[k], 0.75)
+                sums[SNUG_IF_ON, k] += _risk(on[k], 1.05)
+                sums[HELP_WHEN_SNUG, k] += snug * min(support[users, k], np.float32(1))
+                sums[HELP, k] += min(support[users, k], np.float32(1))
         for k in range(aps):
             for feature in range(FEATURES):
-                out[n, k, feature] = 3 * np.sqrt(sums[feature, k] / (spots if 6 <= feature < 14 else 1)) - 1
+                out[n, k, feature] = 3 * np.sqrt(sums[feature, k] / (spots if TIGHT <= feature <= HELP else 1)) - 1
     return out
 
 

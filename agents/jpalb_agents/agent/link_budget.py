@@ -9,20 +9,28 @@ import numpy as np
 from jpalb_opt.foundation.arrays import Singles
 from jpalb_opt.foundation.jit import compiled
 
-AP_FEATURES, USER_FEATURES = 16, 7
+# The features of an AP. A user's load is the share of its need that is met, and its price is the dual variable λ.
+SENSING_SHARE, ECHO_GIVEN, ECHO_SPARE_IF_OFF, ECHO_SPARE, SENSING_BUDGETS, AP_PRICE = range(6)
+LEAST_LOAD_IF_OFF, LEAST_LOAD_IF_ON, LOAD_CARRIED, PRICED_LOAD_CARRIED, MOST_CARRIED, GATE = range(6, 12)
+POWER_SENT, LOAD_SPARE, POWER_NEEDED, LEAST_LOAD = range(12, 16)
+# The features of a user.
+EARLY_LOAD, LOAD, FINE_LOAD, PRICE_BY_REACH, PRICE, WEIGHT, PRICE_BY_NOISE = range(7)
+AP_FEATURES, USER_FEATURES = LEAST_LOAD + 1, PRICE_BY_NOISE + 1
+
 _ROUNDS = 14
 _EARLY_ROUND = 2
 _START_SNR = 300.0
 
 
 @compiled
-def link_budget(gains: Singles, margin: Singles, present: Singles, gate: Singles) -> tuple[Singles, Singles, Singles]:
+def link_budget(budget: tuple[Singles, ...], gate: Singles) -> tuple[Singles, Singles, Singles]:
     """Link weights (B, 2, U, K), AP features (B, K, 16) and user features (B, U, 7).
 
-    `gains` (B, 3, U, K) are b² / γ, the own leak and the leak from other beams, at full power and zero for
-    absent users. `margin` (B, K) is s Pmax, `present` is (B, U), and `gate` (B, K) says how far each AP is on.
+    `budget` holds the gains (B, 3, U, K): b² / γ, the own leak and the leak from other beams, at full power and zero
+    for absent users; s Pmax (B, K); and who is present (B, U). `gate` (B, K) says how far each AP is on.
     The link weights are the share of a user's need that an AP can meet, and its share of the AP's price.
     """
+    gains, margin, present = budget
     batch, _, users, aps = gains.shape
     links = np.zeros((batch, 2, users, aps), dtype=np.float32)
     for_aps = np.zeros((batch, aps, AP_FEATURES), dtype=np.float32)
@@ -57,12 +65,12 @@ def _sense(margin: Singles, gate: Singles, out: Singles) -> Singles:
         supply += gate[k] * max(margin[k], 0.0)
     for k in range(len(gate)):
         if margin[k] > 0:
-            out[k, 0], out[k, 1] = sent[k], sent[k] * margin[k]
-            out[k, 2] = np.tanh(2 * (supply - 1 - gate[k] * margin[k]))
+            out[k, SENSING_SHARE], out[k, ECHO_GIVEN] = sent[k], sent[k] * margin[k]
+            out[k, ECHO_SPARE_IF_OFF] = np.tanh(2 * (supply - 1 - gate[k] * margin[k]))
         sent[k] *= gate[k]
         total += sent[k]
     for k in range(len(gate)):
-        out[k, 3], out[k, 4] = np.tanh(2 * (supply - 1)), np.log1p(total)
+        out[k, ECHO_SPARE], out[k, SENSING_BUDGETS] = np.tanh(2 * (supply - 1)), np.log1p(total)
     return sent
 
 
@@ -112,7 +120,7 @@ def _control(
                 here += sent[k] * gains[2, j, k]
             heard[j] = min(echoed[j] + max(here, 0.0), 1e9)
             if turn == _EARLY_ROUND:
-                for_users[j, 0] = np.tanh(3 * np.log(load[j]))
+                for_users[j, EARLY_LOAD] = np.tanh(3 * np.log(load[j]))
             if turn < _ROUNDS - 1:
                 price[j] = min(price[j] / load[j], 1.0)
 
@@ -121,16 +129,16 @@ def _control(
     for j in range(users):
         weight[j] /= whole
         spare, needed = spare + weight[j] * np.log(load[j]), needed + price[j] * echoed[j]
-        for_users[j, 1], for_users[j, 2] = np.tanh(np.log(load[j])), np.tanh(10 * np.log(load[j]))
-        for_users[j, 3], for_users[j, 4] = np.log(price[j] * level[j]) / 5, np.log(price[j]) / 5
-        for_users[j, 5], for_users[j, 6] = np.sqrt(weight[j]), np.log(price[j] * heard[j]) / 5
+        for_users[j, LOAD], for_users[j, FINE_LOAD] = np.tanh(np.log(load[j])), np.tanh(10 * np.log(load[j]))
+        for_users[j, PRICE_BY_REACH], for_users[j, PRICE] = np.log(price[j] * level[j]) / 5, np.log(price[j]) / 5
+        for_users[j, WEIGHT], for_users[j, PRICE_BY_NOISE] = np.sqrt(weight[j]), np.log(price[j] * heard[j]) / 5
         for k in range(aps):
             links[0, j, k] = min(links[0, j, k], np.float32(3))
             links[1, j, k] = price[j] * gains[2, j, k] / total[k]
     for k in range(aps):
-        for_aps[k, 5], for_aps[k, 12] = np.log(total[k]) / 5, np.log(sent[k] + 1e-3) / 4
-        for_aps[k, 13], for_aps[k, 14] = np.tanh(30 * spare), np.log(needed + 1e-3) / 3
-        for_aps[k, 15] = np.tanh(10 * np.log(load.min()))
+        for_aps[k, AP_PRICE], for_aps[k, POWER_SENT] = np.log(total[k]) / 5, np.log(sent[k] + 1e-3) / 4
+        for_aps[k, LOAD_SPARE], for_aps[k, POWER_NEEDED] = np.tanh(30 * spare), np.log(needed + 1e-3) / 3
+        for_aps[k, LEAST_LOAD] = np.tanh(10 * np.log(load.min()))
     return load, weight
 
 
@@ -145,6 +153,6 @@ def _switch_effects(support: Singles, gate: Singles, load: Singles, weight: Sing
             worst_off, worst_on = min(worst_off, without), min(worst_on, without + support[j, k])
             gained = support[j, k] / (without + support[j, k] + 1e-6)
             useful, critical, best = useful + gained, critical + weight[j] * gained, max(best, gained)
-        out[k, 6], out[k, 7] = 2 * worst_off - 1, 2 * min(worst_on, 2.0) - 1
-        out[k, 8], out[k, 9], out[k, 10] = useful, 3 * np.sqrt(critical), 2 * best
-        out[k, 11] = 2 * gate[k] - 1
+        out[k, LEAST_LOAD_IF_OFF], out[k, LEAST_LOAD_IF_ON] = 2 * worst_off - 1, 2 * min(worst_on, 2.0) - 1
+        out[k, LOAD_CARRIED], out[k, PRICED_LOAD_CARRIED] = useful, 3 * np.sqrt(critical)
+        out[k, MOST_CARRIED], out[k, GATE] = 2 * best, 2 * gate[k] - 1

@@ -1,34 +1,34 @@
 """Which network an agent has, and the plain one that is there for comparison."""
 
 import hashlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent.arrays import NUMPY, Linear, in_numpy
-from jpalb_agents.agent.graph import GraphNetwork, decode, run_stages
+from jpalb_agents.agent.arrays import Linear
+from jpalb_agents.agent.graph import GraphNetwork
 from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.sight import Sight
+from jpalb_agents.agent.task import Task
 from jpalb_envs import observation
 from jpalb_opt.foundation.arrays import Singles
 
 _MLP_WIDTH = 256
+_LARGEST = 1.5  # of an entry of the default observation, with room for the offsets of `decide`'s views
 
 
 class MlpNetwork(nn.Module):
     """Two tanh layers on the flat observation. It fits one number of APs and users only."""
 
-    def __init__(self, users: int, aps: int, outlook: bool, generator: torch.Generator) -> None:
+    def __init__(self, inputs: int, aps: int, generator: torch.Generator) -> None:
         super().__init__()
+        self.inputs, width = inputs, _MLP_WIDTH
         self.body = nn.Sequential(
-            Linear(observation.size(users, aps, outlook), _MLP_WIDTH).drawn(generator),
-            nn.Tanh(),
-            Linear(_MLP_WIDTH, _MLP_WIDTH).drawn(generator),
-            nn.Tanh(),
+            Linear(inputs, width, generator), nn.Tanh(), Linear(width, width, generator), nn.Tanh()
         )
-        self.logits, self.value = Linear(_MLP_WIDTH, aps).drawn(generator), Linear(_MLP_WIDTH, 1).drawn(generator)
+        self.logits, self.value = Linear(width, aps, generator), Linear(width, 1, generator)
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,)."""
@@ -36,23 +36,36 @@ class MlpNetwork(nn.Module):
         return self.logits(hidden), self.value(hidden.detach()).flatten()
 
 
-def inference(network: nn.Module) -> Callable[[Singles, int, int], Singles]:
-    """A function from observations (B, size), users and APs to logits (B, K)."""
+def build_network(settings: TrainSettings, task: Task, sight: Sight | None = None) -> nn.Module:
+    """A network for what a task shows, with the first weights of `settings.seed`."""
+    generator, sight = torch.Generator().manual_seed(settings.seed), sight or Sight()
+    users, aps = task.scenario.num_users, task.scenario.num_aps
+    inputs = sight.own_size or observation.size(users, aps, task.preset.kind == "waking")
+    if settings.policy == "mlp":
+        return MlpNetwork(inputs, aps, generator)
+    network = GraphNetwork(settings.width, settings.stages, inputs > observation.size(users, aps), generator)
+    network.skips_unheard, network.leaks = sight.own_size is None, sight.leaks  # an AP's links may be merely hidden
+    return network
+
+
+def read_logits(network: nn.Module, observations: Any, users: int, aps: int) -> Singles:
+    """The logits (B, K) for B observations, or a ValueError if the network cannot read them."""
+    flat = np.asarray(observations)
+    flat = flat.astype(np.float32, copy=False).reshape(len(flat), -1) if flat.dtype != object else flat[:, None]
     if isinstance(network, GraphNetwork):
-        layers = in_numpy(network)
-        return lambda flat, users, aps: run_stages(NUMPY, layers, decode(flat, users, aps))[0]
-    return lambda flat, users, aps: network(torch.from_numpy(flat), users, aps)[0].detach().numpy()
+        sizes = [observation.size(users, aps, outlook) for outlook in {True, network.outlook is not None}]
+        if flat.shape[1] not in sizes or not np.abs(flat).max() < _LARGEST:
+            raise ValueError(
+                f"the graph policy reads the layout of the default observation: {min(sizes)} numbers in [-1, 1] for "
+                f"{aps} APs and {users} users. It cannot read this one, of {flat.shape[1]}; policy='mlp' reads any"
+            )
+        return network.logits(flat, users, aps)
+    if flat.shape[1] != getattr(network, "inputs", flat.shape[1]):
+        raise ValueError(f"this MLP reads observations of {network.inputs} numbers, not {flat.shape[1]}")
+    return network(torch.tensor(flat), users, aps)[0].detach().numpy()
 
 
 def weights_digest(module: Any) -> str:
     """A short fingerprint of a torch module's weights."""
     weights = [np.ravel(tensor.cpu().numpy()) for tensor in module.state_dict().values()]
     return hashlib.sha256(np.concatenate(weights).tobytes()).hexdigest()[:16]
-
-
-def build_network(settings: TrainSettings, users: int, aps: int, outlook: bool = False) -> nn.Module:
-    """A network with the first weights of `settings.seed`. With `outlook` it takes the waking observation."""
-    generator = torch.Generator().manual_seed(settings.seed)
-    if settings.policy == "graph":
-        return GraphNetwork(settings.width, settings.stages, outlook, generator)
-    return MlpNetwork(users, aps, outlook, generator)

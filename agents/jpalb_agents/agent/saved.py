@@ -18,11 +18,12 @@ from jpalb_agents.agent.familiar import Ranges
 from jpalb_agents.agent.network import build_network, weights_digest
 from jpalb_agents.agent.refine import search_of
 from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.sight import Sight
 from jpalb_agents.agent.task import Task, task_from_record
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 
-FORMAT, _TENSOR_FORMAT = 2, 1
+FORMAT, _TENSOR_FORMAT = 3, 1
 RUN_FILE = "run.json"
 KIND = "jpalb run"
 SITE_FILE = "site.safetensors"
@@ -58,8 +59,8 @@ def read_run(folder: Path) -> Run:
         record = upgrades.run(stored, lambda name: output.read_json(find_run(name) / RUN_FILE, KIND, FORMAT))
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
         task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
-        first = record["origin"]
-        origin = Origin(first["weights"], tuple(map(dict, first["sites"])), _ranges(record.get("gains")))
+        first, sight = record["origin"], Sight(**record["sight"])
+        origin = Origin(first["weights"], tuple(map(dict, first["sites"])), _ranges(record.get("gains")), sight=sight)
         return Run(task, settings, record, origin, search_of(record["search"]))
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None
@@ -140,8 +141,7 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     """A shipped agent ("mrt", "rzf", "mobile" or "waking"), or the "best" or "latest" agent of a run folder."""
     folder = find_run(name)
     run = read_run(folder)
-    scenario = run.task.scenario
-    network = build_network(run.settings, scenario.num_users, scenario.num_aps, run.task.preset.kind == "waking")
+    network = build_network(run.settings, run.task, run.origin.sight)
     read_checkpoint(checkpoint_path(folder, checkpoint), network)
     origin = replace(run.origin, path=os.fspath(name))
     return Agent(network, run.task, run.settings, folder.resolve().name, origin, run.search)

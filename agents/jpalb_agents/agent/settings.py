@@ -5,6 +5,8 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_opt.foundation.settings import setting, validate
+from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.model.problem import has_closed_form
 
 _FOR_WAKING: dict[str, Any] = {
     "timesteps": 300_000,
@@ -65,7 +67,7 @@ class TrainSettings:
     @classmethod
     def for_task(cls, task: Task, **changes: Any) -> "TrainSettings":
         """The settings that suit a task, with `changes`. Where waking takes time, they look ahead."""
-        if not task.outlook:
+        if task.preset.kind != "waking":
             return cls(**changes)
         averaged = can_sample_futures(task) and changes.get("cost_exponent", 1) == 1 and changes.get("discount") != 0
         futures, delay = changes.get("futures", _FUTURES * averaged), task.dynamics()["wake_delay_steps"]
@@ -75,6 +77,8 @@ class TrainSettings:
 
 def can_sample_futures(task: Task) -> bool:
     """Whether next steps of this task can be drawn in bulk, and an outage in one has a known price."""
-    if not task.outlook or task.options.keys() & {"drops", "reward"} or task.dynamics()["stay_steps"] is None:
+    from jpalb_envs.parts import users_parts  # loads Numba, which --help must not wait for
+
+    if task.preset.kind != "waking" or task.objects() or not has_closed_form(task.scenario):
         return False
-    return task.scenario.precoder == "mrt" and task.scenario.fading == "uncorrelated"
+    return not users_parts(env := task.wrapped()) and type(env.get_wrapper_attr("drops")) is Mobility

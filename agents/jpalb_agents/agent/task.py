@@ -1,6 +1,7 @@
 """An environment with all its arguments: what a run is trained on, or an evaluation is run on."""
 
 import contextlib
+import functools
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -25,7 +26,10 @@ _FROM_SITE = Scenario()
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Task:
-    """`gymnasium.make(env, scenario=scenario, site=site, **options)`, kept so that it can be made anywhere."""
+    """`gymnasium.make(env, scenario=scenario, site=site, **options)`, kept so that it can be made anywhere.
+
+    The option `wrappers` is a list of functions that each put a wrapper around the environment.
+    """
 
     env: str = STATIC_ID
     scenario: Scenario = _FROM_SITE
@@ -65,6 +69,7 @@ class Task:
         from jpalb_envs.environment import CellFreeISACEnv  # loads Numba, which --help must not wait for
 
         arguments = {"scenario": self.scenario, "site": self.site, **self.options, **changes}
+        wrappers = arguments.pop("wrappers", ())
         try:
             env = gymnasium.make(self.env, disable_env_checker=True, **arguments)
         except (gymnasium.error.Error, ModuleNotFoundError) as error:
@@ -75,7 +80,7 @@ class Task:
             raise ValueError(f"env {self.env!r} is not one of jpalb's environments, nor a subclass of one")
         if env.spec and (limit := env.spec.max_episode_steps):
             base.settings = replace(base.settings, episode_steps=min(limit, base.settings.episode_steps))
-        return env
+        return functools.reduce(lambda inner, wrap: wrap(inner), wrappers, env)
 
     def split(self) -> tuple["Task", "Task"]:
         """Tasks to train and to validate on. Of a site's own drops, the last fifth is kept for validation.

@@ -11,7 +11,11 @@ OWN, UNKNOWN = "own ", "own unknown"
 
 
 def run(record: Record, read: Callable[[str], Record]) -> Record:
-    """run.json. Format 1 only names its first weights, so their sites are `read` from the runs that still exist."""
+    """run.json. Format 1 only names its first weights, so their sites are `read` from the runs that still exist.
+
+    Before format 3, every agent saw the default observation, and assumed the leaks of MRT on four antennas.
+    """
+    record = {"sight": {"own_size": None, "leaks": [0.31, 1.29]}} | record
     if "origin" in record:
         return {"search": 1} | record
     sites, name = {}, record.get("init")

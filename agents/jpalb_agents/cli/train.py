@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             settings = TrainSettings.for_task(
                 task, **{key: given[key] for key in setting_fields(TrainSettings) & given.keys()}
             )
-            if task.outlook:  # CVXPY would allow too few steps to learn to look ahead
+            if task.preset.kind == "waking":  # CVXPY would allow too few steps to learn to look ahead
                 task = replace(task, options={"solver": "dual", **task.options})
         train(
             folder,

@@ -70,22 +70,41 @@ def _start_worker(packed: bytes, parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(packed: bytes, jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Any]]:
+@contextlib.contextmanager
+def _pool(workers: int, packed: bytes = b"") -> Iterator[Any]:
     pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(packed, os.getpid()), env=_ONE_THREAD)
-    waiting = iter(jobs)
-    running: dict[Any, Job] = {}
+    finished = False
     try:
+        yield pool
+        finished = True
+    except loky.BrokenProcessPool:
+        raise ChildProcessError("a worker process died, perhaps for lack of memory; --resume continues") from None
+    finally:
+        pool.shutdown(kill_workers=not finished)
+
+
+@contextlib.contextmanager
+def spread_over(workers: int) -> Iterator[Callable[..., Any]]:
+    """A `map` that uses so many processes. They are started when it is first called."""
+    with _pool(workers) as pool:
+
+        def spread(function: Callable[..., Any], *arguments: Sequence[Any]) -> Any:
+            with on_interrupt():
+                return pool.map(function, *arguments)
+
+        yield spread if workers > 1 else map
+
+
+def _on_processes(packed: bytes, jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Any]]:
+    waiting = iter(jobs)
+    with _pool(workers, packed) as pool:
         # Only a few jobs are queued at a time, so that stopping early has little to cancel.
         with on_interrupt():  # the first job starts the workers, which must leave Ctrl-C to us
-            running |= {pool.submit(_call, job): job for job in islice(waiting, 2 * workers)}
+            running = {pool.submit(_call, job): job for job in islice(waiting, 2 * workers)}
         while running:
             future = next(as_completed(running))
             yield running.pop(future), future.result()
             running |= {pool.submit(_call, job): job for job in islice(waiting, 1)}
-    except loky.BrokenProcessPool:
-        raise ChildProcessError("a worker process died, perhaps for lack of memory; --resume continues") from None
-    finally:
-        pool.shutdown(kill_workers=bool(running))
 
 
 def _on_cluster(packed: bytes, jobs: Sequence[Job], scheduler: str) -> Iterator[tuple[Job, Any]]:

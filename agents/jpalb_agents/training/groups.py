@@ -1,173 +1,150 @@
-"""Several actions on each drop, in one process. Workers import this without torch."""
+"""The environments of a training run. The members of a group have one seed, and so meet the same users."""
 
-from collections.abc import Iterable
-from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
 
 from jpalb_agents.agent import mixture
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
-from jpalb_agents.training.luck import luck
 from jpalb_envs import observation
-from jpalb_envs.reward import Outcome
-from jpalb_envs.transition import transition
-from jpalb_opt.foundation.arrays import Bools, Floats, Singles, distinct_rows
+from jpalb_envs.batch import batch_of
+from jpalb_opt.foundation.arrays import Floats, Singles
+from jpalb_opt.model.drops.mobility import Mobility
 
-# The columns of Batch.figures. The power of an infeasible action is NaN.
+# The columns of `Groups.figures`. The power of an infeasible action is NaN.
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
-# A layout teaches little once seen, so static episodes are short unless the task says otherwise.
-_STATIC_EPISODE_STEPS = 8
-# Likewise, only a stretch of about this length is played of a waking episode, from a random time of day.
-_WAKING_EPISODE_STEPS = 16
-_ECHO_SLOPE = 2.0
+_FROM_INFO = ("active_aps", "feasible", "rate_shortfall", "sensing_shortfall", "handed_over")
+_STATIC_EPISODE_STEPS, _WAKING_EPISODE_STEPS = 8, 16
 
 
-class Batch(NamedTuple):
-    """One step of some groups: an entry for each member. Members that see the same share one array."""
-
-    observations: list[Singles]
-    figures: Floats
-    luck_w: Floats  # (G, 2): the price of the outages that the next step may bring, and of one that this step brought
-    done: Bools
-    last_observations: list[Singles]  # one for each member that is done
-
-
-def padded_size(task: Task, settings: TrainSettings) -> tuple[int, int]:
-    """The users and APs that an observation has room for."""
-    return (
-        mixture.largest_size(task.scenario, settings.wide)
-        if settings.mix
-        else (task.scenario.num_users, task.scenario.num_aps)
-    )
+def _shortened(task: Task) -> dict[str, int]:
+    """A layout teaches little once seen, so episodes are short. A waking one starts at a random time of day."""
+    env = task.make()
+    if not env.carries_over:
+        return {} if "episode_steps" in task.options else {"episode_steps": _STATIC_EPISODE_STEPS}
+    if env.preset.kind != "waking" or type(env.drops) is not Mobility or "drops" in task.options:
+        return {}
+    whole = env.settings.episode_steps
+    return {
+        "episode_steps": min(whole, _WAKING_EPISODE_STEPS + env.rule.delay_steps),
+        "start_within_steps": max(whole - _WAKING_EPISODE_STEPS // 2, 1) + task.dynamics()["start_within_steps"] - 1,
+    }
 
 
-class Group:
-    """One environment whose drops are met by `group_size` members, each with its own action and awake APs."""
+class Groups(VecEnv):
+    """`groups` × `group_size` environments for Stable-Baselines3, in one batch.
 
-    def __init__(self, task: Task, settings: TrainSettings, seed: tuple[int, ...]) -> None:
-        self._task, self._settings = task, settings
-        self._rng = np.random.default_rng(seed)
-        self._size, self._outlook = padded_size(task, settings), task.outlook
-        self._env = task.make()
-        self._changes = {}
-        if not self._env.carries_over and "episode_steps" not in task.options:
-            self._changes["episode_steps"] = _STATIC_EPISODE_STEPS
-            self._env = task.make(**self._changes)
-        self._reset()
+    With a mix, each group is a batch of its own, with a new scenario for each episode and padded observations.
+    `in_watts` says that the reward is the default one. `spread` is a `map` that may use other processes.
+    """
 
-    def _reset(self) -> None:
-        if self._settings.mix:
-            scenario = mixture.vary(self._task.scenario, self._settings, self._rng)
-            if scenario != self._env.scenario:
-                self._env = self._task.make(scenario=scenario, **self._changes)
-        self._env.reset(seed=int(self._rng.integers(2**63)))
-        env = self._env
-        self._problem, self._steps, self._end = env.problem, 0, env.settings.episode_steps
-        if self._outlook:
-            self._steps = int(self._rng.integers(max(self._end - _WAKING_EPISODE_STEPS // 2, 1)))
-            self._end = min(
-                self._end, self._steps + int(_WAKING_EPISODE_STEPS * self._rng.uniform(0.5, 1.5)) + env.rule.delay_steps
-            )
-            for _ in range(self._steps):
-                self._problem = env.draw(env.drops, self._rng, self._problem)
-        self._on_steps = np.tile(self._env.on_steps, (self._settings.group_size, 1))
-        self._due_w = np.zeros(self._settings.group_size)
+    def __init__(
+        self, task: Task, settings: TrainSettings, in_watts: bool = True, spread: Callable[..., Any] = map
+    ) -> None:
+        self._task, self._settings, self._changes = task, settings, _shortened(task)
+        self.spread, self.steps, self.start = spread, 0, 0
+        """`start` counts the times that the run was started, which gives a resumed run new drops."""
+        self.typical_w = task.scenario.ceiling_power_w / 8 if in_watts else None
+        """The scale of the costs, or None if the reward is the user's own."""
+        self.figures: list[Floats] = []
+        """The figures of every step since the list was last cleared."""
+        self.room = task.scenario.num_users, task.scenario.num_aps
+        """The users and APs that an observation has room for."""
+        length = int(np.prod(task.wrapped().observation_space.shape or 1))
+        if settings.mix:
+            self.room = mixture.largest_size(task.scenario, settings.wide)
+            length = observation.size(*self.room, task.preset.kind == "waking")
+        self._batches: list[Any] = [None] * (settings.groups if settings.mix else 1)
+        self._sizes = [self.room] * len(self._batches)
+        box = spaces.Box(-np.inf, np.inf, (length,), np.float32)
+        super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(self.room[1]))
 
-    def observe(self) -> list[Singles]:
-        """The members' observations, which differ only in the state of the APs."""
-        env, aps = self._env, self._env.scenario.num_aps
-        waiting = np.zeros(aps) if self._outlook else None
-        shared = observation.encode(self._problem, None, env.wake_cost_w, *self._size, waiting)
-        if not env.carries_over:
-            return [shared] * len(self._on_steps)
-        first, source = distinct_rows(self._on_steps)
-        states, rows = self._on_steps[first], shared[None].repeat(len(first), axis=0)
-        observation.split(rows, *self._size).aps[:, 2, :aps] = env.rule.awake(states)
-        if self._outlook:
-            observation.split_outlook(rows, *self._size).waiting[:, :aps] = env.rule.waiting(states)
-        seen = list(rows)
-        return [seen[row] for row in source]
+    @property
+    def progress(self) -> float:
+        """The share of the run that is done."""
+        return min(self.steps / self._settings.timesteps, 1)
 
-    def step(self, actions: Bools) -> Batch:
-        """Judge each member's action, each distinct case once, and move on."""
-        env, before = self._env, self._problem
-        actions = actions[:, : env.scenario.num_aps]
-        first, source = distinct_rows(np.hstack([actions, self._on_steps]))
-        outcomes = (transition(env.rule, before, self._on_steps[member], actions[member])[0] for member in first)
-        rows = np.array([self._figures(outcome) for outcome in outcomes])[source]
-        self._on_steps = env.rule.after(self._on_steps, actions)
-        self._problem, self._steps = env.draw(env.drops, self._rng, before), self._steps + 1
-        luck_w = np.zeros((len(rows), 2))
-        if self._settings.futures:
-            luck_w[:, 1], ready = self._due_w, env.rule.wait_steps(self._on_steps) == 0
-            luck_w[:, 0], self._due_w = luck(
-                env, self._settings.futures, self._rng, before, self._problem, ready, _ECHO_SLOPE
-            )
-        seen = last = self.observe()
-        if done := self._steps >= self._end:
-            self._reset()
-            seen = self.observe()
-        return Batch(seen, rows, luck_w, np.full(len(rows), done), last if done else [])
+    def reset(self) -> Any:
+        """Start an episode everywhere."""
+        settings = self._settings
+        self._rngs = [np.random.default_rng((settings.seed, self.start, group)) for group in range(settings.groups)]
+        return self._joined([self._begin(index) for index in range(len(self._batches))])
 
-    def regroup(self) -> None:
-        """Put every member in the state of the first. Members that drift apart are a poor yardstick for each other."""
-        first = np.zeros(len(self._on_steps), dtype=int)
-        self._on_steps, self._due_w = self._on_steps[first], self._due_w[first]
+    def _begin(self, index: int) -> Any:
+        settings, scenario = self._settings, self._task.scenario
+        rngs = self._rngs[index : index + 1] if settings.mix else self._rngs
+        if settings.mix:
+            scenario = mixture.vary(scenario, settings, rngs[0])
+        seeds = np.repeat([rng.integers(2**63) for rng in rngs], settings.group_size).tolist()
+        make = partial(self._task.wrapped, scenario=scenario, **self._changes)
+        self._batches[index] = batch_of(make, len(seeds), spread=self.spread)
+        self._sizes[index] = scenario.num_users, scenario.num_aps
+        return self._batches[index].reset(seed=seeds)[0], self._sizes[index]
 
-    def _figures(self, outcome: Outcome) -> tuple[float, ...]:
-        result = outcome.allocation
-        watts = outcome.cost_w if result.feasible else np.nan
-        shortfalls = result.rate_shortfall, result.sensing_shortfall
-        return self._env.reward(outcome), watts, result.num_active, result.feasible, *shortfalls, result.handed_over
+    def _joined(self, shares: list[tuple[Any, tuple[int, int]]]) -> Singles:
+        if not self._settings.mix:
+            return np.asarray(shares[0][0], dtype=np.float32).reshape(len(shares[0][0]), -1)
+        joined = np.empty((len(shares), len(shares[0][0]), *self.observation_space.shape), np.float32)  # type: ignore[misc]
+        for (seen, size), place in zip(shares, joined, strict=True):
+            observation.pad(seen, size, place, self.room)
+        return joined.reshape(-1, joined.shape[2])
 
+    def step_async(self, actions: Any) -> None:
+        """Keep the actions."""
+        self._actions = np.split(actions, len(self._batches))
 
-class Groups:
-    """The groups of one process."""
+    def step_wait(self) -> Any:
+        """Step every batch. If the discount is 0, nothing is said of how an episode ended."""
+        shares, figures, done, infos = [], [], [], []
+        for index, (actions, size) in enumerate(zip(self._actions, self._sizes, strict=True)):
+            seen, rewards, terminated, truncated, info = self._batches[index].step(actions[:, : size[1]])
+            ended = terminated | truncated
+            ends: list[dict[str, Any]] = [{} for _ in rewards]
+            judged = {name: _of_the_step(info, name, ended) for name in ("total_power_w", "wake_power_w", *_FROM_INFO)}
+            watts = np.where(judged["feasible"], judged.pop("total_power_w") + judged.pop("wake_power_w"), np.nan)
+            figures.append(np.column_stack([rewards, watts, *judged.values()]))
+            for member in np.flatnonzero(truncated > terminated) if self._settings.discount else ():
+                last = self._joined([(info["final_obs"][member][None], size)])[0]
+                ends[member] |= {"TimeLimit.truncated": True, "terminal_observation": last}
+            shares.append(self._begin(index) if self._settings.mix and ended.all() else (seen, size))
+            done.append(ended)
+            infos += ends
+        self.figures.append(np.concatenate(figures))
+        self.steps += self.num_envs
+        return self._joined(shares), self.figures[-1][:, 0].copy(), np.concatenate(done), infos
 
-    def __init__(self, task: Task, settings: TrainSettings, seeds: list[tuple[int, int, int]]) -> None:
-        self._groups = [Group(task, settings, seed) for seed in seeds]
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """An attribute of each environment."""
+        values = [value for batch in self._batches if batch for value in batch.get_attr(attr_name)]
+        return [values[index] if values else None for index in self._get_indices(indices)]
 
-    def observe(self) -> list[Singles]:
-        """Every member's observation."""
-        return chained(group.observe() for group in self._groups)
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Set an attribute of every environment to its own entry of the list `value`."""
+        share = len(value) // len(self._batches)
+        for index, batch in enumerate(self._batches):
+            batch.set_attr(attr_name, value[index * share : (index + 1) * share])
 
-    def regroup(self) -> list[Singles]:
-        """Regroup each, and observe."""
-        for group in self._groups:
-            group.regroup()
-        return self.observe()
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        """Refused: a call could set the members of a group apart."""
+        raise AttributeError(method_name)
 
-    def step(self, actions: Bools) -> Batch:
-        """Step every group with its rows of `actions`."""
-        shares = np.split(actions, len(self._groups))
-        return join([group.step(share) for group, share in zip(self._groups, shares, strict=True)])
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        """None has a wrapper of Stable-Baselines3's."""
+        return [False] * self.num_envs
 
-
-def chained(shares: Iterable[list[Singles]]) -> list[Singles]:
-    """One list of all their observations."""
-    return [seen for share in shares for seen in share]
-
-
-def join(batches: list[Batch]) -> Batch:
-    """One batch of all their members."""
-    seen, figures, luck_w, done, last = zip(*batches, strict=True)
-    return Batch(chained(seen), np.concatenate(figures), np.concatenate(luck_w), np.concatenate(done), chained(last))
+    def close(self) -> None:
+        """Close the batches."""
+        for batch in filter(None, self._batches):
+            batch.close()
 
 
-def serve(pipe: Connection, *arguments: Any) -> None:
-    """A worker: step Groups(*arguments) on request, until the trainer closes the pipe or dies."""
-    threadpool_limits(1)
-    try:
-        try:
-            groups = Groups(*arguments)
-            pipe.send(groups.observe())
-            while True:
-                actions = pipe.recv()
-                pipe.send(groups.regroup() if actions is None else groups.step(actions))
-        except Exception as error:
-            pipe.send(error)
-    except (EOFError, OSError):
-        pass
+def _of_the_step(info: dict[str, Any], name: str, ended: Any) -> Any:
+    """Where an episode has ended, `info` is of the next one's reset."""
+    if ended.any():
+        return np.where(ended, info["final_info"].get(name, np.nan), info.get(name, np.nan))
+    return info.get(name, np.full(len(ended), np.nan))

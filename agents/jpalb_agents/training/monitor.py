@@ -14,18 +14,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 from jpalb_agents.agent import saved
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.training.board import Board
-from jpalb_agents.training.groups import FIGURES
+from jpalb_agents.training.groups import FIGURES, Groups
+from jpalb_agents.training.ppo import utility
 from jpalb_agents.training.validation import Validator
-from jpalb_agents.training.vector import GroupVecEnv
 
 _CHECKPOINT_S = 10.0
 _MOST_POINTS = 500
-_LAST_ENTROPY_WEIGHT = 0.1
-# From fresh weights, the cost's exponent starts this much lower and rises over two thirds of the run. Failures are
-# then cheap at first, and their noise does not drown the small differences between feasible sets.
-_EXPONENT_RISE = 2.0
-# With futures the cost stays linear. For the same reason, a reward is held within this reach of its group's median.
-_FIRST_REACH, _LAST_REACH = 1.2, 8.0
 
 
 @dataclass
@@ -48,12 +42,11 @@ class Monitor(BaseCallback):
         folder: Path,
         network: torch.nn.Module,
         settings: TrainSettings,
-        envs: GroupVecEnv,
+        envs: Groups,
         validator: Validator,
         progress: Progress,
         report: Callable[[int, str], None],
         listener: Callable[[dict[str, float]], bool],
-        fresh: bool,
     ) -> None:
         super().__init__()
         self.board = Board(folder / "tensorboard", progress.timesteps)
@@ -61,16 +54,12 @@ class Monitor(BaseCallback):
         self._validator, self._progress, self._report = validator, progress, report
         self._saved_at, self._status = -math.inf, ""
         self._listener, self._go_on = listener, True
-        self._rise = _EXPONENT_RISE if fresh and not settings.futures else 0.0
 
     def _on_step(self) -> bool:
         return self._go_on
 
     def _on_rollout_start(self) -> None:
         self._catch_up(last=False)
-        self._envs.forget()
-        if self._settings.futures:
-            self.model._last_obs = self._envs.regroup()
 
     def _on_training_end(self) -> None:
         if self._go_on:
@@ -79,11 +68,6 @@ class Monitor(BaseCallback):
     def _catch_up(self, last: bool) -> None:
         settings, before, now = self._settings, self._progress.timesteps, self.model.num_timesteps
         self._progress.timesteps = now
-        done = min(now / settings.timesteps, 1)
-        self.model.ent_coef = settings.entropy_weight * (1 - done * (1 - _LAST_ENTROPY_WEIGHT))
-        self._envs.exponent = settings.cost_exponent - self._rise * max(1 - 1.5 * done, 0)
-        if settings.futures:
-            self._envs.reach = _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** done
 
         def due(times: int) -> bool:
             return last or now * times // settings.timesteps > before * times // settings.timesteps
@@ -114,11 +98,8 @@ class Monitor(BaseCallback):
         self._status = f"validated {figures['feasible_share']:.1%} feasible"
         if "jpalb" in self._progress.references:
             self._status += f", {figures['power_w']:.1f} W (JPALB {self._progress.references['jpalb']:.1f})"
-        score, best = (
-            float(self._envs.utility(rewards, self._settings.cost_exponent).mean()),
-            self._progress.best_score,
-        )
-        if best is None or score > best:
+        score = float(utility(rewards, self._envs.typical_w, self._settings.cost_exponent).mean())
+        if self._progress.best_score is None or score > self._progress.best_score:
             self._progress.best_score = score
             saved.write_checkpoint(saved.checkpoint_path(self._folder, "best"), self._network, asdict(self._progress))
         return figures

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import warnings
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +15,20 @@ from stable_baselines3.common.logger import Logger
 from jpalb_agents.agent import saved
 from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.familiar import gain_ranges
-from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.network import build_network, read_logits
 from jpalb_agents.agent.refine import LATEST_SEARCH
 from jpalb_agents.agent.settings import TrainSettings, can_sample_futures
+from jpalb_agents.agent.sight import Sight, probe
 from jpalb_agents.agent.task import Task, compare_tasks
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
-from jpalb_agents.support.parallel import count_workers
-from jpalb_agents.training.groups import padded_size
+from jpalb_agents.support.parallel import count_workers, spread_over
+from jpalb_agents.training.futures import rewards as futures
+from jpalb_agents.training.groups import Groups
 from jpalb_agents.training.monitor import Monitor, Progress
-from jpalb_agents.training.ppo import build_ppo
+from jpalb_agents.training.ppo import Variant, build_ppo
 from jpalb_agents.training.threads import one_thread
 from jpalb_agents.training.validation import Validator
-from jpalb_agents.training.vector import GroupVecEnv
-from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.settings import check_type, setting_values
 
 
@@ -63,22 +63,29 @@ def train(
         task, settings, notes = _resumed(folder, task, settings, notes["init"])
     task = check_type("task", task or Task(), Task)
     settings = check_type("settings", settings or TrainSettings.for_task(task), TrainSettings)
-    _check(task, settings)
     notes["task"] = task.describe()  # before any object of the user's has been called
+    sight, in_watts = probe(task)
+    _check(task, settings, sight)
+    sight, variant = Sight(**notes.setdefault("sight", asdict(sight))), _variant(task, settings)
 
     # Whatever can be refused is refused before the folder is touched.
     with one_thread():
-        network = build_network(settings, *padded_size(task, settings), task.outlook)
+        network = build_network(settings, task, sight)
+        read_logits(network, [task.wrapped().reset(seed=0)[0]], task.scenario.num_users, task.scenario.num_aps)
         if not (resume and saved.checkpoint_path(folder, "latest").exists()):
             notes["origin"] = _lineage(saved.start_from(notes["init"], network) if notes["init"] else Origin())
         notes["gains"] = gain_ranges(task.split()[0])
-        validator = Validator(task.split()[1], settings)
+        validator = Validator(task.split()[1], settings, variant)
         marker = output.Marker(saved.RUN_FILE, saved.KIND, early=(saved.SITE_FILE,))
-        with output.claim(folder, marker, resume=resume, overwrite=overwrite):
-            _run(folder, task, settings, network, validator, workers, notes, callbacks)
+        with output.claim(folder, marker, resume=resume, overwrite=overwrite), spread_over(workers) as spread:
+            envs = Groups(task.split()[0], settings, in_watts, spread)
+            _run(folder, task, settings, network, validator, envs, variant, notes, callbacks)
     if _steps_of_best(folder) == 0:
         warnings.warn("training never improved on the first weights, so those are the best agent", stacklevel=2)
-    return saved.load_agent(folder)
+    agent = saved.load_agent(folder)
+    if sight.own_size:  # the folder has only the names of the user's objects
+        agent.task = task
+    return agent
 
 
 def _callbacks(callback: Any) -> list[Any]:
@@ -88,18 +95,21 @@ def _callbacks(callback: Any) -> list[Any]:
     return listed
 
 
-def _check(task: Task, settings: TrainSettings) -> None:
-    env = task.wrapped()
-    base, wrappers = env.unwrapped, env.spec.additional_wrappers if env.spec else ()
-    changed = [name for name in ("step", "observe") if getattr(type(base), name) is not getattr(CellFreeISACEnv, name)]
-    if "observation" in task.options or changed or wrappers:
-        raise ValueError("this trainer needs the default observation and step(); train with stock SB3 instead")
+def _check(task: Task, settings: TrainSettings, sight: Sight) -> None:
     if settings.mix and task.site and task.site.counts().keys() & {"num_aps", "num_users"}:
         raise ValueError("mix varies the numbers of APs and users, but your own files fix them")
-    if settings.futures and not can_sample_futures(task):
-        raise ValueError("futures needs the waking environment with its own drops and reward, and uncorrelated MRT")
-    if task.outlook and not settings.discount:
+    if settings.mix and sight.own_size:
+        raise ValueError("mix pads the default observation to one size, which it cannot do with your own")
+    if task.preset.kind == "waking" and not settings.discount:
         warnings.warn("with a discount of 0 no AP is ever worth waking; use TrainSettings.for_task(task)", stacklevel=3)
+
+
+def _variant(task: Task, settings: TrainSettings) -> Variant:
+    if settings.futures and not can_sample_futures(task):
+        raise ValueError(
+            "futures needs the waking environment with no parts or wrappers of yours, and uncorrelated MRT"
+        )
+    return futures.variant(settings) if settings.futures else Variant()
 
 
 def _lineage(origin: Origin) -> dict[str, Any]:
@@ -124,6 +134,7 @@ def _resumed(
     notes = {name: run.record.get(name) for name in ("init", "command")} | {
         "origin": _lineage(run.origin),
         "search": run.search,
+        "sight": asdict(run.origin.sight),
     }
     changes, unproved = compare_tasks(run.record["task"], task.describe())
     if unproved and not changes:
@@ -143,7 +154,8 @@ def _run(
     settings: TrainSettings,
     network: torch.nn.Module,
     validator: Validator,
-    workers: int,
+    envs: Groups,
+    variant: Variant,
     notes: dict[str, Any],
     callbacks: list[Any],
 ) -> None:
@@ -153,7 +165,7 @@ def _run(
         warnings.warn(f"{folder} already has {progress.timesteps} steps; raise --timesteps to go on", stacklevel=3)
         return
     progress.starts += 1
-    fresh = notes["init"] is None
+    envs.start, envs.steps = progress.starts, progress.timesteps
     if latest.exists() and best.exists():  # it is written first, so after a crash it may be the newer one
         progress.best_score = saved.read_progress(best)["best_score"]
     functions = [each for each in callbacks if not isinstance(each, BaseCallback)]
@@ -162,19 +174,18 @@ def _run(
         answers = [function(figures) for function in functions]
         return all(answer is not False for answer in answers)
 
-    with progress_bar("training", settings.timesteps, progress.timesteps) as report:
+    with progress_bar("training", settings.timesteps, progress.timesteps) as report, contextlib.closing(envs):
         saved.write_run(folder, task, settings, notes)
-        with contextlib.closing(GroupVecEnv(task.split()[0], settings, workers, progress.starts)) as envs:
-            model = build_ppo(envs, network, padded_size(task, settings), settings, progress.starts, fresh)
-            model.set_logger(Logger(None, []))
-            if latest.exists():
-                saved.read_checkpoint(latest, network, model.policy.optimizer)
-            else:
-                progress.references = validator.references()
-            model.num_timesteps = progress.timesteps
-            monitor = Monitor(folder, network, settings, envs, validator, progress, report, listener, fresh)
-            described = json.dumps(setting_values(settings) | task.describe(), indent=2)
-            monitor.board.note("agent", "settings", f"```\n{described}\n```")
-            left = settings.timesteps - progress.timesteps
-            hooks = [monitor, *(each for each in callbacks if isinstance(each, BaseCallback))]
-            model.learn(left, callback=hooks, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        model = build_ppo(envs, network, settings, variant, fresh=notes["init"] is None)
+        model.set_logger(Logger(None, []))
+        if latest.exists():
+            saved.read_checkpoint(latest, network, model.policy.optimizer)
+        else:
+            progress.references = validator.references()
+        model.num_timesteps = progress.timesteps
+        monitor = Monitor(folder, network, settings, envs, validator, progress, report, listener)
+        described = json.dumps(setting_values(settings) | notes["task"], indent=2)
+        monitor.board.note("agent", "settings", f"```\n{described}\n```")
+        hooks = [monitor, *(each for each in callbacks if isinstance(each, BaseCallback))]
+        left = settings.timesteps - progress.timesteps
+        model.learn(left, callback=hooks, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from jpalb_agents.agent.network import inference
+from jpalb_agents.agent.network import read_logits
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing.player import play
-from jpalb_agents.training.luck import luck
+from jpalb_agents.training.ppo import Variant
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 from jpalb_opt.selection.select import select_aps
@@ -33,9 +33,8 @@ class Scores:
 class Validator:
     """Plays validation drops with the dual solver: one a layout, or whole episodes where state carries over."""
 
-    def __init__(self, task: Task, settings: TrainSettings) -> None:
-        self._env, self._futures = task.make(solver="dual"), settings.futures
-        scenario = self._env.scenario
+    def __init__(self, task: Task, settings: TrainSettings, variant: Variant) -> None:
+        self._env, self._luck_w, scenario = task.wrapped(solver="dual"), variant.luck_w, task.scenario
         self._size = scenario.num_users, scenario.num_aps
         self._drops = min(settings.validation_drops, max(8, _MOST_LINKS // math.prod(self._size)))
         self._reference_drops = min(settings.reference_drops, self._drops)
@@ -59,21 +58,15 @@ class Validator:
 
     def validate(self, network: torch.nn.Module) -> tuple[Floats, dict[str, float]]:
         """The policy's rewards on the servable drops, and its figures for TensorBoard."""
-
-        logits = inference(network)
         rng, luck_w = np.random.default_rng(0), []
 
         def propose(env: CellFreeISACEnv, seen: Singles) -> Bools:
-            luck_w.append(0.0)
-            if self._futures and env.outcome:
-                before, ready = env.outcome.allocation.problem, env.waiting[None] == 0
-                expected_w, real_w = luck(env, self._futures, rng, before, env.problem, ready)
-                luck_w[-1] = real_w[0] - expected_w[0]
-            return logits(seen[None], *self._size)[0] > 0
+            luck_w.append(self._luck_w(env, rng) if self._luck_w and env.outcome else 0.0)
+            return read_logits(network, [seen], *self._size)[0] > 0
 
         scores = self._play(propose, self._drops)
         # Luck cancels only over all steps; those that nothing can serve cost every policy about the same.
-        rewards = scores.rewards + luck_w if self._futures else scores.rewards[self._servable]
+        rewards = scores.rewards + luck_w if self._luck_w else scores.rewards[self._servable]
         return rewards, {
             "power_w": self._reference_power(scores),
             "reward": float(rewards.mean()),
@@ -83,7 +76,9 @@ class Validator:
     def _reference_power(self, scores: Scores) -> float:
         """The mean over servable reference drops, an infeasible answer being charged the ceiling."""
         first = slice(self._reference_drops)
-        charged = np.nan_to_num(scores.power_w[first], nan=self._env.ceiling_w)[self._servable[first]]
+        charged = np.nan_to_num(scores.power_w[first], nan=self._env.get_wrapper_attr("ceiling_w"))[
+            self._servable[first]
+        ]
         return float(charged.mean()) if len(charged) else math.nan
 
     def _play(self, choose: Callable[[CellFreeISACEnv, Singles], Bools], drops: int) -> Scores:

@@ -1,18 +1,24 @@
 """The allocation and its shortfalls from the Lagrange dual. docs/solver.md derives it."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from jpalb_opt.allocation.dual.interior import CUT_OFF, OPTIMAL, RATES_MET, UNCERTIFIED, minimise
 from jpalb_opt.allocation.dual.layout import Arrays
-from jpalb_opt.foundation.arrays import Bools, Floats, frozen
-from jpalb_opt.foundation.jit import compiled
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints
+from jpalb_opt.foundation.jit import compiled, kernel
 from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.problems import Problems
 
 # A set that misses by less than this is left to CVXPY, so that both solvers draw the edge in one place.
 _EDGE = 1e-5
+
+Answer = tuple[int, Floats, float, float, float, float]
+"""The status, powers (U, K), their sum, its distance from the dual bound, and the shortfalls of rate and sensing.
+
+The status is OPTIMAL, CUT_OFF for an infeasible set, or UNCERTIFIED.
+"""
 
 
 def arrays(problem: Problem) -> Arrays:
@@ -22,73 +28,65 @@ def arrays(problem: Problem) -> Arrays:
     return signal, problem.interference, margin, scenario.max_power_w, scenario.sensing, problem.shares_leak
 
 
-def solve(problem: Problem, active: Bools) -> tuple[int, Floats, float, float, float, float]:
-    """The status, powers (U, K), their sum, its distance from the dual bound, and both shortfalls.
+def stacked(problems: Problems) -> tuple[Arrays, Ints]:
+    """The same of a stack, with its numbers of users."""
+    shared, signal, margin = problems.shared, problems.relative_signal, problems.sensing_margin
+    return (signal, problems.interference, margin, shared.max_power_w, shared.sensing, True), problems.users
 
-    The status is OPTIMAL, CUT_OFF for an infeasible set, or UNCERTIFIED.
-    """
-    data = arrays(problem)
-    status, power_w, sent_w, bound_w = least_power(data, active, math.inf)
+
+@kernel
+def row(stack: tuple[Arrays, Ints], n: int) -> Arrays:
+    """The arrays of one drop of a stack."""
+    (signal, interference, margin, budget_w, sensing, shares_leak), users = stack
+    return signal[n][: users[n]], interference[n], margin[n][: users[n]], budget_w, sensing, shares_leak
+
+
+def solve(problem: Problem, active: Bools) -> Answer:
+    """The least power with which the APs in `active` serve a Problem, or by how much they fall short."""
+    return settle(arrays(problem), problem.echo, problem.clutter, problem.scenario.sensing_threshold, active.copy())
+
+
+@compiled
+def settle(data: Arrays, echo: Floats, clutter: Floats, threshold: float, active: Bools) -> Answer:
+    """`solve` on arrays. `threshold` is that of sensing."""
+    signal, interference, margin, budget_w, sensing, shares_leak = data
+    yes, no = len(active) > 0, len(active) < 0  # for a constant, Numba would compile `minimise` again
+    status, power_w, value, bound, _ = minimise(data, active, np.ones((1, len(active))), np.inf, 0.0, no)
     if status == OPTIMAL:
-        return status, power_w, sent_w, abs(sent_w - bound_w), 0.0, 0.0
-    unsensed = (*data[:4], False, data[5])
-    rate = _rate_shortfall(unsensed, active)
-    sensing = _sensing_shortfall(problem, unsensed, active, serving=rate == 0) if problem.scenario.sensing else 0.0
-    certain = rate + sensing > _EDGE
-    return CUT_OFF if certain else UNCERTIFIED, power_w, 0.0, 0.0, rate, sensing
+        return OPTIMAL, power_w, value * budget_w, abs(value - bound) * budget_w, 0.0, 0.0
+
+    unsensed = signal, interference, margin, budget_w, no, shares_leak
+    status, _, _, bound, _ = minimise(unsensed, active, np.zeros((1, len(active))), np.inf, 1e-4, yes)
+    rate = math.sqrt(min(bound, 1.0)) if status == OPTIMAL and bound >= _EDGE**2 else np.nan
+    rate, best = 0.0 if status == RATES_MET else rate, _best_sensing_sinr(echo, clutter, active, 1 / budget_w)
+    if sensing and rate == 0 and best > 0:  # the best that leaves the users served, by Dinkelbach's method
+        guess, best = min(best, threshold), np.nan
+        for _ in range(30):
+            cost = (clutter - echo / guess) * budget_w
+            status, sent_w, _, _, _ = minimise(unsensed, active, cost, np.inf, 1.0, no)
+            if status != OPTIMAL:
+                break
+            last, guess = guess, (echo * sent_w).sum() / ((clutter * sent_w).sum() + 1)
+            if abs(guess - last) <= 1e-4 * last:  # convergence is quadratic, so the error left is far smaller
+                best = guess
+                break
+    lacking = 0.0 if not sensing or best >= threshold else 1 - best / threshold
+    return CUT_OFF if rate + lacking > _EDGE else UNCERTIFIED, power_w, 0.0, 0.0, rate, lacking
 
 
 def least_power(data: Arrays, active: Bools, cutoff_w: float) -> tuple[int, Floats, float, float]:
     """The status, powers (U, K), their sum, and a lower bound on it. CUT_OFF: no sum is `cutoff_w` or less."""
-    return least_cost(data, active, _ones(len(active)), cutoff_w)
+    return least_cost(data, active, np.ones(len(active)), cutoff_w)
 
 
 def least_cost(data: Arrays, active: Bools, weight: Floats, cutoff_w: float) -> tuple[int, Floats, float, float]:
     """As `least_power`, with the watts of each AP multiplied by its `weight` (K,)."""
-    return _minimise(data, active, weight[None], cutoff_w, 0.0)
-
-
-def _minimise(
-    data: Arrays, active: Bools, cost: Floats, cutoff_w: float, floor: float, helper: bool = False
-) -> tuple[int, Floats, float, float]:
-    """Numba compiles anew for each mix of read-only and writable arrays, so it is given one mix only."""
     budget_w = data[3]
-    status, power_w, value, bound, _ = minimise(data, active.copy(), cost.copy(), cutoff_w / budget_w, floor, helper)
+    # Numba compiles anew for each mix of read-only and writable arrays, so it is given one mix only.
+    status, power_w, value, bound, _ = minimise(
+        data, active.copy(), weight[None].copy(), cutoff_w / budget_w, 0.0, False
+    )
     return status, power_w, value * budget_w, bound * budget_w
-
-
-@lru_cache(maxsize=16)
-def _ones(aps: int) -> Floats:
-    return frozen(np.ones(aps))
-
-
-def _rate_shortfall(unsensed: Arrays, active: Bools) -> float:
-    """NaN if it cannot be certified."""
-    status, _, _, bound_w = _minimise(unsensed, active, np.zeros((1, len(active))), math.inf, 1e-4, helper=True)
-    if status == RATES_MET:
-        return 0.0
-    bound = bound_w / unsensed[3]
-    return math.sqrt(min(bound, 1.0)) if status == OPTIMAL and bound >= _EDGE**2 else math.nan
-
-
-def _sensing_shortfall(problem: Problem, unsensed: Arrays, active: Bools, serving: bool) -> float:
-    """NaN if it cannot be certified. With `serving`, the rates must be met too. Dinkelbach's method."""
-    threshold, budget_w = problem.scenario.sensing_threshold, problem.scenario.max_power_w
-    best = _best_sensing_sinr(problem.echo, problem.clutter, active, 1 / budget_w)
-    if not serving or best == 0:
-        return max(1 - best / threshold, 0.0)
-    guess = min(best, threshold)
-    for _ in range(30):
-        cost = (problem.clutter - problem.echo / guess) * budget_w
-        status, power_w, _, _ = _minimise(unsensed, active, cost, math.inf, 1.0)
-        if status != OPTIMAL:
-            break
-        best = problem.sensing_sinr(power_w)
-        # Convergence is quadratic, so the error left is far below the last change.
-        if abs(best - guess) <= 1e-4 * guess:
-            return max(1 - best / threshold, 0.0)
-        guess = best
-    return math.nan
 
 
 @compiled

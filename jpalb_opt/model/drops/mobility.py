@@ -1,12 +1,14 @@
 """Users and a target that move, and a load that rises and falls."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import setting, validate
+from jpalb_opt.foundation.stacks import Rng, across, each
 from jpalb_opt.model import propagation
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.drops.terrain import Terrain, terrain_of
@@ -28,11 +30,11 @@ SURVEY_SPOTS = len(_SURVEY_GRID)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MovingNetwork(Network):
-    """A Network of the users who are present, and the state of all U user slots that the next step needs."""
+    """A Network, and the state of all U user slots that the next step needs. A Problem's has only present users."""
 
-    step: int
-    time_of_day: float  # in [0, 1)
-    expected_share: float  # of the slots that are taken, where users come and go at random
+    step: Any
+    time_of_day: Any  # in [0, 1)
+    expected_share: Any  # of the slots that are taken, where users come and go at random
     survey_gain: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
     last_echo_gain: Floats  # (R, K): that of the step before
     present: Bools
@@ -59,6 +61,7 @@ class Mobility:
     day_steps: int = setting(96, "steps in which the load profile repeats", 1)
     stay_steps: float | None = setting(None, "mean stay of a user; with it, users come and go at random", 1, 1e9)
     mean_presence: float = setting(0.9, "with stay_steps, the mean presence as a share of the load profile", 0, 1)
+    start_within_steps: int = setting(1, "an episode starts at a random one of the first so many steps of a day", 1)
     site: Site = field(default_factory=Site)
 
     def __post_init__(self) -> None:
@@ -82,142 +85,151 @@ class Mobility:
         """The interpolated profile × `num_users`, rounded. At least 1, since the target is lit by data beams."""
         return max(1, round(self._load(step) * scenario.num_users))
 
-    def _load(self, step: int) -> float:
-        return _interpolated(self.load_profile, step / self.day_steps)
+    def _load(self, step: Any) -> Any:
+        return np.interp(step / self.day_steps % 1, *self._day)
+
+    @cached_property
+    def _day(self) -> tuple[Floats, Floats]:
+        """The times of day and the loads at them, from midnight to midnight."""
+        loads = np.atleast_1d(self.load_profile)
+        return np.arange(len(loads) + 1) / len(loads), np.append(loads, loads[0])
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """The drop one step after `previous`. Its scenario counts the users who are present."""
-        if previous is None:
-            first = self.site.draw_network(scenario, rng, None)
-            terrain = terrain_of(self.site, scenario, first)
-            state = self._start(terrain, first, rng)
-        else:
-            assert isinstance(previous.network, MovingNetwork)
-            terrain = terrain_of(self.site, scenario, previous.network)
-            state = self.advance(terrain, previous.network, rng)
-        users = state.slots_m[state.present]
-        gain, spots = terrain.gain(users, state.links[state.present])
-        network = replace(state, users_m=users, gain=gain, spots=spots, echo_gain=self.echo_gain(scenario, state))
-        return build_problem(with_present(scenario, state.present), network, rng)
+        return present_problem(scenario, self.draw_network(scenario, rng, previous), rng)
 
-    def advance(
-        self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator, copies: int = 1
-    ) -> MovingNetwork:
-        """The slots and the target one step later. The slots may be those of several `copies` of one network."""
-        return self._come_and_go(terrain, self._move(terrain, state, rng), rng, copies)
+    def draw_network(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> MovingNetwork:
+        """The positions and gains of all slots, one step after `previous`."""
+        if previous is None:
+            return self._start(scenario, rng)
+        assert isinstance(previous.network, MovingNetwork)
+        return self.draw_next(scenario, rng, previous.network)
+
+    def draw_next(self, scenario: Scenario, rng: Rng, last: MovingNetwork) -> MovingNetwork:
+        """The same from a network, which may be a stack."""
+        return self.advance(terrain_of(self.site, scenario, last), last, rng)
+
+    def advance(self, terrain: Terrain, state: MovingNetwork, rng: Rng, copies: int = 1) -> MovingNetwork:
+        """The slots and the target one step later. With several `copies`, a stack of so many independent samples."""
+        last = state
+        if copies > 1:
+            last, rng = across(lambda part: np.asarray(part)[None].repeat(copies, axis=0), state), np.full(copies, rng)
+        scenario, step, layout = terrain.scenario, last.step + 1, last.layout
+        turns = each(rng, lambda one: one.standard_normal(scenario.num_users + 1))
+        headings = last.headings + _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s) * turns
+        walked_m = self.user_speed_mps * self.step_s
+        slots_m = _walk(last.slots_m, headings[..., :-1], walked_m, terrain.area)
+        if layout is not None and last.target_home_m is not None:
+            home = Area(last.target_home_m[..., None, :2] - self.target_range_m, np.full(2, 2 * self.target_range_m))
+            target_m = _walk(
+                layout.target_m[..., None, :], headings[..., -1:], self.target_speed_mps * self.step_s, home
+            )
+            layout = replace(layout, target_m=target_m[..., 0, :])
+        kept = np.exp(-walked_m / self.decorrelation_m)
+        links = kept * last.links + np.sqrt(1 - kept**2) * propagation.draw_links(scenario, rng)
+
+        present, share = self._come_and_go(scenario, rng, last, step)
+        changed, arrived = (present != last.present).any(axis=-1), present > last.present
+        if changed.any():
+            some = np.asarray(rng)[changed]
+            slots_m[arrived] = terrain.draw_users(some, changed)[arrived[changed]]
+            links[arrived] = propagation.draw_links(scenario, some)[arrived[changed]]
+        gain, spots = terrain.gain(slots_m, links)
+        state = replace(
+            last,
+            step=step,
+            time_of_day=step % self.day_steps / self.day_steps,
+            expected_share=share,
+            present=present,
+            slots_m=slots_m,
+            users_m=slots_m,
+            links=links,
+            headings=headings,
+            gain=gain,
+            spots=spots,
+            layout=layout,
+            last_echo_gain=last.echo_gain,
+        )
+        return replace(state, echo_gain=self.echo_gain(scenario, state))
 
     def echo_gain(self, scenario: Scenario, state: MovingNetwork) -> Floats:
         """The echo from where the target now is, unless the site gives it."""
-        if state.layout is None or not len(state.layout.receivers_m) or self.site.echo_gain is not None:
+        if state.layout is None or not state.layout.receivers_m.size or self.site.echo_gain is not None:
             return state.echo_gain
         return propagation.echo_gain(scenario, state.layout)
 
-    def _start(self, terrain: Terrain, first: Network, rng: np.random.Generator) -> MovingNetwork:
-        scenario, area = terrain.scenario, terrain.area
+    def _start(self, scenario: Scenario, rng: np.random.Generator) -> MovingNetwork:
+        first = self.site.draw_network(scenario, rng, None)
+        terrain, step = terrain_of(self.site, scenario, first), int(rng.integers(self.start_within_steps))
         if self.site.radio_map is None:
             self.site.check_inside(scenario, "moving users")
         assert first.users_m is not None
-        share = self.mean_presence * self._load(0)
+        share = self.mean_presence * self._load(step)
         if self.stay_steps is None:
-            present = rng.permutation(scenario.num_users) < self.users_present(scenario, 0)
+            present = rng.permutation(scenario.num_users) < self.users_present(scenario, step)
         else:
             chance = rng.random(scenario.num_users)
             present = (chance < share) | (chance == chance.min())
-        spots_m = with_height(area.corner_m + _SURVEY_GRID * area.size_m, scenario.user_height_m)
+        survey_m = with_height(terrain.area.corner_m + _SURVEY_GRID * terrain.area.size_m, scenario.user_height_m)
+        links = propagation.draw_links(scenario, rng)
+        gain, spots = terrain.gain(first.users_m, links)
         return MovingNetwork(
-            **vars(first),
-            step=0,
-            time_of_day=0.0,
+            **vars(replace(first, gain=gain, spots=spots)),
+            step=step,
+            time_of_day=step % self.day_steps / self.day_steps,
             expected_share=share,
-            survey_gain=terrain.typical_gain(spots_m),
+            survey_gain=terrain.typical_gain(survey_m),
             last_echo_gain=first.echo_gain,
             present=present,
             slots_m=first.users_m,
-            links=propagation.draw_links(scenario, rng),
+            links=links,
             headings=rng.uniform(0, 2 * np.pi, scenario.num_users + 1),
             target_home_m=first.layout.target_m if first.layout and self.site.echo_gain is None else None,
         )
 
-    def _move(self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
-        headings = rng.normal(state.headings, _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s))
-        walked_m = self.user_speed_mps * self.step_s
-        slots, headings[:-1] = _walk(state.slots_m, headings[:-1], walked_m, terrain.area)
-        layout = state.layout
-        if layout is not None and state.target_home_m is not None:
-            home = Area(state.target_home_m[:2] - self.target_range_m, np.full(2, 2 * self.target_range_m))
-            strayed_m = self.target_speed_mps * self.step_s
-            target, headings[-1:] = _walk(layout.target_m[None], headings[-1:], strayed_m, home)
-            layout = replace(layout, target_m=target[0])
-        kept = np.exp(-walked_m / self.decorrelation_m)
-        fresh = propagation.draw_links(terrain.scenario, rng)
-        return replace(
-            state,
-            step=state.step + 1,
-            time_of_day=(state.step + 1) % self.day_steps / self.day_steps,
-            last_echo_gain=state.echo_gain,
-            layout=layout,
-            slots_m=slots,
-            headings=headings,
-            links=kept * state.links + np.sqrt(1 - kept**2) * fresh,
-        )
+    def _come_and_go(self, scenario: Scenario, rng: Rng, last: MovingNetwork, step: Any) -> tuple[Bools, Any]:
+        """Who is present in `step`, and the expected share.
 
-    def _come_and_go(
-        self, terrain: Terrain, state: MovingNetwork, rng: np.random.Generator, copies: int
-    ) -> MovingNetwork:
-        scenario = terrain.scenario
-        if self.stay_steps is None:
-            present, share = self._as_the_profile(scenario, state, rng), state.expected_share
-        else:
-            present, share = self._at_random(state, 1 / self.stay_steps, rng, copies)
-        if np.array_equal(present, state.present):
-            return replace(state, expected_share=share)
-        arrived = (present & ~state.present)[:, None]
-        return replace(
-            state,
-            present=present,
-            expected_share=share,
-            slots_m=np.where(arrived, terrain.draw_users(rng), state.slots_m),
-            links=np.where(arrived[..., None], propagation.draw_links(scenario, rng), state.links),
-        )
-
-    def _as_the_profile(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> Bools:
-        change = self.users_present(scenario, state.step) - int(state.present.sum())
-        present = state.present.copy()
-        if change:
-            present[rng.choice(np.flatnonzero(present == (change < 0)), abs(change), replace=False)] = change > 0
-        return present
-
-    def _at_random(
-        self, state: MovingNetwork, leaving: float, rng: np.random.Generator, copies: int
-    ) -> tuple[Bools, float]:
-        """Each slot is a chain of its own. Arrivals lift the expected share to its goal; nobody is sent away.
-
-        The last user stays, since the target is lit by data beams.
+        With `stay_steps`, each slot is a chain of its own. Arrivals lift the expected share to its goal; nobody is
+        sent away. The last user stays, since the target is lit by data beams.
         """
-        staying, free = state.expected_share * (1 - leaving), max(1 - state.expected_share, 1e-12)
-        arriving = min(max((self.mean_presence * self._load(state.step) - staying) / free, 0.0), 1.0)
-        chance = rng.random(len(state.present))
-        present = np.where(state.present, chance >= leaving, chance < arriving)
-        before, after = state.present.reshape(copies, -1), present.reshape(copies, -1)
-        for empty in np.flatnonzero(~after.any(axis=1)):
-            after[empty, np.argmax(before[empty])] = True
+        if self.stay_steps is None:
+            return each(rng, partial(self._as_the_profile, scenario), last.present, step), last.expected_share
+        leaving = 1 / self.stay_steps
+        staying, free = last.expected_share * (1 - leaving), np.maximum(1 - last.expected_share, 1e-12)
+        arriving = np.minimum(np.maximum((self.mean_presence * self._load(step) - staying) / free, 0.0), 1.0)
+        chance = each(rng, lambda one: one.random(scenario.num_users))
+        present = np.where(last.present, chance >= leaving, chance < arriving[..., None])
+        if not (anyone := present.any(axis=-1, keepdims=True)).all():
+            present |= ~anyone & last.present & (last.present.cumsum(axis=-1) == 1)
         return present, staying + free * arriving
 
+    def _as_the_profile(self, scenario: Scenario, rng: np.random.Generator, before: Bools, step: int) -> Bools:
+        change, present = self.users_present(scenario, step) - np.count_nonzero(before), before.copy()
+        if change:
+            present[rng.choice(np.flatnonzero(before == (change < 0)), abs(change), replace=False)] = change > 0
+        return present
 
-def _walk(points_m: Floats, headings: Floats, length_m: float, area: Area) -> tuple[Floats, Floats]:
-    """Move points along their headings, bouncing off the sides of the area; return both anew."""
-    corner_m, side_m = area.corner_m, area.size_m
-    direction = np.stack([np.cos(headings), np.sin(headings)], axis=1)
-    unfolded = (points_m[:, :2] - corner_m + length_m * direction) % (2 * side_m)
+
+def _walk(points_m: Floats, headings: Floats, length_m: float, area: Area) -> Floats:
+    """Move points along their headings, bouncing off the sides of the area. A bounce turns `headings` in place."""
+    corner_m, side_m, moved = area.corner_m, area.size_m, points_m.copy()
+    direction = np.empty((*headings.shape, 2))
+    direction[..., 0], direction[..., 1] = np.cos(headings), np.sin(headings)
+    unfolded = (points_m[..., :2] - corner_m + length_m * direction) % (2 * side_m)
     direction[unfolded > side_m] *= -1
-    moved = np.column_stack([corner_m + side_m - np.abs(side_m - unfolded), points_m[:, 2]])
-    return moved, np.arctan2(direction[:, 1], direction[:, 0])
+    moved[..., :2] = corner_m + side_m - np.abs(side_m - unfolded)
+    headings[...] = np.arctan2(direction[..., 1], direction[..., 0])
+    return moved
 
 
-@lru_cache(maxsize=1024)
-def _interpolated(profile: float | tuple[float, ...], days: float) -> float:
-    values = np.atleast_1d(profile)
-    return float(np.interp(days, np.arange(len(values)) / len(values), values, period=1))
+def present_problem(scenario: Scenario, network: Network, rng: np.random.Generator) -> Problem:
+    """The Problem of the users who are present in a network of all slots."""
+    if isinstance(network, MovingNetwork):
+        here, spots = network.present, network.spots
+        scenario, spots = with_present(scenario, here), None if spots is None else spots[here]
+        network = replace(network, gain=network.gain[here], users_m=network.slots_m[here], spots=spots)
+    return build_problem(scenario, network, rng)
 
 
 def with_present(scenario: Scenario, present: Bools) -> Scenario:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats, Ints
 from jpalb_opt.foundation.settings import check_choice
+from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model.geometry import Area
 
 # With the default budget and noise, an AP with this gain is heard 10 dB above the noise.
@@ -23,13 +24,9 @@ class Spots:
     rows: Ints
     positions_m: Floats | None
 
-    def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        """The rows of `count` different spots."""
-        return rng.choice(self.rows, count, replace=False)
-
     def nearest(self, points_m: Floats) -> Ints:
         """The row of the spot nearest to each point (n, 3). Height counts if the spots have one."""
-        return self.rows[self._tree.query(points_m[:, : self._tree.m])[1]]
+        return self.rows[self._tree.query(points_m[..., : self._tree.m])[1]]
 
     @cached_property
     def _tree(self) -> Any:
@@ -69,9 +66,14 @@ class RadioMap:
         """The covered spots that belong to a stream: three fifths to training, and a fifth to each other."""
         return self._spots[check_choice("the stream of a radio map", stream, self._spots)]
 
-    def stream_of(self, row: int) -> str:
-        """The stream to which a spot belongs."""
-        return _DEAL[self._turns[row]]
+    def stream_of(self, rows: Any) -> Any:
+        """The stream to which a spot belongs, or each of an array of them."""
+        return np.array(_DEAL)[self._turns[rows]]
+
+    def draw(self, stream: Any, count: int, rng: Rng) -> Ints:
+        """The rows of `count` different spots of a stream."""
+        rows: Ints = each(rng, lambda one, name: one.choice(self.spots(name).rows, count, replace=False), stream)
+        return rows
 
     def check_room(self, num_users: int) -> None:
         """Raise unless every stream has a covered spot for each user."""
@@ -92,7 +94,7 @@ class RadioMap:
 
     @cached_property
     def _spots(self) -> dict[str, Spots]:
-        streams = np.array(_DEAL)[self._turns[self.covered]]
+        streams = self.stream_of(self.covered)
         rows = {stream: self.covered[streams == stream] for stream in dict.fromkeys(_DEAL)}
         known = self.positions_m
         return {stream: Spots(own, None if known is None else known[own]) for stream, own in rows.items()}

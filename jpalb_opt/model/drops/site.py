@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_opt.foundation.settings import check_type
+from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model import propagation
 from jpalb_opt.model.drops.site_data import SiteData
 from jpalb_opt.model.drops.streams import stream_of, stream_rng
@@ -57,14 +58,18 @@ class Site(SiteData):
         """The positions and gains of the next drop."""
         last = previous.network if previous else self._first_network(scenario, rng)
         assert last is not None
+        return self.draw_next(scenario, rng, last)
+
+    def draw_next(self, scenario: Scenario, rng: Rng, last: Network) -> Network:
+        """New users on the layout of `last`, which may be a stack."""
         given = self._per_drop()
         if given:
-            drop = rng.integers(self.num_drops)
+            drop = each(rng, lambda one: one.integers(self.num_drops))
             given = {name: array[drop % len(array)] for name, array in given.items()}
         users, gain, spots = given.get("users_m"), given.get("gain"), None
         if self.radio_map is not None:
-            stream = stream_of(rng) if last.spots is None else self.radio_map.stream_of(last.spots[0])
-            spots = self.radio_map.spots(stream).draw(scenario.num_users, rng)
+            stream = each(rng, stream_of) if last.spots is None else self.radio_map.stream_of(last.spots[..., 0])
+            spots = self.radio_map.draw(stream, scenario.num_users, rng)
             users, gain = None if self.spots_m is None else self.spots_m[spots], self.radio_map.gain[spots]
         if users is not None:
             users = with_height(users, scenario.user_height_m)

@@ -1,10 +1,12 @@
 """What moving users walk on: where they can be, and the gains that they have there."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Floats, Ints
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints
+from jpalb_opt.foundation.stacks import Rng
 from jpalb_opt.model import propagation
 from jpalb_opt.model.drops.radio_map import RadioMap
 from jpalb_opt.model.drops.site import Site
@@ -21,8 +23,8 @@ class ModelledTerrain:
     area: Area
     layout: Layout
 
-    def draw_users(self, rng: np.random.Generator) -> Floats:
-        """Where users arrive, shape (U, 3)."""
+    def draw_users(self, rng: Rng, rows: Bools) -> Floats:
+        """Where users arrive, shape (n, U, 3), in the n `rows` of a stack that these generators belong to."""
         return draw_users(self.scenario, self.area, rng)
 
     def gain(self, users_m: Floats, links: Floats) -> tuple[Floats, Ints | None]:
@@ -36,26 +38,28 @@ class ModelledTerrain:
 
 @dataclass(frozen=True, eq=False)
 class MappedTerrain:
-    """One stream's spots of a radio map."""
+    """One stream's spots of a radio map. `stream` is an array: one name, or one for each row of a stack."""
 
     scenario: Scenario
     radio_map: RadioMap
-    stream: str
+    stream: Any
 
     @property
     def area(self) -> Area:
         """The rectangle around the covered spots."""
         return self.radio_map.area
 
-    def draw_users(self, rng: np.random.Generator) -> Floats:
-        """Where users arrive, shape (U, 3)."""
+    def draw_users(self, rng: Rng, rows: Bools) -> Floats:
+        """As on modelled terrain, at spots of the stream."""
         assert self.radio_map.positions_m is not None
-        spots = self.radio_map.spots(self.stream).draw(self.scenario.num_users, rng)
+        spots = self.radio_map.draw(np.broadcast_to(self.stream, rows.shape)[rows], self.scenario.num_users, rng)
         return with_height(self.radio_map.positions_m[spots], self.scenario.user_height_m)
 
     def gain(self, users_m: Floats, links: Floats) -> tuple[Floats, Ints | None]:
         """The gains and the rows of the nearest spots. A map holds its own shadowing, so `links` has no part."""
-        spots = self.radio_map.spots(self.stream).nearest(users_m)
+        spots = np.empty(users_m.shape[:-1], dtype=np.int64)
+        for name in set(self.stream.flat):
+            spots[self.stream == name] = self.radio_map.spots(name).nearest(users_m[self.stream == name])
         return self.radio_map.gain[spots], spots
 
     def typical_gain(self, points_m: Floats) -> Floats:
@@ -70,6 +74,6 @@ def terrain_of(site: Site, scenario: Scenario, network: Network) -> Terrain:
     """The terrain of the episode that `network`, a drop of the site, belongs to."""
     if site.radio_map is not None:
         assert network.spots is not None
-        return MappedTerrain(scenario, site.radio_map, site.radio_map.stream_of(network.spots[0]))
+        return MappedTerrain(scenario, site.radio_map, np.asarray(site.radio_map.stream_of(network.spots[..., 0])))
     assert network.layout is not None
     return ModelledTerrain(scenario, site.square(scenario), network.layout)

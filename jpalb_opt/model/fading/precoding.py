@@ -3,7 +3,7 @@
 import contextlib
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,9 @@ class Moments(NamedTuple):
     beam: Complexes | None
 
 
-def uncorrelated_moments(scenario: Scenario, gain: Floats, rng: np.random.Generator) -> Moments:
-    """The moments when h_ik has covariance `gain`[i, k] × I."""
-    antennas, users = scenario.num_antennas, len(gain)
+def uncorrelated_moments(scenario: Scenario, gain: Floats, rng: Any) -> Moments:
+    """The moments when h_ik has covariance `gain`[i, k] × I. With MRT, `gain` may be a stack and `rng` is not used."""
+    antennas, users = scenario.num_antennas, gain.shape[-2]
     known = gain
     if scenario.channel_estimate == "mmse":
         pilot_snr = scenario.pilot_power_w * scenario.pilot_symbols * gain
@@ -35,9 +35,9 @@ def uncorrelated_moments(scenario: Scenario, gain: Floats, rng: np.random.Genera
     strength = antennas if expected else math.exp(2 * (math.lgamma(antennas + 0.5) - math.lgamma(antennas)))
     own = 0.0 if expected else antennas - strength - 1  # what a user's own beam leaks beyond another's, over `known`
     if known is gain:
-        interference = gain[:, None] * _diagonal(users, 1 + own, 1.0)
+        interference = gain[..., None, :] * _diagonal(users, 1 + own, 1.0)
     else:
-        interference = gain[:, None] + known[:, None] * _diagonal(users, own, 0.0)
+        interference = gain[..., None, :] + known[..., None, :] * _diagonal(users, own, 0.0)
     return Moments(np.sqrt(strength * known), interference, None)
 
 

@@ -67,7 +67,7 @@ def test_new_physics_is_named_but_a_new_size_is_not_new_physics():
 def test_an_mlp_refuses_another_size():
     settings = replace(TrainSettings(), policy="mlp")
     with pytest.raises(ValueError, match="MLP for 32 APs"):
-        Agent(build_network(settings, 8, 32), Task(), settings, "flat").propose(small_problem())
+        Agent(build_network(settings, Task()), Task(), settings, "flat").propose(small_problem())
 
 
 def test_the_waking_agent_draws_far_less_than_the_margin_rule_on_unseen_episodes():

@@ -11,8 +11,8 @@ from helpers import small_problem
 from jpalb_agents import TrainSettings, train
 from jpalb_agents.agent.graph import ABSENT_LOGIT
 from jpalb_agents.agent.network import build_network
-from jpalb_agents.training.ppo import _log_barrier, build_ppo
-from jpalb_agents.training.vector import GroupVecEnv
+from jpalb_agents.training.groups import Groups
+from jpalb_agents.training.ppo import Variant, _log_barrier, build_ppo, utility
 from jpalb_envs import MOBILE_ID
 from jpalb_opt import allocate
 
@@ -51,12 +51,12 @@ def test_the_barrier_pulls_a_sure_logit_back_and_leaves_padding_alone():
 
 def test_the_end_of_an_episode_is_bootstrapped():
     settings = replace(QUICK, groups=2, group_size=1, rollout_steps=6, discount=0.5, learning_rate=1e-8)
-    network = build_network(settings, 3, 8)
+    network = build_network(settings, MOBILE)
     torch.nn.init.zeros_(network.value[2].weight)
     torch.nn.init.constant_(network.value[2].bias, 100.0)
-    with closing(GroupVecEnv(MOBILE, settings, 1, 0)) as envs:
-        model = build_ppo(envs, network, (3, 8), settings).learn(1)
-        paid = envs.utility(np.array(envs.figures)[..., 0], envs.exponent)
+    with closing(Groups(MOBILE, settings)) as envs:
+        model = build_ppo(envs, network, settings, Variant(), fresh=False).learn(1)
+        paid = utility(np.array(envs.figures)[..., 0], envs.typical_w, 0)
     assert model.rollout_buffer.rewards - paid == pytest.approx(np.outer([0, 0, 0, 0, 0, 50], [1, 1]), abs=1e-3)
 
 

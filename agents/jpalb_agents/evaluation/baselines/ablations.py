@@ -18,9 +18,8 @@ class Untrained(AgentContender):
         from jpalb_agents.agent.agent import Agent  # torch is loaded only if an agent is
         from jpalb_agents.agent.network import build_network
 
-        usual, size = TrainSettings(), (task.scenario.num_users, task.scenario.num_aps)
-        network = build_network(usual, *size, task.preset.kind == "waking")
-        super().__init__(name, Agent(network, task, usual, name, search=search), settings.max_solves)
+        usual = TrainSettings()
+        super().__init__(name, Agent(build_network(usual, task), task, usual, name, search=search), settings.max_solves)
 
 
 class Ranking(Contender):

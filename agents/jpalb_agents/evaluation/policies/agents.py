@@ -3,6 +3,7 @@
 from typing import Any
 
 from jpalb_agents.agent.refine import search_of
+from jpalb_agents.agent.sight import shows_default
 from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View, own_identity
 from jpalb_envs.environment import CellFreeISACEnv
 
@@ -30,11 +31,18 @@ class AgentContender(Contender):
 
     def warm_up(self, env: CellFreeISACEnv) -> None:
         """One decision."""
-        self.choose(View(env, env, None, {}))
+        if not self.agent.origin.sight.own_size:
+            self.choose(View(env, env, None, {}))
+
+    def shown_all(self, view: View) -> bool:
+        """Whether the agent knows the default observation and is shown it. Only then may it have the Problem."""
+        return not self.agent.origin.sight.own_size and shows_default(view.env, view.observation)
 
     def choose(self, view: View) -> Choice:
-        """The agent's set."""
+        """The agent's set. On an observation of the user's it is the policy's own, since a search would see more."""
         env = view.env
+        if view.observation is not None and not self.shown_all(view):
+            return self.agent.act(view.observation, env.scenario), {}
         state, more = (env.problem, env.awake, env.wake_cost_w), {"waiting": env.waiting} if self.waking else {}
         if self.max_solves is None:
             return self.agent.propose(*state, **more), {}

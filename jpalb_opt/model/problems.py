@@ -1,0 +1,48 @@
+"""The Problems of many drops at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints, distinct_rows, frozen
+from jpalb_opt.model.drops.mobility import with_present
+from jpalb_opt.model.fading.coefficients import uncorrelated
+from jpalb_opt.model.network import Network
+from jpalb_opt.model.problem import relative_signal, sensing_margin
+from jpalb_opt.model.scenario import Scenario
+
+
+class Scenarios:
+    """The scenarios of N drops, read as one: each attribute is an array (N,). Drop n has `distinct[index[n]]`."""
+
+    def __init__(self, distinct: Sequence[Scenario], index: Ints) -> None:
+        self.distinct, self.index = distinct, index
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return np.array([getattr(scenario, name) for scenario in self.distinct])[self.index]
+
+    idle_power_w = Scenario.idle_power_w
+
+
+class Problems:
+    """A stack of networks as Problems, for a scenario that `has_closed_form`.
+
+    The arrays are those of a Problem with a leading axis (N,). They have room for all U users: the `users[n]` who
+    are `present` (N, U) in drop n come first, and the other places mean nothing.
+    """
+
+    def __init__(self, scenario: Scenario, network: Network, present: Bools) -> None:
+        order, self.users = np.argsort(~present, axis=1, kind="stable"), present.sum(axis=1)
+        first, index = distinct_rows(present if isinstance(scenario.min_rate, tuple) else self.users[:, None])
+        self.scenario = Scenarios([with_present(scenario, present[row]) for row in first], index)
+        self.network, self.shared = network, scenario
+        gain = network.gain[np.arange(len(order))[:, None], order]
+        self.signal, self.interference, self.echo, self.clutter = map(
+            frozen, uncorrelated(scenario, gain, network, None)
+        )
+        self.thresholds: Floats = frozen(scenario.sinr_thresholds[order])
+        self.relative_signal = relative_signal(self.signal, self.thresholds)
+        self.sensing_margin = sensing_margin(scenario, self.echo, self.clutter)
