@@ -8,7 +8,6 @@ MAX_VALUES = 2**26  # 131,072 spots by 512 APs
 MAX_BYTES = 2**30  # of a text file, or of one MATLAB variable once unpacked
 MAX_LINES = 2**24
 MAX_WORKBOOK_BYTES = 2**28  # once unpacked
-MAX_SETTINGS_BYTES = 2**20
 
 
 def check_size(path: Path, count: int, limit: int | None, what: str) -> None:

@@ -8,13 +8,13 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
-from jpalb_opt.files.keys import check_optional
-from jpalb_opt.files.limits import MAX_SETTINGS_BYTES
+from jpalb_opt.files.site_settings import check_optional
 from jpalb_opt.files.text import read_lines
 from jpalb_opt.foundation.settings import check_field, check_number, setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
 FORMAT = 1
+MAX_SETTINGS_BYTES = 2**20
 
 
 def load_scenario(path: str | os.PathLike[str], **overrides: Any) -> Scenario:
@@ -63,7 +63,7 @@ def _checked(name: str, value: Any, fields: Mapping[str, Field[Any] | None]) -> 
     if name not in fields:
         raise ValueError(f"unknown key {name!r}{suggestion(name, fields)}")
     field = fields[name]
-    if field is not None and field.default is None:
+    if field is not None and "shape" in field.metadata:
         return check_optional(field, value)
     if field is not None:
         return check_field(field, value.lower() if isinstance(value, str) else value)

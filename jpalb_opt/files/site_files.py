@@ -181,8 +181,7 @@ def _read_gains(settings: SiteSettings, name: str, spell: Spelling) -> Gains:
             stated["axes"] = f"{rows},aps"
         for key in (_keys(name)[argument] for argument in ("axes", "unit") if stated[argument] is None):
             about = setting_fields(SiteSettings)[key].metadata
-            shape = "|".join(about["choices"]) or about["shape"]
-            raise ValueError(f"{spell(name)} needs {spell(key)} {shape}: {about['help']}")
+            raise ValueError(f"{spell(name)} needs {spell(key)} {about['shape']}: {about['help']}")
         return read_named_gains(path, variable, GainFormat(**stated, max_rows=_limit(rows), max_aps=_limit("aps")))
 
 

@@ -1,12 +1,37 @@
 """The files of a site and their layout. These settings are the flags, the TOML keys and the arguments of read_site."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import Field, dataclass, field
+from typing import Any
 
 from jpalb_opt.files import gain_format, positions
-from jpalb_opt.files.keys import check_optional, optional
-from jpalb_opt.foundation.settings import setting_fields
+from jpalb_opt.foundation.settings import check_choice, check_number, setting_fields
 
 _FORMS = "CSV, .npy, or .xlsx, .npz or .mat with an optional :NAME"
+
+
+def optional(shape: str, text: str, *span: float) -> Any:
+    """A field that is None unless given.
+
+    Its `shape` is N for a whole number or X for a number, within `span`; choices as a|b; or a word for text.
+    """
+    return field(default=None, metadata={"help": text, "span": span, "shape": shape})
+
+
+def check_optional(setting: Field[Any], value: Any) -> Any:
+    """`value` in the plain type of such a field, or a ValueError that names the field."""
+    name, shape = setting.name, setting.metadata["shape"]
+    if shape in ("N", "X"):
+        return check_number(name, value, *setting.metadata["span"], whole=shape == "N")
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    elif shape == "MARK" and isinstance(value, int | float) and not isinstance(value, bool):
+        value = str(value)
+    elif shape == "LON,LAT" and isinstance(value, list | tuple):
+        value = ",".join(map(str, value))
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text in quotes, got {value!r}")
+    return check_choice(name, value.lower(), shape.split("|")) if "|" in shape else value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +48,7 @@ class SiteSettings:
     receiver_columns: str | None = optional("COLUMNS", "those of the receivers' positions")
     user_columns: str | None = optional("COLUMNS", "those of the users' positions, such as lon=2,lat=3,drop=run")
     target_columns: str | None = optional("COLUMNS", "those of the target's position")
-    position_unit: str | None = optional("UNIT", "the unit of every file of positions", choices=positions.UNITS)
+    position_unit: str | None = optional("|".join(positions.UNITS), "the unit of every file of positions")
     position_origin: str | None = optional("LON,LAT", "the place that is x = y = 0 (default: that of the UTM zone)")
 
     gains: str | None = optional("FILE", f"users by APs, or one link a row: {_FORMS}")
@@ -33,7 +58,7 @@ class SiteSettings:
     spot_positions: str | None = optional("FILE", "the positions of those spots, on which users can then move")
     spot_columns: str | None = optional("COLUMNS", "the columns of the spots' positions")
     coverage_db: float | None = optional("X", "the gain that a spot's best AP must reach (default: -114)", -300, 0)
-    gain_unit: str | None = optional("UNIT", "the unit of every file of gains", choices=gain_format.UNITS)
+    gain_unit: str | None = optional("|".join(gain_format.UNITS), "the unit of every file of gains")
     gain_axes: str | None = optional(
         "AXES", "the axes of the users' gains or the map in order, such as users,aps or aps,users,drops"
     )
@@ -50,6 +75,6 @@ class SiteSettings:
     sensing_offset_db: float | None = optional("X", "likewise, for the echo and clutter gains", -300, 300)
 
     def __post_init__(self) -> None:
-        for name, field in setting_fields(self).items():
+        for name, setting in setting_fields(self).items():
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, check_optional(field, getattr(self, name)))
+                object.__setattr__(self, name, check_optional(setting, getattr(self, name)))

@@ -18,9 +18,8 @@ def add_site_flags(parser: Parser) -> None:
     """A flag for each of SiteSettings."""
     section = parser.add_argument_group("your own network")
     for name, field in setting_fields(SiteSettings).items():
-        about = field.metadata
-        shape = "|".join(about["choices"]) or about["shape"]
-        section.add_argument(flag(name), metavar=shape, type=_TYPES.get(shape, str), help=about["help"])
+        shape = field.metadata["shape"]
+        section.add_argument(flag(name), metavar=shape, type=_TYPES.get(shape, str), help=field.metadata["help"])
 
 
 def beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
