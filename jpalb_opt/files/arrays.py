@@ -1,47 +1,100 @@
-"""One numeric array from a NumPy or MATLAB file. Nothing is unpickled, and only that array is loaded."""
+"""One array among a file's variables, which may lie within structs and cells. Only that array is loaded."""
 
-import zipfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+import faulthandler
+import math
+import re
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jpalb_opt.files.matlab import read_matlab
-from jpalb_opt.files.refusal import parsing
-from jpalb_opt.files.text import open_bytes
-from jpalb_opt.files.variables import Array, AxisLimits, Node, Stored, choose
+from jpalb_opt.files.refusal import MAX_VALUES, Limits, Refusal, check_shape, check_size, opened
+from jpalb_opt.files.variables import Node, Stored, matlab_variables, numpy_variables
+from jpalb_opt.foundation.settings import suggestion
 
 SUFFIXES = (".npz", ".npy", ".mat")
 
-
-def read_array(path: Path, variable: str | None, axes: AxisLimits = ()) -> Array:
-    """The array called `variable`, which may be left out if the file holds only one."""
-    if path.suffix.lower() == ".mat":
-        return read_matlab(path, variable, axes)
-    with open_bytes(path) as file, parsing(path, f"a {path.suffix} file of numbers"):
-        if file.read(2) != b"PK":
-            return choose(path, {"the array": _stored(lambda: nullcontext(file))}, variable, axes)
-        with zipfile.ZipFile(file) as archive:
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return choose(path, {name[:-4]: _stored(partial(archive.open, name)) for name in names}, variable, axes)
+Array = tuple[str, NDArray[Any], bool]
+"""A variable's name, its values, and whether their first axis counts the cells that they were stacked from."""
 
 
-def _stored(opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> Node:
-    """What an array's header says of it."""
+def read_array(path: Path, variable: str | None, limits: Limits = ()) -> Array:
+    """The array at `variable`. MATLAB's parsers can crash on a damaged file, so they run in a process of their own."""
+    if path.suffix.lower() != ".mat":
+        return _read(path, variable, limits)
+    from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    def load() -> NDArray[Any]:
-        with opener() as file:
-            file.seek(0)
-            return np.lib.format.read_array(file, allow_pickle=False)
+    with ProcessPoolExecutor(1, initializer=faulthandler.disable) as pool:
+        try:
+            return pool.submit(_read, path, variable, limits).result()
+        except BrokenProcessPool:
+            raise Refusal(f"{path} is damaged: the MATLAB reader crashed on it") from None
 
-    with opener() as file:
-        file.seek(0)
-        first = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(file)
-    if dtype.hasobject:
-        return "is a pickle, which is never loaded; save it as a plain array of numbers"
-    return Stored(shape, load) if dtype.kind in "fiuc" else "is not a full array of numbers"
+
+def _read(path: Path, variable: str | None, limits: Limits) -> Array:
+    with opened(path, f"a {path.suffix} file of numbers") as file:
+        variables = matlab_variables(path, file) if path.suffix.lower() == ".mat" else numpy_variables(file)
+        name, array = _choose(path, variables, variable)
+        if 0 in array.shape:
+            raise Refusal(f"{path}: {name} is empty")
+        check_size(path, math.prod(array.shape), MAX_VALUES, f"values in {name}")
+        if len(limits) == len(array.shape) and not array.stacked:
+            check_shape(path, array.shape, limits)
+        return name, array.load(), array.stacked
+
+
+def _choose(path: Path, variables: dict[str, Node], variable: str | None) -> tuple[str, Stored]:
+    """The array at `variable`, such as `data.loss` or `beta{2}`. Where there is only one, no name is needed."""
+    node: Node = variables
+    name = ""
+    steps = [variable] if variable in variables else re.findall(r"[^.{}()]+", variable or "")
+    for step in map(str, steps):
+        node = _opened(_step(path, name, node, step))
+        name += f"{{{step}}}" if name and step.isdigit() else f".{step}" if name else step
+    while not isinstance(node, Stored):
+        if isinstance(node, str):
+            raise Refusal(f"{path}: {name} {node}")
+        if isinstance(node, list) and len(node) > 1 and (stack := _stacked(node)):
+            return name, stack
+        members = _members(name, node)
+        usable = [key for key, member in members.items() if not isinstance(member, str)] or list(members)[:1]
+        if not usable:
+            raise Refusal(f"{path} holds no array of numbers")
+        if len(usable) > 1:
+            raise Refusal(f"{path} holds {', '.join(usable[:30])}; say which variable to read", variable="NAME")
+        name, node = usable[0], _opened(members[usable[0]])
+    return name, node
+
+
+def _opened(node: Node) -> Node:
+    return _opened(node()) if callable(node) else node
+
+
+def _members(name: str, node: Node) -> dict[str, Node]:
+    if isinstance(node, list):
+        return {f"{name}{{{index}}}": member for index, member in enumerate(node, 1)}
+    assert isinstance(node, dict)
+    return {f"{name}.{key}" if name else key: member for key, member in node.items()}
+
+
+def _step(path: Path, name: str, node: Node, step: str) -> Node:
+    if isinstance(node, list):
+        if not step.isdecimal():  # a field of every struct in an array of them
+            return [_step(path, name, _opened(member), step) for member in node]
+        if 1 <= int(step) <= len(node):
+            return node[int(step) - 1]
+        raise Refusal(f"{path}: {name} has cells 1 to {len(node)}, not {step}")
+    known = node if isinstance(node, dict) else {}
+    if step not in known:
+        owner, names = f"{path}: {name}" if name else path, ", ".join(known) or "nothing"
+        raise Refusal(f"{owner} has no variable {step!r}, only {names}{suggestion(step, known)}")
+    return known[step]
+
+
+def _stacked(cells: list[Node]) -> Stored | None:
+    """Cells of one shape as one array."""
+    arrays = [cell for cell in map(_opened, cells) if isinstance(cell, Stored)]
+    if len(arrays) < len(cells) or len({array.shape for array in arrays}) > 1:
+        return None
+    return Stored((len(arrays), *arrays[0].shape), lambda: np.stack([array.load() for array in arrays]), stacked=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt.files import limits
+from jpalb_opt.files import refusal
 from jpalb_opt.files.cells import NUMBER, Row, as_label, is_number, is_word
 from jpalb_opt.files.headings import SUMMARIES, column_name, numbers_in
 from jpalb_opt.files.refusal import Refusal
@@ -57,8 +57,8 @@ def read_body(
 
     for rows in _blocks(table, max(*columns, *known, 0)):
         count += len(rows)
-        limits.check_size(table.path, count, limits.MAX_LINES, "lines")
-        limits.check_size(table.path, count * table.width, limits.MAX_VALUES, "cells")
+        refusal.check_size(table.path, count, refusal.MAX_LINES, "lines")
+        refusal.check_size(table.path, count * table.width, refusal.MAX_VALUES, "cells")
         codes = [_codes(table, rows, column, known[column]) for column in known]
         blocks.append([np.array([row.line for row in rows]), *codes, numbers.parse(rows)])
         if count >= 2 * checked and checked * table.width < 2**22:
@@ -184,7 +184,7 @@ def read_drops(
     """
 
     def check(body: Body) -> None:
-        limits.check_size(table.path, int(np.bincount(body.ids[drop].codes).max()), *limit)
+        refusal.check_size(table.path, int(np.bincount(body.ids[drop].codes).max()), *limit)
 
     body = read_body(table, columns, [*labels, drop], check, kind)
     drops = required(table, body, drop)

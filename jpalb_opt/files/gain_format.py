@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt.files import headings, limits
+from jpalb_opt.files import headings, refusal
 from jpalb_opt.files.declaration import NoLink, parse_columns
 from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.arrays import Floats
@@ -61,7 +61,7 @@ class GainFormat:
     def check_sizes(self, path: Path, **sizes: int) -> None:
         """Raise if there are too many `rows` or `aps`."""
         for axis, (limit, what) in self.limits.items():
-            limits.check_size(path, sizes.get(axis, 0), limit, what)
+            refusal.check_size(path, sizes.get(axis, 0), limit, what)
 
     def check_name(self, path: Path, name: str) -> None:
         """Raise if the values' name says that they are not gains, and no offset makes them so."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt.files import headings, limits
+from jpalb_opt.files import headings, refusal
 from jpalb_opt.files.body import Body, Ids, drop_size, read_body, read_drops, required
 from jpalb_opt.files.cells import Row, as_label, as_number, counts, is_word
 from jpalb_opt.files.gain_columns import LINKS, MATRIX, GainColumns, gain_columns
@@ -84,7 +84,7 @@ def _read_links(table: Table, layout: GainColumns, stated: GainFormat) -> Gains:
         users, aps = (len(body.ids[column].names) for column in (user, ap))
         present = np.unique(body.ids[drop].codes * users + body.ids[user].codes)
         stated.check_sizes(path, rows=int(np.bincount(present // users).max()), aps=aps)
-        limits.check_size(path, len(present) * aps, limits.MAX_VALUES, "links")
+        refusal.check_size(path, len(present) * aps, refusal.MAX_VALUES, "links")
 
     body = read_body(table, layout.values, [user, ap, drop], check, "gains")
     users, aps = (_in_order(table, required(table, body, column)) for column in (user, ap))

@@ -45,11 +45,13 @@ def read_named_gains(path: Path, variable: str | None, stated: GainFormat) -> Ga
 def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Gains:
     if stated.columns:
         raise ValueError(f"{path} holds an array, which axes describes; columns are for CSV files and workbooks")
-    array = arrays.read_array(path, variable, [stated.limits.get(axis, (None, axis)) for axis in stated.order])
-    values, order = array.values, stated.order
+    name, values, stacked = arrays.read_array(
+        path, variable, [stated.limits.get(axis, (None, axis)) for axis in stated.order]
+    )
+    order = stated.order
     if values.dtype.kind == "c":
-        raise ValueError(f"{path}: {array.name} is complex; give the mean of |h|² for one antenna, not the channel")
-    if array.stacked and "drops" in order:
+        raise ValueError(f"{path}: {name} is complex; give the mean of |h|² for one antenna, not the channel")
+    if stacked and "drops" in order:
         values = np.moveaxis(values, 0, order.index("drops"))
     elif values.ndim == 2 and order[2:] == ["drops"]:  # MATLAB drops a last axis of length 1
         values = values[..., None]
@@ -60,7 +62,7 @@ def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Gains:
         values, order = values[None], ["drops", *order]
     values = values.transpose([order.index(name) for name in ("drops", "rows", "aps")])
     stated.check_sizes(path, rows=values.shape[1], aps=values.shape[2])
-    stated.check_name(path, array.name)
+    stated.check_name(path, name)
     if stated.no_link.words and not stated.no_link.missing:
         raise ValueError(f"{path} holds numbers, so its mark for no link must be a number or nan")
     with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_opt.files import arrays, limits, projection
+from jpalb_opt.files import arrays, projection, refusal
 from jpalb_opt.files.declaration import Columns, find_columns, parse_columns
 from jpalb_opt.files.position_table import FORM, ROLES, Coordinates, axis_columns, read_table
 from jpalb_opt.files.refusal import Refusal
@@ -91,12 +91,11 @@ def _check_extent(path: Path, points: Floats) -> None:
 
 
 def _read_array(path: Path, variable: str | None, declared: Columns, max_rows: int | None) -> Coordinates:
-    array = arrays.read_array(path, variable)
-    values = array.values
+    name, values, stacked = arrays.read_array(path, variable)
     along = check_choice("points", declared["points"][0].lower(), ("rows", "columns")) if "points" in declared else None
-    start = f"{path}: {array.name} has shape {values.shape}"
+    start = f"{path}: {name} has shape {values.shape}"
     if values.dtype.kind == "c":
-        if array.stacked and values[0].size in values.shape[1:]:
+        if stacked and values[0].size in values.shape[1:]:
             values = values.reshape(len(values), -1)
         elif values.size in (1, *values.shape):
             values = values.ravel()
@@ -115,7 +114,7 @@ def _read_array(path: Path, variable: str | None, declared: Columns, max_rows: i
         values = values[..., axis_columns(path, {role: found[0] for role, found in roles.items()})]
     if values.ndim > 3 or values.shape[-1] not in (2, 3):
         raise Refusal(f"{start}, but a position is a row of two or three numbers", columns=f"points=columns or {FORM}")
-    limits.check_size(path, values.shape[-2], max_rows, "positions in a drop")
+    refusal.check_size(path, values.shape[-2], max_rows, "positions in a drop")
     if not np.isfinite(values).all():
-        raise ValueError(f"{path}: {array.name} holds {values[~np.isfinite(values)][0]}, which is no position")
+        raise ValueError(f"{path}: {name} holds {values[~np.isfinite(values)][0]}, which is no position")
     return Coordinates(values.astype(np.float64), unit="deg" if "lon" in declared else None)

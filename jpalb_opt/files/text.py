@@ -4,9 +4,8 @@ import codecs
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
-from jpalb_opt.files import limits
+from jpalb_opt.files.refusal import MAX_BYTES, MAX_LINES, MAX_VALUES, Refusal, check_size, opened
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,7 +16,6 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE_BYTES = 2**20
 _MAX_LINE = 2**24
-_MAX_PIPED_BYTES = 2**27
 
 
 def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
@@ -28,41 +26,25 @@ def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("jpalb-latin-1", _as_latin_1)
 
 
-def open_bytes(path: Path) -> BinaryIO:
-    """The file, open and seekable, or a ValueError that names it and the cause."""
-    try:
-        if path.is_file():
-            return path.open("rb")
-        with path.open("rb") as pipe:
-            data = pipe.read(_MAX_PIPED_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
-    limits.check_size(path, len(data), _MAX_PIPED_BYTES, "bytes from a pipe")
-    return io.BytesIO(data)
-
-
-def read_lines(path: Path, max_bytes: int = limits.MAX_BYTES) -> Iterator[str]:
+def read_lines(path: Path, max_bytes: int = MAX_BYTES) -> Iterator[str]:
     """The lines of UTF-8, UTF-16 or UTF-32 text, one at a time, without their endings.
 
     Bytes that are not UTF-8 are read as Latin-1. That can garble only names and comments: numbers and keys are
     ASCII, and anything else in their place is refused.
     """
-    with open_bytes(path) as file:
+    with opened(path, "text") as file:
         sample = file.read(_SAMPLE_BYTES)
         if sample.startswith(_WORKBOOKS):
-            raise ValueError(f"{path} is a workbook or an archive, not text; save it as CSV, or as FILE.xlsx")
+            raise Refusal(f"{path} is a workbook or an archive, not text; save it as CSV, or as FILE.xlsx")
         _check_size(path, sample, file.seek(0, io.SEEK_END), max_bytes)
         file.seek(0)
         encoding = _encoding(sample)
         with io.TextIOWrapper(file, encoding, "jpalb-latin-1" if encoding == "utf-8" else "strict") as text:
-            try:
-                while line := text.readline(_MAX_LINE + 1):
-                    if "\0" in line:
-                        raise ValueError(f"{path} is not a text file")
-                    limits.check_size(path, len(line), _MAX_LINE, "characters in one line")
-                    yield line.replace("\ufeff", "").rstrip("\n\x1a")
-            except UnicodeError:
-                raise ValueError(f"{path} looks like {encoding.upper()} text but is damaged") from None
+            while line := text.readline(_MAX_LINE + 1):
+                if "\0" in line:
+                    raise Refusal(f"{path} is not a text file")
+                check_size(path, len(line), _MAX_LINE, "characters in one line")
+                yield line.replace("\ufeff", "").rstrip("\n\x1a")
 
 
 def _encoding(sample: bytes) -> str:
@@ -76,9 +58,9 @@ def _encoding(sample: bytes) -> str:
 
 def _check_size(path: Path, sample: bytes, size: int, max_bytes: int) -> None:
     """Judge the whole file by its size and its start, so that a refusal comes at once."""
-    limits.check_size(path, size, max_bytes, "bytes")
+    check_size(path, size, max_bytes, "bytes")
     scale = size / max(len(sample), 1)
     lines = max(sample.count(b"\n"), sample.count(b"\r"))
     cells = max(len(sample.split()), *(lines + sample.count(mark) for mark in b",;\t|"))
-    limits.check_size(path, int(lines * scale), limits.MAX_LINES, "lines, going by its start")
-    limits.check_size(path, int(cells * scale), limits.MAX_VALUES, "cells, going by its start")
+    check_size(path, int(lines * scale), MAX_LINES, "lines, going by its start")
+    check_size(path, int(cells * scale), MAX_VALUES, "cells, going by its start")

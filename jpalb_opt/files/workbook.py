@@ -7,12 +7,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from jpalb_opt.files import limits
 from jpalb_opt.files.cells import NUMBER, Row, trimmed_row
-from jpalb_opt.files.refusal import Refusal, parsing
-from jpalb_opt.files.text import open_bytes
+from jpalb_opt.files.refusal import Refusal, check_size, opened
 
 SUFFIXES = (".xlsx", ".xlsm")
+MAX_WORKBOOK_BYTES = 2**28  # once unpacked
 _SHEET_COLUMNS = 2**14
 
 
@@ -20,10 +19,10 @@ def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     """The rows of `sheet`, which may be left out if only one has numbers. A formula gives its stored result."""
     import openpyxl
 
-    with open_bytes(path) as file, parsing(path, "an .xlsx workbook"):
+    with opened(path, "an .xlsx workbook") as file:
         with zipfile.ZipFile(file) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        limits.check_size(path, size, limits.MAX_WORKBOOK_BYTES, "bytes once unpacked")
+        check_size(path, size, MAX_WORKBOOK_BYTES, "bytes once unpacked")
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not used
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):

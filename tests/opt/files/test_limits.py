@@ -8,7 +8,6 @@ import pytest
 from sample_files import DB, binary, gains, save_v73, workbook
 
 from jpalb_opt import read_positions
-from jpalb_opt.files import limits
 
 
 @pytest.mark.parametrize(
@@ -61,6 +60,6 @@ def test_an_array_of_too_many_users_is_not_loaded(file):
 
 def test_a_workbook_is_judged_by_its_unpacked_size(file, monkeypatch):
     path = file(workbook(a=[[-80.5] * 50] * 50), "g.xlsx")
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 2 * path.stat().st_size)
+    monkeypatch.setattr("jpalb_opt.files.workbook.MAX_WORKBOOK_BYTES", 2 * path.stat().st_size)
     with pytest.raises(ValueError, match=r"g\.xlsx is too large.*unpacked"):
         gains(path)
