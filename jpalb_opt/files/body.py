@@ -1,16 +1,15 @@
 """The numbers and ids of a table's rows, read a block at a time."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpalb_opt.files import refusal
 from jpalb_opt.files.cells import NUMBER, Row, as_label, is_number, is_word
 from jpalb_opt.files.headings import SUMMARIES, column_name, numbers_in
-from jpalb_opt.files.refusal import Refusal
+from jpalb_opt.files.refusal import MAX_LINES, MAX_VALUES, Limits, Refusal, check_shape, check_size
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats, Ints
 
@@ -19,53 +18,49 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
-class Ids:
+class Layout:
+    """The columns of the numbers, of the rows' names and of the drop.
+
+    With `ap` the table lists one link a row, and its one label is the user. Of the `kind`s of numbers, "gains" may be
+    infinite or mark no link, and "degrees" have no thousands.
+    """
+
+    values: list[int]
+    labels: list[int]
+    drop: int | None
+    ap: int | None = None
+    kind: str = "gains"
+
+
+class Ids(NamedTuple):
     """A column of labels: its distinct `names` in order of first appearance, and each row's place among them."""
 
     names: list[str]
     codes: Ints
 
 
-@dataclass(frozen=True)
-class Body:
-    """`values` is (rows, columns), with NaN where a word for "no link" stood.
+def read_body(table: Table, layout: Layout, limits: Limits) -> tuple[Ints, Floats, dict[int | None, Ids]]:
+    """Each row's line; the numbers (rows, columns), with NaN where a word for "no link" stood; the ids by column.
 
-    `ids` are by column. The column None, which the table lacks, has one id for all rows.
+    The column None, which the table lacks, has one id for all rows. A drop beyond `limits` is refused early.
     """
-
-    values: Floats
-    ids: dict[int | None, Ids]
-    lines: Ints
-
-
-def read_body(
-    table: Table, columns: Sequence[int], labels: Sequence[int | None], check: Callable[[Body], None], kind: str
-) -> Body:
-    """The numbers of `columns` and the ids of `labels`. Of the `kind`s, "gains" may be infinite, and "degrees" have
-    no thousands. `check` sees what has been read each time that has doubled, so that it can refuse a large file early.
-    """
-    numbers = _Numbers(table, columns, kind == "gains")
-    known: dict[int, dict[str, int]] = {column: {} for column in labels if column is not None}
+    keys = [layout.drop] if layout.ap is None else [layout.drop, layout.ap, *layout.labels]
+    known: dict[int | None, dict[str, int]] = {column: {} for column in (*layout.labels, *keys)}
+    numbers, count = _Numbers(table, layout), 0
     blocks: list[list[Any]] = []
-    count = checked = 0
-
-    def so_far() -> Body:
-        lines, *codes, values = map(np.concatenate, zip(*blocks, strict=True))
-        ids = {column: Ids(list(known[column]), found) for column, found in zip(known, codes, strict=True)}
-        check(body := Body(values, ids | {None: Ids(["1"], np.zeros_like(lines))}, lines))
-        return body
-
-    for rows in _blocks(table, max(*columns, *known, 0)):
+    for rows in _blocks(table, max(*layout.values, *filter(None, known), 0)):
         count += len(rows)
-        refusal.check_size(table.path, count, refusal.MAX_LINES, "lines")
-        refusal.check_size(table.path, count * table.width, refusal.MAX_VALUES, "cells")
-        codes = [_codes(table, rows, column, known[column]) for column in known]
-        blocks.append([np.array([row.line for row in rows]), *codes, numbers.parse(rows)])
-        if count >= 2 * checked and checked * table.width < 2**22:
-            checked = len(so_far().lines)
-    if kind != "degrees":
+        check_size(table.path, count, MAX_LINES, "lines")
+        check_size(table.path, count * table.width, MAX_VALUES, "cells")
+        codes = [_codes(table, rows, column, known[column], column in keys) for column in known]
+        blocks.append([np.array([row.line for row in rows]), numbers.parse(rows), *codes])
+        down = count if layout.ap is None else len(known[layout.labels[0]])
+        across = len(layout.values) if layout.ap is None else len(known[layout.ap])
+        check_shape(table.path, (down // len(known[layout.drop]), across), limits)
+    if layout.kind != "degrees":
         numbers.check_grouping()
-    return so_far()
+    lines, values, *codes = map(np.concatenate, zip(*blocks, strict=True))
+    return lines, values, {column: Ids(list(known[column]), found) for column, found in zip(known, codes, strict=True)}
 
 
 def _blocks(table: Table, last_used: int) -> Iterator[list[Row]]:
@@ -85,22 +80,25 @@ def _blocks(table: Table, last_used: int) -> Iterator[list[Row]]:
         yield block
 
 
-def _codes(table: Table, rows: list[Row], column: int, known: dict[str, int]) -> Ints:
-    cells = [row.cells[column] for row in rows]
+def _codes(table: Table, rows: list[Row], column: int | None, known: dict[str, int], required: bool) -> Ints:
+    cells = ["1"] * len(rows) if column is None else [row.cells[column] for row in rows]
     found = {}
     for cell in dict.fromkeys(cells):
+        name = as_label(cell)
         if column_name(cell) in SUMMARIES:
             place = table.place(rows[cells.index(cell)].line)
             raise ValueError(f"{place}: this row looks like a total or a mean, not data; remove or rename it")
-        found[cell] = known.setdefault(as_label(cell), len(known))
+        if required and name in ("", "nan", "#n/a"):
+            raise ValueError(f"{table.place(rows[cells.index(cell)].line, column)}: the id is missing")
+        found[cell] = known.setdefault(name, len(known))
     return np.array([found[cell] for cell in cells])
 
 
 class _Numbers:
     """Turns cells into numbers, and holds the whole file to one decimal mark."""
 
-    def __init__(self, table: Table, columns: Sequence[int], gains: bool) -> None:
-        self._table, self._columns, self._gains = table, columns, gains
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self._table, self._columns, self._gains = table, layout.values, layout.kind == "gains"
         self._first: dict[str, tuple[str, str]] = {}  # for each decimal mark, the place and the cell of its first use
         self._grouped = True
 
@@ -150,53 +148,7 @@ class _Numbers:
                 continue
             message = f"{self._place(rows, index)}: {fault}"
             if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
-                mark = "nan" if cell.lower().lstrip("+-") == "nan" and "nan" not in self._table.no_link.words else cell
-                return Refusal(f"{message}, unless it marks no link", no_link=self._table.no_link.plus(mark or "empty"))
+                marks = self._table.no_link.plus(cell.lower() or "empty")
+                return Refusal(f"{message}, unless it marks no link", no_link=marks)
             return ValueError(message)
         raise AssertionError("every cell is a number")
-
-
-def required(table: Table, body: Body, column: int | None) -> Ids:
-    """A column of ids that every row must have."""
-    ids = body.ids[column]
-    for code, name in enumerate(ids.names):
-        if name in ("", "nan", "#n/a"):
-            line = int(body.lines[np.argmax(ids.codes == code)])
-            raise ValueError(f"{table.place(line, column)}: the id is missing")
-    return ids
-
-
-def drop_size(table: Table, body: Body, drop: int | None, codes: Ints, what: str) -> int:
-    """How often each drop occurs among `codes`, which must be the same for all."""
-    sizes, drops = np.bincount(codes), body.ids[drop]
-    if odd := int(np.argmax(sizes != sizes[0])):
-        place = table.place(int(body.lines[np.argmax(drops.codes == odd)]))
-        raise ValueError(f"{place}: drop {drops.names[odd]} has {sizes[odd]} {what}, but the first has {sizes[0]}")
-    return int(sizes[0])
-
-
-def read_drops(
-    table: Table, columns: list[int], labels: list[int], drop: int | None, limit: tuple[int | None, str], kind: str
-) -> tuple[Floats, list[list[str]]]:
-    """The numbers of `columns`, shape (drops, rows, columns), and the names that `labels` give the rows of every drop.
-
-    Drops and rows are in order of first appearance. `limit` is the most rows in a drop, and what they are.
-    """
-
-    def check(body: Body) -> None:
-        refusal.check_size(table.path, int(np.bincount(body.ids[drop].codes).max()), *limit)
-
-    body = read_body(table, columns, [*labels, drop], check, kind)
-    drops = required(table, body, drop)
-    groups = np.argsort(drops.codes, kind="stable").reshape(-1, drop_size(table, body, drop, drops.codes, "rows"))
-    names = []
-    for column in labels:
-        codes = body.ids[column].codes[groups]
-        differs = (codes != codes[0]).any(axis=1)
-        if odd := int(np.argmax(differs & (np.sort(codes) == np.sort(codes[0])).all(axis=1))):
-            place = table.place(int(body.lines[groups[odd, 0]]))
-            raise ValueError(f"{place}: drop {drops.names[odd]} has its rows in another order than the first; sort it")
-        index = table.names and table.names[column] in ("", "unnamed_0", "index")  # a data frame's names nothing
-        if not differs.any() and (not index or table.is_text(column)):
-            names.append([body.ids[column].names[code] for code in codes[0]])
-    return body.values[None] if drop is None else body.values[groups], names

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
+from jpalb_opt.files.cells import as_number
 from jpalb_opt.files.headings import column_name
 from jpalb_opt.foundation.settings import suggestion
 
@@ -13,7 +13,7 @@ Columns = dict[str, list[str]]
 
 
 def parse_columns(text: str | None, roles: Sequence[str]) -> Columns:
-    """Text such as `user=rx,value=north,south` by role. Only `value` may have several columns."""
+    """Text such as `user=rx,value=north,south` by role. Only `value` may have several columns. A receiver is a user."""
     if text is None:
         return {}
     if not isinstance(text, str) or "=" not in text.split(",")[0]:
@@ -26,14 +26,15 @@ def parse_columns(text: str | None, roles: Sequence[str]) -> Columns:
             role = role.strip().lower()
             if role not in roles:
                 raise ValueError(f"columns has no role {role!r}, only {', '.join(roles)}{suggestion(role, roles)}")
+            role = "user" if role == "receiver" else role
         if not item.strip() or (role != "value" and (role in columns or ".." in item)):
             raise ValueError(f"columns must give {role} one heading or number; got {text!r}")
         columns.setdefault(role, []).append(item.strip())
     return columns
 
 
-def find_columns(path: Path, declared: Columns, names: list[str], width: int) -> dict[str, list[int]]:
-    """The columns of each declared role, counted from 0. `names` are the headings, if there are any."""
+def find_columns(path: Path, declared: Columns, names: list[str], width: int) -> tuple[dict[str, int], list[int]]:
+    """The column of each declared role, and those of `value`, counted from 0. `names` are the headings, if any."""
 
     def find(item: str) -> int:
         name = column_name(item)
@@ -58,38 +59,23 @@ def find_columns(path: Path, declared: Columns, names: list[str], width: int) ->
     used = [column for columns in found.values() for column in columns]
     if len(set(used)) < len(used):
         raise ValueError(f"{path}: a column can be declared once")
-    return found
+    return {role: columns[0] for role, columns in found.items() if role != "value"}, found.get("value", [])
 
 
-@dataclass(frozen=True)
 class NoLink:
-    """The marks for "no link": numbers, and words in lower case. NaN and an empty cell are one mark."""
+    """The marks for "no link", from a number or from text that lists them between commas.
 
-    numbers: tuple[float, ...] = ()
-    words: frozenset[str] = frozenset()
+    They are `numbers`, and `words` in lower case. With `missing`, NaN, an empty cell and an unlisted link are no link.
+    """
 
-    @classmethod
-    def parse(cls, marks: float | str | None) -> "NoLink":
-        """From a number, or from text that lists marks between commas."""
-        numbers: list[float] = []
-        words: set[str] = set()
-        for mark in [] if marks is None else str(marks).lower().split(","):
-            try:
-                number = math.nan if mark.strip() in ("", "empty") else float(mark)
-            except ValueError:
-                words.add(mark.strip())
-                continue
-            if math.isnan(number):
-                words |= {"", "nan"}
-            else:
-                numbers.append(number)
-        return cls(tuple(numbers), frozenset(words))
-
-    @property
-    def missing(self) -> bool:
-        """Whether NaN, an empty cell and a link that is not listed all mean no link."""
-        return "" in self.words
+    def __init__(self, marks: float | str | None = None) -> None:
+        self._marks = [] if marks is None else [mark.strip() for mark in str(marks).lower().split(",")]
+        self.numbers = [number for number in map(as_number, self._marks) if not math.isnan(number)]
+        self.words = {mark for mark in self._marks if math.isnan(as_number(mark))}
+        self.missing = bool(self.words & {"", "empty", "nan", "-nan", "+nan"})
+        if self.missing:
+            self.words = self.words - {"empty"} | {"", "nan"}
 
     def plus(self, mark: str) -> str:
         """The declaration of these marks and another."""
-        return ",".join([*(f"{number:.10g}" for number in self.numbers), *sorted(self.words - {""}), mark])
+        return ",".join([*self._marks, mark])

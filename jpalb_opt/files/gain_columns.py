@@ -1,63 +1,50 @@
 """Which columns of a table are users, APs, drops and values: as declared, or the table's only reading."""
 
-from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from jpalb_opt.files import headings
+from jpalb_opt.files.body import Layout
 from jpalb_opt.files.cells import counts
 from jpalb_opt.files.gain_format import MAX_LOSS_DB, MIN_LOSS_DB, GainFormat
+from jpalb_opt.files.grid import LINKS
+from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.files.table import Table
 
-LINKS = "user=COLUMN,ap=COLUMN,value=COLUMN"
 MATRIX = "value=FIRST..LAST"
 
 
-@dataclass(frozen=True)
-class GainColumns:
-    """With both `user` and `ap` the table lists one link a row; otherwise it is a matrix. `labels` include those."""
-
-    values: list[int]
-    labels: list[int]
-    user: int | None = None
-    ap: int | None = None
-    drop: int | None = None
-
-
-def gain_columns(table: Table, stated: GainFormat) -> GainColumns:
+def gain_columns(table: Table, stated: GainFormat) -> Layout:
     """The layout, or a Refusal that shows the columns."""
-    declared = table.roles.get("value", [])
-    ids = {"user" if role == "receiver" else role: found[0] for role, found in table.roles.items() if role != "value"}
-    ends = [ids[role] for role in ("user", "ap") if role in ids]
-    free = [column for column in table.columns if column not in [*ids.values(), *declared]]
-    for role in ("drop", "user", "ap") if len(declared) < 2 else ("drop",):
-        found = [column for column in free if table.names and headings.role(table.names[column]) == role]
-        if len(found) == 1:
-            ids.setdefault(role, found[0])
-    labels = [ids[role] for role in ("user", "ap") if role in ids]
-    labels += [column for column in free if column not in ids.values() and _holds_labels(table, column)]
-    values = declared or [column for column in free if column not in [*labels, *ids.values()]]
+    declared, drop = table.values, table.roles.get("drop")
+    given = [table.roles[role] for role in ("user", "ap") if role in table.roles]
+    ends = []
+    for role in ("user", "ap"):
+        found = [table.roles[role]] if role in table.roles else table.headed(role) if len(declared) < 2 else []
+        ends += found if len(found) == 1 else []
+    labels = ends + [column for column in table.free() if column not in ends and _holds_labels(table, column)]
+    values = declared or [column for column in table.free() if column not in labels]
     if not values:
         raise ValueError(f"{table.path} has ids and names, but no column of values")
-    layout = GainColumns(values, labels, **ids)
     series = bool(table.names) and headings.is_series([table.names[column] for column in values])
 
-    if layout.user is not None and layout.ap is not None:
-        own = layout.ap if stated.rows_are_aps else layout.user
-        if len(ends) == 2 or len(values) == 1 or not series or table.repeats(own, layout.drop):
+    if len(ends) == 2:
+        if len(given) == 2 or len(values) == 1 or not series or table.repeats(ends[stated.rows_are_aps], drop):
             values = [column for column in values if not table.is_text(column)] or values
             if len(values) > 1 or (not declared and _odd_headings(table, values)):
                 raise table.refusal("it lists one link a row, but not plainly which column is the value", LINKS)
-            return replace(layout, values=values)
-        layout, ends = GainColumns(values, labels, drop=layout.drop), []  # one id is, say, each user's serving AP
+            return Layout(values, ends[:1], drop, ap=ends[1])
+        given = []  # one id is, say, each user's serving AP
+    layout = Layout(values, labels, drop)
     if not series and (not declared or (len(values) == 1 and table.names)) and _may_list_links(table, layout):
         raise table.refusal("it may list one link a row, but does not say which id is the AP", LINKS, MATRIX)
     if not declared:
         _refuse_odd_columns(table, values, stated, series)
-    if ends and table.repeats(ends[0], layout.drop):
-        reason = f"column {table.name(ends[0])} has the same id in several rows of one drop"
+    if given and table.repeats(given[0], drop):
+        reason = f"column {table.name(given[0])} has the same id in several rows of one drop"
         raise table.refusal(reason, f"drop=COLUMN,{MATRIX}", LINKS)
+    _check_axes(table, layout, stated)
     return layout
 
 
@@ -75,7 +62,7 @@ def _odd_headings(table: Table, columns: list[int]) -> set[int]:
     return {columns[i] for i in headings.odd_ones([table.names[c] for c in columns])} if table.names else set()
 
 
-def _may_list_links(table: Table, layout: GainColumns) -> bool:
+def _may_list_links(table: Table, layout: Layout) -> bool:
     """Whether two columns of labels or whole numbers pair up as the ids of a link's ends do."""
     numbers = {column: table.numbers(column) for column in layout.values[:16] if not table.is_text(column)}
     whole = {c for c, v in numbers.items() if ((v >= 0) & (v == v.round()) & (v < np.inf)).all()}
@@ -109,3 +96,16 @@ def _refuse_odd_columns(table: Table, values: list[int], stated: GainFormat, ser
         odd |= found if 2 * len(found) <= len(values) else set()
     if odd:
         raise table.refusal(f"column {table.name(min(odd))} may hold something other than gains", MATRIX, LINKS)
+
+
+def _check_axes(table: Table, layout: Layout, stated: GainFormat) -> None:
+    """Refuse a declaration or labels that name the other axis. A corner may name either, so it is no evidence."""
+    said = [role == "ap" for role in table.roles.keys() & {"ap", "user"}]
+    if not said:
+        down = [headings.kind(table.head[0].cell(column)) for column in layout.labels]
+        across = headings.kind(table.names[layout.values[0]]) if table.names else None
+        said = [across == "user"] if across in ("ap", "user") else []
+        said += [found == "ap" for found in down if found in ("ap", "user")]
+    if said and stated.rows_are_aps not in said:
+        reason = f"{table.path}: the labels say that APs are the {'rows' if said[0] else 'columns'}"
+        raise Refusal(reason, axes=",".join([*stated.axes[:-2], *stated.axes[:-3:-1]]))

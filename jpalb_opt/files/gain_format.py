@@ -1,11 +1,10 @@
 """What the caller says of a file of gains: its axes, and what its numbers mean. Impossible gains are refused."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt.files import headings, refusal
+from jpalb_opt.files import headings
 from jpalb_opt.files.declaration import NoLink, parse_columns
 from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.arrays import Floats
@@ -24,15 +23,6 @@ _OFFSETS = (
 )
 
 
-@dataclass(frozen=True)
-class Gains:
-    """Ratios of shape (drops, users or receivers, APs), and each way in which the file names those two axes."""
-
-    values: Floats
-    row_names: list[list[str]] = field(default_factory=list)
-    ap_names: list[list[str]] = field(default_factory=list)
-
-
 class GainFormat:
     """The arguments of `read_gains`, checked. `order` has the axes as drops, rows and aps; `rows` is what rows are."""
 
@@ -48,7 +38,7 @@ class GainFormat:
     ) -> None:
         self.unit = check_choice("the gains' unit", str(unit).lower(), UNITS)
         self.offset_db = None if offset_db is None else check_number("offset_db", offset_db, -300, 300)
-        self.no_link = NoLink.parse(no_link)
+        self.no_link = NoLink(no_link)
         self.columns = parse_columns(columns, ROLES)
         self.axes = [name.strip().lower() for name in str(axes).split(",")]
         self.order = ["rows" if name in _ROWS else name for name in self.axes]
@@ -56,12 +46,7 @@ class GainFormat:
             raise ValueError(f"axes must list aps, users (or receivers) and perhaps drops, as in users,aps; got {axes}")
         self.rows = self.axes[self.order.index("rows")]
         self.rows_are_aps = self.order.index("aps") < self.order.index("rows")
-        self.limits = {"rows": (max_rows, f"{self.rows} in a drop"), "aps": (max_aps, "APs")}
-
-    def check_sizes(self, path: Path, **sizes: int) -> None:
-        """Raise if there are too many `rows` or `aps`."""
-        for axis, (limit, what) in self.limits.items():
-            refusal.check_size(path, sizes.get(axis, 0), limit, what)
+        self.limits = {"drops": (None, "drops"), "rows": (max_rows, f"{self.rows} in a drop"), "aps": (max_aps, "APs")}
 
     def check_name(self, path: Path, name: str) -> None:
         """Raise if the values' name says that they are not gains, and no offset makes them so."""

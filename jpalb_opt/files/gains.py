@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt.files import arrays
-from jpalb_opt.files.gain_format import GainFormat, Gains
-from jpalb_opt.files.gain_table import read_table
-from jpalb_opt.files.refusal import Refusal
+from jpalb_opt.files import arrays, headings
+from jpalb_opt.files.cells import Row, counts
+from jpalb_opt.files.gain_columns import MATRIX, gain_columns
+from jpalb_opt.files.gain_format import GainFormat
+from jpalb_opt.files.grid import LINKS, Grid, read_grid
+from jpalb_opt.files.refusal import Refusal, check_shape
+from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats
 
 
@@ -37,18 +40,16 @@ def read_gains(
     return read_named_gains(Path(path), variable, stated).values
 
 
-def read_named_gains(path: Path, variable: str | None, stated: GainFormat) -> Gains:
+def read_named_gains(path: Path, variable: str | None, stated: GainFormat) -> Grid:
     """As `read_gains`, with the names that the file gives its users and APs."""
-    return (_read_array if path.suffix.lower() in arrays.SUFFIXES else read_table)(path, variable, stated)
+    return (_read_array if path.suffix.lower() in arrays.SUFFIXES else _read_table)(path, variable, stated)
 
 
-def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Gains:
+def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Grid:
     if stated.columns:
         raise ValueError(f"{path} holds an array, which axes describes; columns are for CSV files and workbooks")
-    name, values, stacked = arrays.read_array(
-        path, variable, [stated.limits.get(axis, (None, axis)) for axis in stated.order]
-    )
     order = stated.order
+    name, values, stacked = arrays.read_array(path, variable, [stated.limits[axis] for axis in order])
     if values.dtype.kind == "c":
         raise ValueError(f"{path}: {name} is complex; give the mean of |h|² for one antenna, not the channel")
     if stacked and "drops" in order:
@@ -60,10 +61,50 @@ def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Gains:
         raise Refusal(f"{reason}. They are aps, {stated.rows} and perhaps drops, in the array's order", axes="AXES")
     if "drops" not in order:
         values, order = values[None], ["drops", *order]
-    values = values.transpose([order.index(name) for name in ("drops", "rows", "aps")])
-    stated.check_sizes(path, rows=values.shape[1], aps=values.shape[2])
+    values = values.transpose([order.index(axis) for axis in ("drops", "rows", "aps")])
+    check_shape(path, values.shape, list(stated.limits.values()))
     stated.check_name(path, name)
     if stated.no_link.words and not stated.no_link.missing:
         raise ValueError(f"{path} holds numbers, so its mark for no link must be a number or nan")
     with np.errstate(all="ignore"):
-        return Gains(stated.ratios(path, values.astype(np.float64, copy=False)))
+        return Grid(path, stated.ratios(path, values.astype(np.float64, copy=False)))
+
+
+def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
+    def numbers_the_columns(row: Row) -> bool:
+        cells = row.cells[next(i for i, cell in enumerate(row.cells) if cell) :]
+        if not counts(cells) or (len(cells) == 3 and {"user", "ap"} <= stated.columns.keys()):
+            return False
+        if stated.offset_db is not None and row.cells[0]:
+            reason = f"{path}, line {row.line} counts the columns, so it may be a header, or values (header=0)"
+            raise Refusal(reason, columns="header=LINE")
+        return True
+
+    table = Table(path, sheet, stated.columns, stated.no_link, numbers_the_columns)
+    layout = gain_columns(table, stated)
+    matrix = layout.ap is None
+    for column in layout.values if table.names else ():
+        stated.check_name(path, table.names[column])
+    if "drops" in stated.order and layout.drop is None:
+        raise table.refusal("the axes have drops, but no column is headed drop", "drop=COLUMN")
+    if matrix and "drops" in stated.order[1:]:
+        raise ValueError(f"{path}: in a table, drops is the first axis, as in drops,users,aps")
+    axes = stated.order[-2:] if matrix else ["rows", "aps"]
+    grid = read_grid(table, layout, [stated.limits[axis] for axis in axes], "rows" if matrix else stated.rows)
+    if matrix and not table.values and any(map(_shuffled, grid.row_names + grid.column_names)):
+        raise table.refusal("the numbered rows or columns are out of order; sort them, or keep this order", MATRIX)
+    if axes[0] == "aps":
+        grid = Grid(path, grid.values.transpose(0, 2, 1), grid.column_names, grid.row_names)
+    try:
+        grid.values = stated.ratios(path, grid.values)
+    except Refusal as error:  # the value may also stand in a column of something else
+        raise Refusal(f"{error.reason}. {table.preview()}", **error.form, columns=MATRIX if matrix else LINKS) from None
+    return grid
+
+
+def _shuffled(names: list[str]) -> bool:
+    """Whether names such as ap1, ap2, ap3 stand in another order, and so would not match other files."""
+    numbers = [headings.numbers_in(name) for name in names]
+    if any(len(found) != 1 for found in numbers) or numbers == sorted(numbers):
+        return False
+    return counts([str(number) for (number,) in sorted(numbers)])

@@ -1,22 +1,27 @@
 """Positions in metres from CSV, Excel, NumPy or MATLAB files."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jpalb_opt.files import arrays, projection, refusal
-from jpalb_opt.files.declaration import Columns, find_columns, parse_columns
-from jpalb_opt.files.position_table import FORM, ROLES, Coordinates, axis_columns, read_table
-from jpalb_opt.files.refusal import Refusal
+from jpalb_opt.files import arrays, headings
+from jpalb_opt.files.body import Layout
+from jpalb_opt.files.declaration import Columns, NoLink, find_columns, parse_columns
+from jpalb_opt.files.grid import Grid, read_grid
+from jpalb_opt.files.position_columns import FORM, axis_columns, names_axes, position_columns
+from jpalb_opt.files.refusal import Limits, Refusal, check_shape
+from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats
-from jpalb_opt.foundation.settings import check_choice
+from jpalb_opt.foundation.settings import check_choice, check_number
 
+_ROLES = ("x", "y", "z", "lon", "lat", "drop", "header", "points")
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 UNITS = (*_METRES, "deg")
 MAX_EXTENT_M = 1e6
+
+Origin = str | tuple[float, float]
+"""The longitude and latitude in degrees of the point (0, 0), as a pair or as text such as "17.6,59.8"."""
 
 
 def read_positions(
@@ -25,7 +30,7 @@ def read_positions(
     unit: str | None = None,
     columns: str | None = None,
     variable: str | None = None,
-    origin: projection.Origin | None = None,
+    origin: Origin | None = None,
     max_rows: int | None = None,
 ) -> Floats:
     """Positions in metres, in the file's order; shape (N, 2 or 3), or (drops, N, 2 or 3) if it has drops.
@@ -37,45 +42,70 @@ def read_positions(
     projection. A file with over `max_rows` positions in a drop is refused as soon as that shows.
     """
     found = read_coordinates(Path(path), variable, unit, columns, max_rows)
-    if found.unit != "deg":
-        return found.points
-    return projected(Path(path), found.points, projection.plane(found.points, origin))
+    project([found], origin)
+    return found.values
 
 
 def read_coordinates(
     path: Path, variable: str | None, unit: str | None, columns: str | None, max_rows: int | None
-) -> Coordinates:
+) -> Grid:
     """The file's points in metres or, if their `unit` is "deg", as longitude and latitude with heights in metres."""
-    declared = parse_columns(columns, ROLES)
+    declared = parse_columns(columns, _ROLES)
     unit = None if unit is None else check_choice("the positions' unit", str(unit).lower(), UNITS)
-    reader = _read_array if path.suffix.lower() in arrays.SUFFIXES else read_table
-    found = reader(path, variable, declared, max_rows)
+    reader = _read_array if path.suffix.lower() in arrays.SUFFIXES else _read_table
+    found, height_unit = reader(path, variable, declared, [(max_rows, "positions in a drop")])
     if unit and found.unit and unit != found.unit and (found.unit == "deg" or not declared):
         raise ValueError(f"{path}: the columns say that the unit is {found.unit}, but {unit} is declared")
-    unit = unit or found.unit
-    ground = found.points[..., :2].reshape(-1, 2)
-    if np.abs(found.points).max() > 1e8:
-        raise ValueError(f"{path} holds {np.abs(found.points).max():g}, which is no position")
-    if unit is None and 0 < extent(ground).max() < 1:
+    unit, points = unit or found.unit, found.values
+    if np.abs(points).max() > 1e8:
+        raise ValueError(f"{path} holds {np.abs(points).max():g}, which is no position")
+    if unit is None and 0 < extent(points).max() < 1:
         raise Refusal(f"{path}: every position lies within a metre of the others, if these are metres", unit="UNIT")
-    if unit == "deg" and (np.abs(ground[:, 0]).max() > 360 or np.abs(ground[:, 1]).max() > 90):
+    if unit == "deg" and (np.abs(points[..., :2]) > [360, 90]).any():
         raise ValueError(f"{path}: the positions are not degrees of longitude and latitude, in that order")
     scale = _METRES.get(unit or "m", 1.0)
-    points = found.points * [scale, scale, _METRES.get(found.height_unit or "", scale)][: found.points.shape[-1]]
-    if unit == "km" and not found.height_unit and points[..., 2:].max(initial=0) >= 1000:
+    found.values = points * [scale, scale, _METRES.get(height_unit or "", scale)][: points.shape[-1]]
+    found.unit = unit or "m"
+    if unit == "km" and not height_unit and found.values[..., 2:].max(initial=0) >= 1000:
         raise ValueError(f"{path}: the heights may be metres or kilometres; head them z_m or z_km")
-    if unit != "deg":
-        _check_extent(path, points)
-    return replace(found, points=points, unit=unit or "m")
+    _check_extent(found)
+    return found
 
 
-def projected(path: Path, degrees: Floats, plane: dict[str, Any]) -> Floats:
-    """A file's longitudes and latitudes in metres."""
-    points = projection.project(degrees, plane)
-    _check_extent(path, points)
-    if plane["proj"] != "utm" and np.abs(points).max() > MAX_EXTENT_M:
-        raise ValueError(f"{path}: the positions lie far from the origin, which is a longitude and then a latitude")
-    return points
+def project(files: list[Grid], origin: Origin | None) -> None:
+    """Turn the files that are in degrees on WGS 84 into metres, all on one plane, which their `unit` then names.
+
+    x is east and y north of the origin. Without one the plane is the UTM zone of the first point: unlike a file's own
+    centre, that zone is the same for other files of the place.
+    """
+    files = [found for found in files if found.unit == "deg"]
+    if not files:
+        return
+    from pyproj import Proj
+
+    if origin is None:
+        longitude, latitude = map(float, files[0].values.flat[:2])
+        zone, south = int((longitude + 180) // 6 % 60) + 1, bool(latitude < 0)
+        plane, name = Proj(ellps="WGS84", proj="utm", zone=zone, south=south), f"UTM zone {zone}{'S' if south else 'N'}"
+    else:
+        try:
+            longitude, latitude = map(float, origin.split(",") if isinstance(origin, str) else origin)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"the origin must be a longitude and a latitude, as in 17.6,59.8; got {origin!r}"
+            ) from None
+        check_number("the origin's longitude", longitude, -180, 360)
+        check_number("the origin's latitude", latitude, -90, 90)
+        plane, name = Proj(ellps="WGS84", proj="aeqd", lon_0=longitude, lat_0=latitude), f"origin {origin}"
+    for found in files:
+        points, found.unit = found.values, f"degrees ({name})"
+        metres = plane(points[..., 0].ravel().tolist(), points[..., 1].ravel().tolist())
+        points[..., 0], points[..., 1] = np.reshape(metres, (2, *points.shape[:-1]))
+        _check_extent(found)
+        if origin is not None and np.abs(points).max() > MAX_EXTENT_M:
+            raise ValueError(
+                f"{found.path}: the positions lie far from the origin, which is a longitude and then a latitude"
+            )
 
 
 def extent(points: Floats) -> Floats:
@@ -84,13 +114,29 @@ def extent(points: Floats) -> Floats:
     return spread
 
 
-def _check_extent(path: Path, points: Floats) -> None:
-    if not np.isfinite(points).all() or extent(points).max() > MAX_EXTENT_M:
-        limit = f"{MAX_EXTENT_M / 1000:g} km"
-        raise ValueError(f"{path}: the positions spread over more than {limit}; check the unit, and for rows of 0, 0")
+def _check_extent(found: Grid) -> None:
+    if not np.isfinite(found.values).all() or extent(found.values).max() > MAX_EXTENT_M:
+        reason = f"the positions spread over more than {MAX_EXTENT_M / 1000:g} km"
+        raise ValueError(f"{found.path}: {reason}; check the unit, and for rows of 0, 0")
 
 
-def _read_array(path: Path, variable: str | None, declared: Columns, max_rows: int | None) -> Coordinates:
+def _read_table(path: Path, sheet: str | None, declared: Columns, limits: Limits) -> tuple[Grid, str | None]:
+    """The points in the file's own units, and the unit that it states for heights."""
+    if "points" in declared:
+        raise ValueError(f"{path} is a table, with one position a row; points is for arrays")
+    table = Table(path, sheet, declared, NoLink(), names_axes)
+    columns, units = position_columns(table)
+    others, drop = [column for column in table.free() if column not in columns], table.roles.get("drop")
+    labels = [c for c in others if table.is_text(c) or (table.names and headings.is_label(table.names[c]))]
+    kind = "degrees" if units == ["deg", "deg"] else "lengths"
+    found = read_grid(table, Layout(columns, labels, drop, kind=kind), limits)
+    found.values = found.values[0] if drop is None else found.values
+    found.unit = units[0] or units[1]
+    found.unused = [table.name(column) for column in others if column not in labels]
+    return found, units[2] if len(units) > 2 else None
+
+
+def _read_array(path: Path, variable: str | None, declared: Columns, limits: Limits) -> tuple[Grid, None]:
     name, values, stacked = arrays.read_array(path, variable)
     along = check_choice("points", declared["points"][0].lower(), ("rows", "columns")) if "points" in declared else None
     start = f"{path}: {name} has shape {values.shape}"
@@ -110,11 +156,11 @@ def _read_array(path: Path, variable: str | None, declared: Columns, max_rows: i
         values = values.swapaxes(-1, -2) if along == "columns" else values
     if declared.keys() & {"drop", "header"}:
         raise ValueError(f"{start}; an array has no header, and no column of drops")
-    if roles := find_columns(path, declared, [], values.shape[-1]):
-        values = values[..., axis_columns(path, {role: found[0] for role, found in roles.items()})]
+    if roles := find_columns(path, declared, [], values.shape[-1])[0]:
+        values = values[..., axis_columns(path, roles)]
     if values.ndim > 3 or values.shape[-1] not in (2, 3):
         raise Refusal(f"{start}, but a position is a row of two or three numbers", columns=f"points=columns or {FORM}")
-    refusal.check_size(path, values.shape[-2], max_rows, "positions in a drop")
+    check_shape(path, values.shape[-2:], limits)
     if not np.isfinite(values).all():
         raise ValueError(f"{path}: {name} holds {values[~np.isfinite(values)][0]}, which is no position")
-    return Coordinates(values.astype(np.float64), unit="deg" if "lon" in declared else None)
+    return Grid(path, values.astype(np.float64), unit="deg" if "lon" in declared else None), None

@@ -10,7 +10,7 @@ import numpy as np
 from jpalb_opt.files import delimited, workbook
 from jpalb_opt.files.cells import Row, as_number, counts, is_number, is_word, listed
 from jpalb_opt.files.declaration import Columns, NoLink, find_columns
-from jpalb_opt.files.headings import column_name, is_label, stem
+from jpalb_opt.files.headings import column_name, is_label, role, stem
 from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.arrays import Floats
 
@@ -22,14 +22,14 @@ class Table:
     """The layout is settled on `head`, the first rows of data, so that a refusal does not wait for a large file.
 
     `names` has each column's `column_name`, or is empty if there is no header. `columns` leaves out an empty margin.
-    `roles` has the declared columns. `is_header` may recognise the header; otherwise the declaration does, or it is
-    the text just above the numbers.
+    `roles` and `values` are the declared columns, and a column headed drop needs no declaration. `is_header` may
+    recognise the header; otherwise the declaration does, or it is the text just above the numbers.
     """
 
     def __init__(
         self, path: Path, sheet: str | None, declared: Columns, no_link: NoLink, is_header: Callable[[Row], bool]
     ) -> None:
-        self.path, self.no_link = path, no_link
+        self.path, self.declared, self.no_link = path, declared, no_link
         if path.suffix.lower() in workbook.SUFFIXES:
             self.delimiter, rows = "", workbook.read_rows(path, sheet)
         elif sheet is None:
@@ -47,7 +47,18 @@ class Table:
         self.width = len(self.header.cells) if self.header else _width(self.head)
         self.columns = range(self._margin, self.width)
         self.names = [column_name(cell) for cell in self.header.cells] if self.header else []
-        self.roles = find_columns(path, declared, self.names, max(self.width, 0 if self.header else self.head[0].room))
+        room = max(self.width, 0 if self.header else self.head[0].room)
+        self.roles, self.values = find_columns(path, declared, self.names, room)
+        if "drop" not in declared and (drops := self.headed("drop")):
+            self.roles["drop"] = drops[0]
+
+    def free(self) -> list[int]:
+        """The columns that have no role."""
+        return sorted({*self.columns} - {*self.roles.values(), *self.values})
+
+    def headed(self, kind: str) -> list[int]:
+        """Those of them whose headings say that they hold the ids of a "user", an "ap" or a "drop"."""
+        return [column for column in self.free() if self.names and role(self.names[column]) == kind]
 
     def rows(self) -> Iterator[Row]:
         """Every row of data, once."""

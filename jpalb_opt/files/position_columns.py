@@ -1,18 +1,13 @@
-"""Coordinates from a table, in the file's own units."""
+"""Which columns of a table are coordinates: as declared, or the table's only reading."""
 
-from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import groupby
 from pathlib import Path
 
 from jpalb_opt.files import headings
-from jpalb_opt.files.body import read_drops
 from jpalb_opt.files.cells import Row, counts
-from jpalb_opt.files.declaration import Columns, NoLink
 from jpalb_opt.files.table import Table
-from jpalb_opt.foundation.arrays import Floats
 
-ROLES = ("x", "y", "z", "lon", "lat", "drop", "header", "points")
 FORM = "x=COLUMN,y=COLUMN or lon=COLUMN,lat=COLUMN"
 _AXES = {"x": "x", "easting": "x", "y": "y", "northing": "y", "z": "z", "height": "z"}
 _AXES |= {"lon": "lon", "lng": "lon", "long": "lon", "longitude": "lon", "lat": "lat", "latitude": "lat"}
@@ -20,45 +15,16 @@ _UNITS = {"m": "m", "metres": "m", "meters": "m", "km": "km", "ft": "ft", "feet"
 _MAYBE_HEIGHTS = ("z", "h", "height", "alt", "altitude", "elevation")
 
 
-@dataclass(frozen=True)
-class Coordinates:
-    """Points of shape (N, 2 or 3), perhaps by drop; the units that the file states; its names for the points."""
-
-    points: Floats
-    unit: str | None = None
-    height_unit: str | None = None
-    names: list[list[str]] = field(default_factory=list)
-    unused: list[str] = field(default_factory=list)
-
-
-def read_table(path: Path, sheet: str | None, declared: Columns, max_rows: int | None) -> Coordinates:
-    """The declared columns, or those whose headings say what they are."""
-    if "points" in declared:
-        raise ValueError(f"{path} is a table, with one position a row; points is for arrays")
-    table = Table(path, sheet, declared, NoLink(), _is_header)
-    roles = {role: found[0] for role, found in table.roles.items()}
-    drops = [column for column, name in enumerate(table.names) if headings.role(name) == "drop"]
-    if drops and drops[0] not in roles.values():
-        roles.setdefault("drop", drops[0])
+def position_columns(table: Table) -> tuple[list[int], list[str | None]]:
+    """The columns of the two or three coordinates, and the unit that the table states for each."""
+    roles = table.roles
     if not roles.keys() & {"x", "y", "lon", "lat"}:
-        roles = _by_heading(table, roles) if table.header else _by_place(table, roles, "header" in declared)
-    columns = axis_columns(path, roles)
+        roles = _by_heading(table) if table.header else _by_place(table)
+    columns = axis_columns(table.path, roles)
     units = [_UNITS.get(table.names[column].split("_")[-1]) if table.names else None for column in columns]
     if units[0] != units[1] and None not in units[:2]:
-        raise ValueError(f"{path}: the headings give x and y different units")
-
-    drop = roles.get("drop")
-    others = [column for column in table.columns if column not in (*columns, drop)]
-    labels = [c for c in others if table.is_text(c) or (table.names and headings.is_label(table.names[c]))]
-    kind = "degrees" if "lon" in roles and "z" not in roles else "lengths"
-    points, names = read_drops(table, columns, labels, drop, (max_rows, "positions in a drop"), kind)
-    return Coordinates(
-        points=points[0] if drop is None else points,
-        unit="deg" if "lon" in roles else units[0] or units[1],
-        height_unit=units[2] if len(units) > 2 else None,
-        names=names,
-        unused=[table.name(column) for column in others if column not in labels],
-    )
+        raise ValueError(f"{table.path}: the headings give x and y different units")
+    return columns, ["deg", "deg", *units[2:]] if "lon" in roles else units
 
 
 def axis_columns(path: Path, roles: dict[str, int]) -> list[int]:
@@ -75,36 +41,36 @@ def _axis(name: str) -> str | None:
     return _AXES.get(start if end in _UNITS else name)
 
 
-def _is_header(row: Row) -> bool:
+def names_axes(row: Row) -> bool:
+    """Whether a row is a header that names two axes or more."""
     axes = {_axis(headings.column_name(cell)) for cell in row.cells}
     return len(axes - {None}) > 1
 
 
-def _by_place(table: Table, declared: dict[str, int], header_declared: bool) -> dict[str, int]:
+def _by_place(table: Table) -> dict[str, int]:
     """Without a header, the columns of numbers are x, y and z, unless the first may be ids."""
-    numeric = [column for column in table.columns if column not in declared.values() and not table.is_text(column)]
+    numeric = [column for column in table.free() if not table.is_text(column)]
     first = table.head[0]
-    if first.cells[0] == "0" and counts(first.cells) and not header_declared:
+    if first.cells[0] == "0" and counts(first.cells) and "header" not in table.declared:
         reason = f"line {first.line} counts the columns, so it may be a header, or a position (header=0)"
         raise table.refusal(reason, "header=LINE,x=COLUMN,y=COLUMN")
     if len(numeric) < 2 or len(numeric) > (2 if all(map(float.is_integer, table.numbers(numeric[0]))) else 3):
         raise table.refusal("no header says which columns are x and y, and any height z", FORM)
-    return dict(zip("xyz", numeric, strict=False)) | declared
+    return dict(zip("xyz", numeric, strict=False)) | table.roles
 
 
-def _by_heading(table: Table, declared: dict[str, int]) -> dict[str, int]:
+def _by_heading(table: Table) -> dict[str, int]:
     """The columns whose headings name one pair of axes, and perhaps heights."""
-    roles = dict(declared)
-    for column, name in enumerate(table.names):
-        axis = _axis(name)
-        if axis and axis not in declared and column not in declared.values():
+    roles = dict(table.roles)
+    for column in table.free():
+        if axis := _axis(table.names[column]):
             roles.setdefault(axis, column)
     pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if {*pair} <= roles.keys()]
     if len(pairs) != 1:
         raise table.refusal("the headings must name either x and y, or lon and lat", FORM)
     roles = {role: roles[role] for role in (*pairs[0], "z", "drop") if role in roles}
     for column in (column for column in table.columns if column not in roles.values()):
-        if _axis(table.names[column]) in roles.keys() - declared.keys():
+        if _axis(table.names[column]) in roles.keys() - table.roles.keys():
             raise table.refusal(f"column {table.name(column)} repeats an earlier column", FORM)
         if not table.is_text(column) and (role := _may_be(table, column) - roles.keys()):
             reason = f"column {table.name(column)} may or may not hold heights or drops"
