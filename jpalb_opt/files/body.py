@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpalb_opt.files.cells import NUMBER, Row, as_label, is_number, is_word
+from jpalb_opt.files.cells import NUMBER, Row, as_label, as_number, is_number, is_word
 from jpalb_opt.files.headings import SUMMARIES, column_name, numbers_in
 from jpalb_opt.files.refusal import MAX_LINES, MAX_VALUES, Limits, Refusal, check_shape, check_size
 from jpalb_opt.files.table import Table
@@ -109,14 +110,9 @@ class _Numbers:
         for index in marked:
             cells[index] = "0"
         text = "\n".join(cells)
-        try:
-            values = np.array(text.replace(",", ".").split("\n") if "," in text else cells, dtype=np.float64)
-            sound = text.isascii() and "_" not in text and len(values) == len(cells)
-            sound = sound and not (np.isnan(values) if self._gains else ~np.isfinite(values)).any()
-        except ValueError:
-            sound = False
-        if not sound:
-            raise self._first_fault(rows, cells)
+        values = _as_numbers(cells, text)
+        if (bad := np.isnan(values) if self._gains else ~np.isfinite(values)).any():
+            raise self._fault(self._place(rows, int(np.argmax(bad))), cells[np.argmax(bad)])
         for mark in (mark for mark in ".," if mark in text):
             index = next(i for i, cell in enumerate(cells) if mark in cell)
             self._first.setdefault(mark, (self._place(rows, index), cells[index]))
@@ -138,17 +134,18 @@ class _Numbers:
         row, column = divmod(index, len(self._columns))
         return self._table.place(rows[row].line, self._columns[column])
 
-    def _first_fault(self, rows: list[Row], cells: list[str]) -> ValueError:
-        for index, cell in enumerate(cells):
-            if not NUMBER.fullmatch(cell):
-                fault = f"{cell[:40]!r} is not a number" if cell else "the value is missing"
-            elif np.isnan(value := float(cell.replace(",", "."))) or (np.isinf(value) and not self._gains):
-                fault = f"{cell!r} is not a finite number"
-            else:
-                continue
-            message = f"{self._place(rows, index)}: {fault}"
-            if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
-                marks = self._table.no_link.plus(cell.lower() or "empty")
-                return Refusal(f"{message}, unless it marks no link", no_link=marks)
-            return ValueError(message)
-        raise AssertionError("every cell is a number")
+    def _fault(self, place: str, cell: str) -> ValueError:
+        fault = f"{cell[:40]!r} is not a {'finite ' * bool(NUMBER.fullmatch(cell))}number"
+        message = f"{place}: {fault if cell else 'the value is missing'}"
+        if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
+            marks = self._table.no_link.plus(cell.lower() or "empty")
+            return Refusal(f"{message}, unless it marks no link", no_link=marks)
+        return ValueError(message)
+
+
+def _as_numbers(cells: list[str], text: str) -> Floats:
+    """`as_number` of each cell. NumPy is faster, but would also take 1_0, and the digits of other scripts."""
+    if text.isascii() and "_" not in text:
+        with suppress(ValueError):
+            return np.array([cell.replace(",", ".") for cell in cells] if "," in text else cells, dtype=np.float64)
+    return np.array([as_number(cell) for cell in cells])
