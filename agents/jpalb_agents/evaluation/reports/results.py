@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ _COLUMNS = (
     *(*PARTS[:-1], "users", "woken", "slept", "rate_shortfall", "sensing_shortfall", "converged", "lower_bound_w"),
     *("sleep_w", "drawn_power_w"),
 )
-_INFINITE_IF_INFEASIBLE = ("total_power_w", "radiated_w")
+_IF_INFEASIBLE = {"total_power_w": math.inf, "radiated_w": math.inf}
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,32 +38,21 @@ class Results:
 
 def write_data(folder: Path, results: Results) -> None:
     """Write drops.csv, summary.json, table.tex and, if asked for, decisions.csv."""
-    summary = results.summary
+    rows, summary = results.rows, results.summary
     columns = _COLUMNS + DELIVERED * summary["settings"]["delivered"]
-    cells = (
-        [math.inf if name in _INFINITE_IF_INFEASIBLE and not row["feasible"] else row.get(name) for name in columns]
-        for row in results.rows
-    )
-    writers.write_csv(folder / "drops.csv", columns, cells)
+    shown = (row if row["feasible"] else row | _IF_INFEASIBLE for row in rows)
+    writers.write_csv(folder / "drops.csv", ({name: row.get(name) for name in columns} for row in shown))
     output.write_json(folder / "summary.json", summary)
     output.write_atomic(folder / "table.tex", writers.latex(tables.tables(summary), tables.notes(summary)))
     if summary["settings"]["decisions"]:
-        users, aps = (summary["task"]["scenario"][name] for name in ("num_users", "num_aps"))
-        headings = ["method", "drop", "step", "feasible", "ap", "on", "sent_w", *(f"user_{i}_w" for i in range(users))]
-        writers.write_csv(folder / "decisions.csv", headings, _decisions(results.rows, users, aps))
+        writers.write_csv(folder / "decisions.csv", _decisions(rows, summary["task"]["scenario"]))
 
 
-def _decisions(rows: list[Row], users: int, aps: int) -> Iterator[list[Any]]:
+def _decisions(rows: list[Row], scenario: dict[str, Any]) -> Iterator[Row]:
+    users = [f"user_{user}_w" for user in range(scenario["num_users"])]
     for row in rows:
+        place = {name: row[name] for name in ("method", "drop", "step", "feasible")}
         powers = dict(zip(row["active"], row["power_w"], strict=True))
-        for ap in range(aps):
-            sent = powers.get(ap, [0.0] * row["users"])
-            place = [
-                row["method"],
-                row["drop"],
-                row["step"],
-                row["feasible"],
-                ap,
-                int(ap in powers or ap in row["waking"]),
-            ]
-            yield [*place, sum(sent), *sent, *[None] * (users - len(sent))]
+        for ap in range(scenario["num_aps"]):
+            on, sent = ap in powers or ap in row["waking"], powers.get(ap, [0.0] * row["users"])
+            yield place | {"ap": ap, "on": int(on), "sent_w": sum(sent)} | dict(zip_longest(users, sent))

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -31,18 +31,18 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
-def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Floats get 9 digits. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def write_csv(path: Path, records: Iterable[dict[str, Any]]) -> None:
+    """A row for each record, under the keys that they all have.
+
+    Floats get 9 digits. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_cell, headings))
-    writer.writerows(map(_cell, row) for row in rows)
+    for number, record in enumerate(records):
+        if number == 0:
+            writer.writerow(record.keys())
+        writer.writerow(map(_cell, record.values()))
     write_atomic(path, text.getvalue())
-
-
-def write_records(path: Path, records: list[dict[str, Any]]) -> None:
-    """`write_csv` for records that all have the same keys."""
-    write_csv(path, list(records[0]) if records else [], (list(record.values()) for record in records))
 
 
 def _cell(value: Any) -> Any:

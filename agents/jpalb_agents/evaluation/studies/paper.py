@@ -54,7 +54,7 @@ def paper_figures(
                         shown = curves[precoder]
                         plots.draw_sweep(panel, "sensing SINR threshold (dB)", shown)
                     data += [{"precoder": precoder} | point for point in shown]
-            writers.write_records(folder / f"{name}.csv", data)
+            writers.write_csv(folder / f"{name}.csv", data)
     return [
         replace(table, title=f"{precoder.upper()}: {table.title}")
         for precoder in _PRECODERS

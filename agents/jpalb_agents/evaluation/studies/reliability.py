@@ -61,7 +61,7 @@ def least_margin(
             search = _Search(task, name, own, whole.drops, folder and folder / f"method-{number}")
             data += [search.row(error) for error in wanted]
         if folder:
-            writers.write_records(folder / "margins.csv", [_flat(row) for row in data])
+            writers.write_csv(folder / "margins.csv", [_flat(row) for row in data])
     return data
 
 

@@ -45,7 +45,7 @@ def sweep(
             if "packet_error" in data[0]:
                 with plots.figure(6.4, 4.2, folder / "sweep_delivered") as drawn:
                     plots.draw_reliability(drawn.subplots(), data)
-            writers.write_records(folder / "sweep.csv", data)
+            writers.write_csv(folder / "sweep.csv", data)
     return data
 
 
