@@ -1,9 +1,9 @@
-"""The figures. A function that computes what it draws returns those numbers."""
+"""The figures. Each is drawn on a whole figure or on a panel of one; those that the paper has return what they show."""
 
 import contextlib
 import io
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ _PART_STYLES = {
 _LOOK: Any = {
     "text.parse_math": False,
     "font.size": 9,
+    "legend.fontsize": 8,
     "pdf.fonttype": 42,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -59,11 +60,11 @@ def label(method: str) -> str:
     return about(method).label or method
 
 
-def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
+def _styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A colour for each method; an agent's raw row is its colour, dashed."""
     styles: dict[str, dict[str, Any]] = {}
     spare = itertools.cycle(_AGENT_COLOURS)
-    for name in methods:
+    for name in dict.fromkeys(methods):
         owner = styles.get(name.removesuffix("-raw"))
         styles[name] = owner | {"linestyle": "--"} if owner else {"color": about(name).colour or next(spare)}
     if "local-search" in styles:  # a good agent lies right on top of it
@@ -71,38 +72,26 @@ def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def draw_cdf(axes: Axes, rows: list[Row]) -> Data:
+def draw_cdf(panel: FigureBase, rows: list[Row]) -> Data:
     """The CDF of the power over servable drops. A curve ends below 1 by its share of infeasible answers."""
-    methods = servable_by_method(rows)
-    data, lines = [], []
+    axes, methods = panel.subplots(), servable_by_method(rows)
+    data: Data = []
     right = max((row["charged_power_w"] for row in rows if row["feasible"]), default=1.0) * 1.03
-    for name, style in _styles(list(methods)).items():
-        power = np.sort(column([row for row in methods[name] if row["feasible"]], "charged_power_w"))
+    for name, style in _styles(methods).items():
+        power = sorted(row["charged_power_w"] for row in methods[name] if row["feasible"])
         share = np.arange(len(power) + 1) / max(len(methods[name]), 1)
-        lines += axes.step(
-            [*(power[:1] if len(power) else [0]), *power, right], [*share, share[-1]], where="post", **style
-        )
-        data += [
-            {"method": name, "power_w": float(w), "share": float(s)} for w, s in zip(power, share[1:], strict=True)
-        ]
-    axes.set(
-        xlabel="total power (W)",
-        ylabel="share served with at most this power",
-        xlim=(0, right),
-        ylim=(0, 1.02),
-    )
+        axes.step([*(power[:1] or [0]), *power, right], [*share, share[-1]], where="post", **style)
+        data += [{"method": name, "power_w": w, "share": s} for w, s in zip(power, share[1:], strict=True)]
+    axes.set(xlabel="total power (W)", ylabel="share served with at most this power", xlim=(0, right), ylim=(0, 1.02))
     axes.grid(alpha=0.25)
-    axes.legend(lines, map(label, methods), loc="best", fontsize=8)
+    axes.legend(axes.lines, map(label, methods))
     return data
 
 
-def draw_parts(axes: Axes, summary: dict[str, Any]) -> Data:
+def draw_parts(panel: FigureBase, summary: dict[str, Any]) -> Data:
     """Stacked bars of the mean power by part, over each method's feasible answers."""
-    parts = {
-        name: entry["parts_where_feasible"]
-        for name, entry in summary["methods"].items()
-        if entry["parts_where_feasible"]
-    }
+    axes = panel.subplots()
+    parts = {name: own for name, entry in summary["methods"].items() if (own := entry["parts_where_feasible"])}
     left = np.zeros(len(parts))
     for part, (text, colour) in _PART_STYLES.items():
         widths = np.array([values[part] for values in parts.values()])
@@ -115,36 +104,38 @@ def draw_parts(axes: Axes, summary: dict[str, Any]) -> Data:
     axes.set(xlabel="mean power of the feasible answers (W)", xlim=(0, 1.1 * left.max(initial=1.0)))
     axes.invert_yaxis()
     if parts:
-        axes.legend(loc="lower right", fontsize=8)
+        axes.legend(loc="lower right")
     return [{"method": name} | values for name, values in parts.items()]
 
 
-def draw_sweep(panel: FigureBase, field: str, data: Data) -> None:
+def draw_sweep(panel: FigureBase, data: Data, field: str) -> Data:
     """Power against a field with its 95% band, and below it the share of drops that can be served."""
     upper, lower = panel.subplots(2, sharex=True, height_ratios=(3, 1))
     values = list(dict.fromkeys(point["value"] for point in data))
     numeric = all(type(value) in (int, float) for value in values)
     places = values if numeric else range(len(values))
-    lines, styles = [], _styles(list(dict.fromkeys(point["method"] for point in data)))
+    styles = _styles(point["method"] for point in data)
     for name, style in styles.items():
         own = [point for point in data if point["method"] == name]
-        lines += upper.plot(places, column(own, "power_w"), marker="o", markersize=3.5, **style)
+        upper.plot(places, column(own, "power_w"), marker="o", markersize=3.5, **style)
         upper.fill_between(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], alpha=0.12, lw=0)
     common = f"{data[0]['common_drops']} {data[0]['unit']}"
     upper.set(ylabel=f"mean power on the {common}\nservable throughout (W)", ylim=(0, None))
     failing = {point["method"] for point in data if point["feasible_share"] not in (None, 1)}
     labels = [label(name) + " (failures charged)" * (name in failing) for name in styles]
-    upper.legend(lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8)
+    upper.legend(upper.lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=about("nlb").colour)
     lower.set(xlabel=field, ylabel="servable (%)", ylim=(0, 108))
     lower.set_xticks(places, [f"{value:g}" if numeric else str(value) for value in values])
     for axes in (upper, lower):
         axes.grid(alpha=0.25)
+    return data
 
 
-def _curves(axes: Axes, data: Data, across: str, tag: str, scale: float = 1.0) -> None:
+def _curves(panel: FigureBase, data: Data, across: str, tag: str, scale: float = 1.0) -> Axes:
     """A line of power against `across` for each method, with each point tagged."""
-    for name, style in _styles(list(dict.fromkeys(point["method"] for point in data))).items():
+    axes = panel.subplots()
+    for name, style in _styles(point["method"] for point in data).items():
         own = [point for point in data if point["method"] == name and point[across] is not None]
         axes.plot(
             scale * column(own, across), column(own, "power_w"), marker="o", markersize=4, label=label(name), **style
@@ -153,22 +144,22 @@ def _curves(axes: Axes, data: Data, across: str, tag: str, scale: float = 1.0) -
             place = scale * point[across], point["power_w"]
             axes.annotate(str(point[tag]), place, (4, 3), textcoords="offset points", fontsize=7, color=style["color"])
     axes.grid(alpha=0.25)
+    return axes
 
 
-def draw_frontier(axes: Axes, data: Data) -> None:
+def draw_frontier(panel: FigureBase, data: Data) -> None:
     """Power against outage. The last point is all-on, whose outage is the least that can be had."""
-    _curves(axes, data[:-1], "outage", "knob", 100)
+    axes = _curves(panel, data[:-1], "outage", "knob", 100)
     axes.axvline(100 * data[-1]["outage"], color=about("nlb").colour, linestyle=":", label="outage with all on")
     axes.set(xlabel="steps in outage (%)", ylabel="mean power drawn (W)")
-    axes.legend(fontsize=8)
+    axes.legend()
 
 
-def draw_reliability(axes: Axes, data: Data) -> None:
+def draw_reliability(panel: FigureBase, data: Data) -> None:
     """Power against the delivered packet error, tagged with the swept value."""
-    _curves(axes, data, "packet_error", "value")
-    bounds = [point for point in data if point["packet_error_resolved"] is False]
-    if bounds:
+    axes = _curves(panel, data, "packet_error", "value")
+    if bounds := [point for point in data if point["packet_error_resolved"] is False]:
         places = column(bounds, "packet_error"), column(bounds, "power_w")
         axes.plot(*places, "k<", markersize=8, markerfacecolor="none", label="upper bound")
     axes.set(xlabel="delivered packet error", ylabel="mean power (W)", xscale="log", ylim=(0, None))
-    axes.legend(fontsize=8)
+    axes.legend()

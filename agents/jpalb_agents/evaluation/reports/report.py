@@ -26,7 +26,7 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
         pictures.append({"title": title, "caption": caption, "data": base64.b64encode(plots.image(drawn)).decode()})
 
     with plots.figure(6.6, 3.8, folder / "power_cdf") as drawn:
-        plots.draw_cdf(drawn.subplots(), rows)
+        plots.draw_cdf(drawn, rows)
         if summary["methods"]:
             add(
                 "Distribution of the power",
@@ -35,7 +35,7 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
             )
     if summary["methods"]:
         with plots.figure(6.6, 1.6 + 0.28 * len(summary["methods"])) as drawn:
-            plots.draw_parts(drawn.subplots(), summary)
+            plots.draw_parts(drawn, summary)
             add("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
     shown = _shown(rows)
     columns = min(len(shown), 2)

@@ -53,7 +53,7 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
             point = {"method": method, "knob": knob} | as_columns(power, "power_w", "low_w", "high_w")
             data.append(point | as_columns(outage, "outage", "outage_low", "outage_high"))
         with plots.figure(6.4, 4.2, folder / "frontier") as drawn:
-            plots.draw_frontier(drawn.subplots(), data)
+            plots.draw_frontier(drawn, data)
         writers.write_csv(folder / "frontier.csv", data)
     return Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], rows)
 

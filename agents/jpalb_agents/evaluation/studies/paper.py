@@ -1,7 +1,9 @@
 """The paper's three figures, for MRT and RZF, with the agents added."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from jpalb_agents.agent.task import Task
@@ -9,7 +11,7 @@ from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.reports import plots, tables, writers
 from jpalb_agents.evaluation.studies import sweeps
 
-_FIELD = "sensing_sinr_db"
+_FIELD, _AXIS = "sensing_sinr_db", "sensing SINR threshold (dB)"
 _THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
 _METHODS = ("jpalb", "random", "local-search")
 _PRECODERS = ("mrt", "rzf")
@@ -23,47 +25,38 @@ def paper_figures(
     """Write each figure as PNG, PDF and CSV; return its tables. By default each precoder gets its shipped agent."""
     begun = place.begun()
     usual = [name for name in _METHODS if not begun or name in dict(begun)]  # a resumed one keeps its own
-    own_db = task.scenario.sensing_sinr_db
-    prepared = {
-        precoder: sweeps.prepare(
-            replace(task, scenario=replace(task.scenario, precoder=precoder)),
-            _FIELD,
-            [*_THRESHOLDS_DB, own_db],
-            agents=[precoder] if agents is None else agents,
-            methods=usual if methods is None else methods,
-            begun=begun,
-            **evaluation,
-        )
-        for precoder in _PRECODERS
-    }
-    plan = {precoder: sweeps.plan(_FIELD, each) for precoder, each in prepared.items()}
-    with place.planned(plan) as folder:
+    own_db, studies = task.scenario.sensing_sinr_db, {}
+    evaluation |= {"methods": usual if methods is None else methods, "begun": begun}
+    for precoder in _PRECODERS:
+        own = replace(task, scenario=replace(task.scenario, precoder=precoder))
+        evaluation["agents"] = [precoder] if agents is None else agents
+        studies[precoder] = sweeps.prepare(own, _FIELD, [*_THRESHOLDS_DB, own_db], **evaluation)
+    with place.planned({precoder: sweeps.plan(_FIELD, each) for precoder, each in studies.items()}) as folder:
         assert folder is not None
-        points = {precoder: sweeps.run_points(_FIELD, each, folder / precoder) for precoder, each in prepared.items()}
-        curves = {precoder: sweeps.curve(results) for precoder, results in points.items()}
-        for name, height_in in (("power_cdf", 3.6), ("power_parts", 3.0), ("power_vs_sensing", 4.8)):
-            data: plots.Data = []
-            with plots.figure(10.0, height_in, folder / name) as drawn:
-                for precoder, panel in zip(_PRECODERS, drawn.subfigures(1, 2, squeeze=False)[0], strict=True):
-                    panel.suptitle(precoder.upper())
-                    if name == "power_cdf":
-                        shown = plots.draw_cdf(panel.subplots(), points[precoder][own_db].rows)
-                    elif name == "power_parts":
-                        shown = plots.draw_parts(panel.subplots(), points[precoder][own_db].summary)
-                    else:
-                        shown = curves[precoder]
-                        plots.draw_sweep(panel, "sensing SINR threshold (dB)", shown)
-                    data += [{"precoder": precoder} | point for point in shown]
-            writers.write_csv(folder / f"{name}.csv", data)
+        points = [sweeps.run_points(_FIELD, each, folder / precoder) for precoder, each in studies.items()]
+        summaries, curves = [each[own_db].summary for each in points], list(map(sweeps.curve, points))
+        _side_by_side(plots.draw_cdf, [each[own_db].rows for each in points], 3.6, folder / "power_cdf")
+        _side_by_side(plots.draw_parts, summaries, 3.0, folder / "power_parts")
+        _side_by_side(partial(plots.draw_sweep, field=_AXIS), curves, 4.8, folder / "power_vs_sensing")
     return [
         replace(table, title=f"{precoder.upper()}: {table.title}")
-        for precoder in _PRECODERS
+        for precoder, summary, curve in zip(_PRECODERS, summaries, curves, strict=True)
         for table in [
-            *tables.tables(points[precoder][own_db].summary)[:1],
-            _beside_the_paper(precoder, points[precoder][own_db].summary),
-            sweeps.curve_table(_FIELD, curves[precoder]),
+            *tables.tables(summary)[:1],
+            _beside_the_paper(precoder, summary),
+            sweeps.curve_table(_FIELD, curve),
         ]
     ]
+
+
+def _side_by_side(draw: Callable[..., plots.Data], inputs: list[Any], height_in: float, stem: Path) -> None:
+    """A figure with a panel for each precoder, and the CSV file of what the panels show."""
+    data: plots.Data = []
+    with plots.figure(10.0, height_in, stem) as drawn:
+        for precoder, own, panel in zip(_PRECODERS, inputs, drawn.subfigures(1, 2, squeeze=False)[0], strict=True):
+            panel.suptitle(precoder.upper())
+            data += [{"precoder": precoder} | point for point in draw(panel, own)]
+    writers.write_csv(stem.with_suffix(".csv"), data)
 
 
 def _beside_the_paper(precoder: str, summary: dict[str, Any]) -> tables.Table:

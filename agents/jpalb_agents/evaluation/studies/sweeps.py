@@ -41,10 +41,10 @@ def sweep(
         data = curve(run_points(field, points, folder))
         if folder:
             with plots.figure(6.0, 4.8, folder / "sweep") as drawn:
-                plots.draw_sweep(drawn, field, data)
+                plots.draw_sweep(drawn, data, field)
             if "packet_error" in data[0]:
                 with plots.figure(6.4, 4.2, folder / "sweep_delivered") as drawn:
-                    plots.draw_reliability(drawn.subplots(), data)
+                    plots.draw_reliability(drawn, data)
             writers.write_csv(folder / "sweep.csv", data)
     return data
 
