@@ -30,10 +30,10 @@ def paper_figures(
     for precoder in _PRECODERS:
         own = replace(task, scenario=replace(task.scenario, precoder=precoder))
         evaluation["agents"] = [precoder] if agents is None else agents
-        studies[precoder] = sweeps.prepare(own, _FIELD, [*_THRESHOLDS_DB, own_db], **evaluation)
-    with place.planned({precoder: sweeps.plan(_FIELD, each) for precoder, each in studies.items()}) as folder:
+        studies[precoder] = sweeps.Sweep(own, _FIELD, [*_THRESHOLDS_DB, own_db], **evaluation)
+    with place.planned({precoder: each.plan for precoder, each in studies.items()}) as folder:
         assert folder is not None
-        points = [sweeps.run_points(_FIELD, each, folder / precoder) for precoder, each in studies.items()]
+        points = [each.run(folder / precoder) for precoder, each in studies.items()]
         summaries, curves = [each[own_db].summary for each in points], list(map(sweeps.curve, points))
         _side_by_side(plots.draw_cdf, [each[own_db].rows for each in points], 3.6, folder / "power_cdf")
         _side_by_side(plots.draw_parts, summaries, 3.0, folder / "power_parts")

@@ -36,9 +36,9 @@ def sweep(
     With `out`, each value gets a folder of its own beside the figure.
     """
     place = journal.Place(out, resume, overwrite, arguments)
-    points = prepare(task or Task(), field, values, begun=place.begun(), **evaluation)
-    with place.planned(plan(field, points)) as folder:
-        data = curve(run_points(field, points, folder))
+    study = Sweep(task or Task(), field, values, begun=place.begun(), **evaluation)
+    with place.planned(study.plan) as folder:
+        data = curve(study.run(folder))
         if folder:
             with plots.figure(6.0, 4.8, folder / "sweep") as drawn:
                 plots.draw_sweep(drawn, data, field)
@@ -49,34 +49,33 @@ def sweep(
     return data
 
 
-def prepare(task: Task, field: str, values: Sequence[Any], **evaluation: Any) -> dict[Any, Evaluation]:
-    """An evaluation for each value, all checked before any work starts. Numbers are put in order."""
-    known = setting_fields(Scenario)
-    if field not in known:
-        raise ValueError(f"cannot sweep {field!r}, which is no field of Scenario{suggestion(field, known)}")
-    if len(values) == 0:
-        raise ValueError(f"the sweep of {field} needs at least one value")
-    scenarios = [replace(task.scenario, **{field: value}) for value in values]
-    points = {getattr(each, field): Evaluation(replace(task, scenario=each), **evaluation) for each in scenarios}
-    return dict(sorted(points.items())) if all(type(value) in (int, float) for value in points) else points
+class Sweep:
+    """An Evaluation for each value, all checked before any work starts. Numbers are put in order."""
 
+    def __init__(self, task: Task, field: str, values: Sequence[Any], **evaluation: Any) -> None:
+        known = setting_fields(Scenario)
+        if field not in known:
+            raise ValueError(f"cannot sweep {field!r}, which is no field of Scenario{suggestion(field, known)}")
+        if len(values) == 0:
+            raise ValueError(f"the sweep of {field} needs at least one value")
+        scenarios = [replace(task.scenario, **{field: value}) for value in values]
+        points = {getattr(each, field): Evaluation(replace(task, scenario=each), **evaluation) for each in scenarios}
+        self._field = field
+        self._points = dict(sorted(points.items())) if all(type(value) in (int, float) for value in points) else points
+        self.plan = {f"{field}={value}": point.plan for value, point in self._points.items()}
 
-def plan(field: str, points: dict[Any, Evaluation]) -> dict[str, Any]:
-    """What must stay the same for a sweep to be resumed."""
-    return {f"{field}={value}": point.plan for value, point in points.items()}
-
-
-def run_points(field: str, points: dict[Any, Evaluation], folder: Path | None) -> dict[Any, Results]:
-    """Run each evaluation in a folder of its own, resuming whatever that holds."""
-    results = {value: point.run_as_part(folder and folder / f"{field}={value}") for value, point in points.items()}
-    powers = {tuple(row["total_power_w"] for row in each.rows) for each in results.values()}
-    if len(powers) == 1 < len(results):
-        warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=3)
-    for value, each in results.items():
-        for name, figures in each.summary["methods"].items():
-            if (share := figures.get("converged_share", 1)) < 1:
-                warnings.warn(f"at {field}={value}, {name} finished on only {share:.1%} of its runs", stacklevel=3)
-    return results
+    def run(self, folder: Path | None) -> dict[Any, Results]:
+        """Run each evaluation in a folder of its own, resuming whatever that holds."""
+        field, points = self._field, self._points
+        results = {value: point.run_as_part(folder and folder / f"{field}={value}") for value, point in points.items()}
+        powers = {tuple(row["total_power_w"] for row in each.rows) for each in results.values()}
+        if len(powers) == 1 < len(results):
+            warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=3)
+        for value, each in results.items():
+            for name, figures in each.summary["methods"].items():
+                if (share := figures.get("converged_share", 1)) < 1:
+                    warnings.warn(f"at {field}={value}, {name} finished on only {share:.1%} of its runs", stacklevel=3)
+        return results
 
 
 def curve(points: dict[Any, Results]) -> plots.Data:
