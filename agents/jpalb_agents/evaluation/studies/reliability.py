@@ -5,8 +5,8 @@ import functools
 import math
 import os
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ from jpalb_agents.evaluation.reports import writers
 from jpalb_agents.evaluation.reports.tables import Table, interval, probability
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_number
+
+Figures = dict[str, Any]
 
 _STEP_DB, _STEPS = 0.5, 32
 # A margin is of no use once it leaves under this share of the drops servable.
@@ -58,74 +60,57 @@ def least_margin(
         for number, name in enumerate([*names, *policies]):
             who = {"agents": {name: policies[name]}, "methods": []} if name in policies else {"methods": [name]}
             own = options | who | {"deliver_only": name}
-            search = _Search(task, name, own, whole.drops, folder and folder / f"method-{number}")
-            data += [search.row(error) for error in wanted]
+            at = functools.cache(functools.partial(_figures, task, name, own, folder and folder / f"method-{number}"))
+            data += [{"method": name} | _search(at, error, whole.drops) for error in wanted]
         if folder:
             writers.write_csv(folder / "margins.csv", [_flat(row) for row in data])
     return data
 
 
-@dataclass
-class _Search:
-    """The evaluations of one method, which `options` name, at the margins that are asked for."""
+def _search(at: Callable[[str, int, int], Figures], error: float, drops: int) -> Figures:
+    """Bisect for the first margin that either delivers or cannot be served; the error falls as it rises."""
 
-    task: Task
-    name: str
-    options: dict[str, Any]
-    drops: int
-    folder: Path | None
-
-    def __post_init__(self) -> None:
-        self._figures = functools.cache(self._evaluated)
-
-    def row(self, error: float) -> dict[str, Any]:
-        """Bisect for the first margin that either delivers or cannot be served; the error falls as it rises."""
-
-        def misses(step: int) -> bool:
-            figures = self._resolved("validation", step, error)
-            return figures is not None and figures["packet_error"]["value"] > error
-
-        first = _STEPS - bisect.bisect_left(range(_STEPS)[::-1], True, key=misses)
-        servable = self._resolved("validation", first, error) is not None
-        reached, step = servable and not misses(first), first if servable else first - 1
-        tested = self._resolved("test", step, error, least_share=0) if step >= 0 else None
-        row = {"method": self.name, "error": error, "margin_db": step * _STEP_DB if reached else None}
-        return row | {"scored_at_db": step * _STEP_DB if tested else None} | (tested or {})
-
-    def _resolved(
-        self, stream: str, step: int, error: float, least_share: float = _LEAST_SERVABLE
-    ) -> dict[str, Any] | None:
-        """The figures, from as few draws as tell whether the error is met; None if too few drops are served."""
+    def resolved(stream: str, step: int) -> Figures:
+        """The figures, from as few draws as tell whether the error is met; none if too few drops are served."""
         draws, most = min(_FIRST_DRAWS, _EVENTS / error), max(_EVENTS / error, _CHEAP_DRAWS)
-        while True:
-            figures = self._figures(stream, step, max(2, math.ceil(draws / self.drops)))
-            if not figures or figures["servable_share"] < least_share:
-                return None
-            estimate = figures["packet_error"]
+        while figures := at(stream, step, max(2, math.ceil(draws / drops))):
+            estimate, share = figures["packet_error"], figures["servable_share"]
             measured = estimate["value"] if estimate["resolved"] else 0.0
-            if (
-                measured * estimate["samples"] >= _AMPLE_EVENTS
-                or (stream != "test" and (estimate["high"] <= error or measured > 2 * error))
-                or draws >= most / figures["servable_share"]
-            ):
-                return figures
-            draws = min(draws * 8, most / figures["servable_share"])
+            decided = stream != "test" and (estimate["high"] <= error or measured > 2 * error)
+            if decided or measured * estimate["samples"] >= _AMPLE_EVENTS or draws >= most / share:
+                break
+            draws = min(draws * 8, most / share)
+        return figures
 
-    def _evaluated(self, stream: str, step: int, samples: int) -> dict[str, Any]:
-        task = replace(self.task, scenario=replace(self.task.scenario, sinr_margin_db=step * _STEP_DB))
-        with warnings.catch_warnings():
-            if stream != "test":
-                warnings.filterwarnings("ignore", "agent .* meets new physics")
-            point = Evaluation(task, stream=stream, delivered=True, delivered_samples=samples, **self.options)
-        folder = self.folder and self.folder / f"{stream}-{step * _STEP_DB:g}dB-{samples}"
-        summary = point.run_as_part(folder, f"{self.name} at {step * _STEP_DB:g} dB, {stream}").summary
-        entry = summary["methods"].get(self.name, {})
-        return entry.get("delivered", {}) and {
-            "servable_share": 1 - summary["unservable"] / summary["decisions"],
-            "power_w": entry["power_w"],
-            "active_aps": entry["active_aps"],
-            "packet_error": entry["delivered"]["packet_error"],
-        }
+    def misses(step: int) -> bool:
+        figures = resolved("validation", step)
+        return bool(figures) and figures["packet_error"]["value"] > error
+
+    first = _STEPS - bisect.bisect_left(range(_STEPS)[::-1], True, key=misses)
+    servable = bool(resolved("validation", first))
+    reached, step = servable and not misses(first), first if servable else first - 1
+    tested = resolved("test", step) if step >= 0 else {}
+    row = {"error": error, "margin_db": step * _STEP_DB if reached else None}
+    return row | {"scored_at_db": step * _STEP_DB if tested else None} | tested
+
+
+def _figures(
+    task: Task, name: str, options: dict[str, Any], folder: Path | None, stream: str, step: int, samples: int
+) -> Figures:
+    """One evaluation of the method `name` at a margin of so many steps; nothing if that margin is of no use."""
+    margin_db = step * _STEP_DB
+    task = replace(task, scenario=replace(task.scenario, sinr_margin_db=margin_db))
+    with warnings.catch_warnings():
+        if stream != "test":
+            warnings.filterwarnings("ignore", "agent .* meets new physics")
+        point = Evaluation(task, stream=stream, delivered=True, delivered_samples=samples, **options)
+    folder = folder and folder / f"{stream}-{margin_db:g}dB-{samples}"
+    summary = point.run_as_part(folder, f"{name} at {margin_db:g} dB, {stream}").summary
+    entry, share = summary["methods"].get(name, {}), 1 - summary["unservable"] / summary["decisions"]
+    if "delivered" not in entry or (stream != "test" and share < _LEAST_SERVABLE):
+        return {}
+    figures = {"servable_share": share, "power_w": entry["power_w"], "active_aps": entry["active_aps"]}
+    return figures | {"packet_error": entry["delivered"]["packet_error"]}
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
