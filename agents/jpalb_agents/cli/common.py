@@ -1,11 +1,13 @@
 """What both commands share: flags from settings, and the choice of folder."""
 
 import argparse
+import contextlib
 import os
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import Field
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -50,7 +52,7 @@ class Parser(argparse.ArgumentParser):
                 if not isinstance(default, bool):
                     shape = "|".join(limits["choices"]) or ("N" if isinstance(default, int) else "X")
                     how = {
-                        "type": text_reader(field),
+                        "type": partial(read_value, field),
                         "metavar": shape,
                         "nargs": "+" if limits["many"] else None,
                     }
@@ -70,23 +72,16 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def text_reader(field: Field[Any]) -> Callable[[str], Any]:
-    """A function from the text of one value to that value, checked."""
-
-    def read(text: str) -> Any:
-        value: Any = _BOOLS.get(text.lower(), text.lower())
-        if type(field.default) not in (str, bool):
-            try:
-                number = float(text)
-            except ValueError:
-                raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
-            value = int(number) if isinstance(field.default, int) and number.is_integer() else number
-        try:
-            return check_field(field, value)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return read
+def read_value(field: Field[Any], text: str) -> Any:
+    """One value of a setting, from its text. The setting's own check says what is wrong with it."""
+    value: Any = _BOOLS.get(text.lower(), text.lower())
+    if type(field.default) not in (str, bool):
+        with contextlib.suppress(ValueError):
+            value = float(text)
+    try:
+        return check_field(field, value)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def output_folder(given: dict[str, Any], default: str, marker: str) -> Path:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_agents.agent.task import Task
-from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, text_reader
+from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, read_value
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation.baselines.table import METHODS
@@ -96,7 +96,7 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     name = name.replace("-", "_")
     field = setting_fields(Scenario).get(name)
     try:
-        values = list(map(text_reader(field), texts)) if field else texts
+        values = [read_value(field, text) for text in texts] if field else texts
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"argument --sweep: {error}") from None
     return writers.plain([sweeps.curve_table(name, sweeps.sweep(name, values, **common))], [])
