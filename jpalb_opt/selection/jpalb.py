@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.cone import clarabel, programs
-from jpalb_opt.allocation.cone.solver import scaled_amplitudes
-from jpalb_opt.foundation.arrays import Bools, Floats, on_off
+from jpalb_opt.allocation.cone.scaling import scaled_amplitudes
+from jpalb_opt.foundation.arrays import Floats, on_off
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice, Iteration
+from jpalb_opt.selection.trials import first_feasible
 
-# Scalings to try in turn; see allocation/cone.py.
+# Scalings to try in turn; see allocation/cone/scaling.py.
 _LOADS = (0.1, 1e-3, 1e-6)
 _SOLVER_TOLERANCE = 1e-7
 _MOST_LINKS_FOR_PARAMETERS = 1000
@@ -63,7 +64,8 @@ def choose(
         rho, iteration = solution
         converged = abs(iteration.objective_w - history[-1].objective_w) <= tolerance_w
         history.append(iteration)
-    active = _round(problem, history[-1].alpha, on_threshold)
+    alpha = history[-1].alpha
+    active = first_feasible(problem, np.argsort(np.argsort(-alpha)), np.count_nonzero(alpha > on_threshold))
     return active, {"history": tuple(history[1:]), "converged": converged}
 
 
@@ -74,15 +76,13 @@ class _Step:
         scenario = problem.scenario
         users, aps = problem.signal.shape
         data = scaled_amplitudes(problem, np.ones(aps, dtype=bool), load)
-        self._penalty_weight, self._unit = penalty_weight, data["unit"]
+        self._unit = data["unit"]
         self._echo = problem.echo.ravel() * scenario.max_power_w / scenario.sensing_threshold
         self._scaled, self._alpha = cp.Variable(users * aps, nonneg=True), cp.Variable(aps)
-        self._slope, self._tangent, self._offset = (
-            cp.Parameter(aps),
-            cp.Parameter(users * aps),
-            cp.Parameter(),
-        )
+        # The tangents of α - α², and of the echo in the scaled √p.
         self._binary_slope, self._binary_offset = cp.Parameter(aps), cp.Parameter(aps)
+        self._tangent, self._offset = cp.Parameter(users * aps), cp.Parameter()
+        binary = cp.multiply(self._binary_slope, self._alpha) + self._binary_offset
 
         rho: Any = cp.multiply(self._unit, self._scaled)  # √(p / Pmax)
         constraints = [
@@ -91,33 +91,21 @@ class _Step:
             self._alpha <= 1,
         ]
         if binary_constraint:
-            binary = cp.multiply(self._binary_slope, self._alpha) + self._binary_offset
             constraints.append(binary <= 0)
         if scenario.sensing:
             clutter = cp.sum_squares(cp.multiply(np.sqrt(problem.clutter.ravel() * scenario.max_power_w), rho))
             constraints.append(clutter + 1 <= self._tangent @ self._scaled - self._offset)
         radiated_w = scenario.amplifier_factor * scenario.max_power_w * self._unit**2 @ cp.square(self._scaled)
         total_w = radiated_w + aps * scenario.sleep_power_w + scenario.switchable_power_w * cp.sum(self._alpha)
-        self._program = cp.Problem(cp.Minimize(total_w + self._slope @ self._alpha), constraints)
+        self._program = cp.Problem(cp.Minimize(total_w + penalty_weight * cp.sum(binary)), constraints)
 
     def solve(self, rho: Floats, alpha: Floats) -> tuple[Floats, Iteration] | None:
         """The next iterate, or None if the solve fails. The penalty is α - [α_c² + 2 α_c (α - α_c)]."""
-        self._slope.value = self._penalty_weight * (1 - 2 * alpha)
         self._binary_slope.value, self._binary_offset.value = 1 - 2 * alpha, alpha**2
         self._tangent.value = 2 * self._echo * rho * self._unit
         self._offset.value = self._echo @ rho**2
         rebuild = len(rho) > _MOST_LINKS_FOR_PARAMETERS
-        if clarabel.run(self._program, _SOLVER_TOLERANCE, ignore_dpp=rebuild) != clarabel.SOLVED:
+        if not clarabel.run(self._program, _SOLVER_TOLERANCE, ignore_dpp=rebuild):
             return None
-        objective_w = float(self._program.value + self._penalty_weight * alpha @ alpha)
+        objective_w = float(self._program.value)
         return self._scaled.value * self._unit, Iteration(objective_w, np.clip(self._alpha.value, 0, 1))
-
-
-def _round(problem: Problem, alpha: Floats, on_threshold: float) -> Bools:
-    """The APs above the threshold, and then more in order of α until the set is feasible."""
-    active = alpha > on_threshold
-    for ap in np.argsort(-alpha)[active.sum() :]:
-        if allocate(problem, active, "dual").feasible:
-            break
-        active[ap] = True
-    return active

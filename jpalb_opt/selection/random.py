@@ -7,6 +7,7 @@ from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.drops.drop_seed import drop_seed
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice
+from jpalb_opt.selection.trials import first_feasible
 
 
 def choose(problem: Problem, size: int | None = None, seed: int = 0, max_draws: int = 200) -> Choice:
@@ -27,7 +28,4 @@ def choose(problem: Problem, size: int | None = None, seed: int = 0, max_draws: 
         rank = rng.permutation(aps)
         if allocate(problem, rank < size, "dual").feasible:
             return rank < size, {}
-    for larger in range(size + 1, aps):
-        if allocate(problem, rank < larger, "dual").feasible:
-            return rank < larger, {"converged": False}
-    return everyone, {"converged": False}
+    return first_feasible(problem, rank, size + 1), {"converged": False}

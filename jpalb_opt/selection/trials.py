@@ -17,6 +17,14 @@ from jpalb_opt.selection import bounds
 LEAST_GAIN = 1e-6
 
 
+def first_feasible(problem: Problem, rank: Ints, fewest: int | np.integer) -> Bools:
+    """The `fewest` APs of lowest `rank` (K,), and then more in that order until the set is feasible or all are on."""
+    count = fewest
+    while count < len(rank) and not allocate(problem, rank < count, "dual").feasible:
+        count += 1
+    return rank < count
+
+
 class Trials:
     """The best set tried so far on one Problem, with its powers and its cost.
 

@@ -5,11 +5,9 @@ from typing import Any
 
 import cvxpy as cp
 
-SOLVED, INFEASIBLE, FAILED = "solved", "infeasible", "failed"
 
-
-def run(program: Any, tolerance: float, **options: Any) -> str:
-    """Solve `program` and say how it ended. Its variables hold values only after SOLVED.
+def run(program: Any, tolerance: float, **options: Any) -> bool:
+    """Solve `program` and say whether that succeeded. Only then do its variables hold values.
 
     Clarabel aims at `tolerance`, and where it stalls its answer is taken if within 100 times that.
     """
@@ -22,7 +20,5 @@ def run(program: Any, tolerance: float, **options: Any) -> str:
             # A warm start would keep the scaling of an earlier solve, and so make results depend on order.
             program.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1, **limits, **options)
     except cp.SolverError:
-        return FAILED
-    if program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return SOLVED
-    return INFEASIBLE if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) else FAILED
+        return False
+    return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)

@@ -89,8 +89,8 @@ def least_help(users: int, aps: int, data: Data) -> tuple[Any, Any]:
 
 def solve(
     builder: Builder, users: int, aps: int, data: Mapping[str, Floats], tolerance: float, **options: Any
-) -> tuple[str, float, Floats]:
-    """How the solve ended and, if it is `clarabel.SOLVED`, the optimal value and the scaled powers as (U, n)."""
+) -> tuple[float, Floats] | None:
+    """The optimal value and the scaled powers as (U, n), or None if Clarabel finds none."""
     if users * users * aps > _MOST_PARAMETERS:
         program, read = builder(users, aps, data)
     else:
@@ -98,10 +98,9 @@ def solve(
         program, read, parameters = _reusable(builder, users, aps, shapes, threading.get_ident())
         for name, array in data.items():
             parameters[name].value = array
-    status = clarabel.run(program, tolerance, **options)
-    if status != clarabel.SOLVED:
-        return status, np.nan, np.empty(0)
-    return status, float(program.value), read().reshape(users, aps)
+    if not clarabel.run(program, tolerance, **options):
+        return None
+    return float(program.value), read().reshape(users, aps)
 
 
 @lru_cache(maxsize=128)

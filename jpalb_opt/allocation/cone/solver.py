@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jpalb_opt.allocation.audit import meets_constraints
-from jpalb_opt.allocation.cone import clarabel, programs
+from jpalb_opt.allocation.cone import programs
 from jpalb_opt.allocation.cone.scaling import guessed_loads, scaled, scaled_amplitudes
 from jpalb_opt.allocation.result import SolveError
 from jpalb_opt.foundation.arrays import Bools, Floats
@@ -71,7 +71,7 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
 
 def _run(
     builder: programs.Builder, problem: Problem, active: Bools, data: dict[str, Floats], attempt: _Attempt
-) -> tuple[str, float, Floats]:
+) -> tuple[float, Floats] | None:
     size = problem.scenario.num_users, int(active.sum())
     return programs.solve(builder, *size, data, attempt.tolerance, **attempt.options)
 
@@ -94,9 +94,10 @@ def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: floa
     if problem.scenario.sensing:
         margin = problem.sensing_margin + eased * problem.echo / problem.scenario.sensing_threshold
         data["margin"] = margin[:, active].ravel() * unit_w
-    status, _, in_units = _run(programs.least_power, problem, active, data, attempt)
-    if status != clarabel.SOLVED:
+    solution = _run(programs.least_power, problem, active, data, attempt)
+    if solution is None:
         return None, False
+    _, in_units = solution
     power_w = np.zeros(problem.signal.shape)
     power_w[:, active] = in_units * unit_w.reshape(in_units.shape)
     return _topped_up(problem, power_w), bool(in_units.max() < _MOST_UNITS)
@@ -120,9 +121,9 @@ def _rate_shortfall(problem: Problem, active: Bools) -> float:
     first = _Attempt(guessed_loads(problem, active, sensing=False), _TOLERANCE, {})
     for attempt in (first, *_attempts(min(_needed(problem, active, sensing=False), _USUAL_LOAD))):
         data = scaled_amplitudes(problem, active, attempt.load)
-        status, value, _ = _run(programs.least_help, problem, active, data, attempt)
-        if status == clarabel.SOLVED:
-            return min(value, 1.0) if value > _EDGE else 0.0
+        if solution := _run(programs.least_help, problem, active, data, attempt):
+            shortfall, _ = solution
+            return min(shortfall, 1.0) if shortfall > _EDGE else 0.0
     raise SolveError("Clarabel could not compute the rate shortfall")
 
 
@@ -142,8 +143,7 @@ def _sensing_shortfall(problem: Problem, active: Bools, serving: bool) -> float:
             typical = 1 + np.mean(clutter * unit)
             data |= {"echo": echo * unit / scale / typical, "clutter": clutter * unit / typical}
             data["receiver_noise"] = np.array(1 / typical)
-            status, value, _ = _run(programs.best_sensing, problem, active, data, attempt)
-            if status == clarabel.SOLVED:
-                shortfall = 1 - value * float(scale)
+            if solution := _run(programs.best_sensing, problem, active, data, attempt):
+                shortfall = 1 - solution[0] * float(scale)
                 return min(shortfall, 1.0) if shortfall > _EDGE else 0.0
     raise SolveError("Clarabel could not compute the sensing shortfall")

@@ -224,21 +224,17 @@ def test_clarabel_is_called_safely_and_only_small_programs_have_parameters(monke
     assert bool(program.parameters()) == reused
 
 
-@pytest.mark.parametrize("fault", ["error", "infeasible", "wrong powers"])
+@pytest.mark.parametrize("fault", ["no answer", "wrong powers"])
 def test_a_failed_solve_is_retried_and_never_believed(monkeypatch, fault):
     problem, solve, calls = small_problem(), programs.solve, []
     expected = allocate(problem, all_on(problem)).total_power_w
 
     def faulty(*arguments, **options):
-        status, value, powers = solve(*arguments, **options)
-        calls.append(status)
+        value, powers = solve(*arguments, **options)
+        calls.append(value)
         if len(calls) > 1:
-            return status, value, powers
-        return (
-            {"error": clarabel.FAILED, "infeasible": clarabel.INFEASIBLE}.get(fault, status),
-            value,
-            0.99 * powers,
-        )
+            return value, powers
+        return None if fault == "no answer" else (value, 0.99 * powers)
 
     monkeypatch.setattr(programs, "solve", faulty)
     result = allocate(problem, all_on(problem))
@@ -247,7 +243,7 @@ def test_a_failed_solve_is_retried_and_never_believed(monkeypatch, fault):
 
 def test_an_iteration_limit_is_a_failure_although_it_leaves_values():
     x = cp.Variable(3)
-    assert clarabel.run(cp.Problem(cp.Minimize(cp.norm(x)), [cp.sum(x) >= 1]), 1e-10, max_iter=1) == clarabel.FAILED
+    assert not clarabel.run(cp.Problem(cp.Minimize(cp.norm(x)), [cp.sum(x) >= 1]), 1e-10, max_iter=1)
 
 
 def test_each_solver_hands_over_to_the_other_and_two_failures_raise(monkeypatch):

@@ -157,7 +157,7 @@ def test_jpalb_settings_act():
 
 
 def test_a_failure_inside_jpalb_is_not_called_infeasible(monkeypatch):
-    monkeypatch.setattr(clarabel, "run", lambda *_, **__: clarabel.FAILED)
+    monkeypatch.setattr(clarabel, "run", lambda *_, **__: False)
     result = select_aps(small_problem(), "jpalb", solver="dual")
     assert result.feasible and not result.converged
 
