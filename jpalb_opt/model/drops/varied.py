@@ -29,21 +29,14 @@ _RESET: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Episode:
-    """What the drops of an episode share. A city has a pool of spots (N, 3) with their gains (N, K)."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class VariedNetwork(Network):
+    """A Network with what the drops of its episode share. A city has a pool of spots (N, 3) with their gains (N, K)."""
 
     kind: str
     scenario: Scenario
     spots_m: Floats | None = None
     spot_gain: Floats | None = None
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class VariedNetwork(Network):
-    """A Network that knows its episode."""
-
-    episode: Episode
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +67,7 @@ class Varied:
             network = _next(previous.network, previous, rng)
         else:
             return self.site(scenario, rng, previous)
-        return build_problem(network.episode.scenario, network, rng)
+        return build_problem(network.scenario, network, rng)
 
 
 def _start(given: Scenario, rng: np.random.Generator) -> VariedNetwork:
@@ -87,13 +80,13 @@ def _start(given: Scenario, rng: np.random.Generator) -> VariedNetwork:
     if rng.random() < 0.5 or _best_margin(scenario, network.echo_gain, network.clutter_gain) < 3:
         order = rng.permutation(scenario.num_aps) if rng.random() < 0.5 else slice(None)
         network = _with_echo(scenario, network, network.echo_gain[:, order], rng)
-    return VariedNetwork(**_values(network), episode=Episode(kind, scenario))
+    return VariedNetwork(**_values(network), kind=kind, scenario=scenario)
 
 
 def _next(last: VariedNetwork, previous: Problem, rng: np.random.Generator) -> VariedNetwork:
-    if last.episode.spot_gain is not None:
+    if last.spot_gain is not None:
         return _with_city_users(last, rng)
-    return VariedNetwork(**_values(Site().draw_network(last.episode.scenario, rng, previous)), episode=last.episode)
+    return replace(last, **_values(Site().draw_network(last.scenario, rng, previous)))
 
 
 def _draw_scenario(kind: str, given: Scenario, rng: np.random.Generator) -> Scenario:
@@ -130,15 +123,14 @@ def _city(scenario: Scenario, network: Network, rng: np.random.Generator) -> Var
     # The target is seen by the APs that some spot hears, which need not be those of any user.
     echo = np.tile(gain[rng.integers(len(gain))], (scenario.num_receivers, 1))
     network = _with_echo(scenario, network, echo if rng.random() < 0.6 else network.echo_gain, rng)
-    episode = Episode("city", scenario, spots_m, gain)
-    return _with_city_users(VariedNetwork(**_values(network), episode=episode), rng)
+    city = VariedNetwork(**_values(network), kind="city", scenario=scenario, spots_m=spots_m, spot_gain=gain)
+    return _with_city_users(city, rng)
 
 
 def _with_city_users(network: VariedNetwork, rng: np.random.Generator) -> VariedNetwork:
-    episode = network.episode
-    assert episode.spot_gain is not None and episode.spots_m is not None
-    spots = rng.choice(len(episode.spot_gain), episode.scenario.num_users, replace=False)
-    return replace(network, gain=episode.spot_gain[spots], users_m=episode.spots_m[spots])
+    assert network.spot_gain is not None and network.spots_m is not None
+    spots = rng.choice(len(network.spot_gain), network.scenario.num_users, replace=False)
+    return replace(network, gain=network.spot_gain[spots], users_m=network.spots_m[spots])
 
 
 def _with_echo(scenario: Scenario, network: Network, shape: Floats, rng: np.random.Generator) -> Network:

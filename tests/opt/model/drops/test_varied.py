@@ -17,7 +17,7 @@ def episodes(scenario, count, source=None):
 
 
 def kind(problem):
-    return problem.network.episode.kind if hasattr(problem.network, "episode") else "given"
+    return getattr(problem.network, "kind", "given")
 
 
 def test_episodes_are_of_every_kind_and_most_can_be_served():
@@ -57,7 +57,7 @@ def test_an_episode_keeps_its_network_and_asks_no_more_than_the_scenario(fields)
 
 
 def test_near_spots_of_a_city_hear_the_same_aps():
-    cities = [first.network.episode for first, _ in episodes(Scenario(), 30) if kind(first) == "city"]
+    cities = [first.network for first, _ in episodes(Scenario(), 30) if kind(first) == "city"]
     near, far = [], []
     for city in cities:
         order, heard = np.linalg.norm(city.spots_m[:, None] - city.spots_m, axis=2).argsort(), city.spot_gain > 0
