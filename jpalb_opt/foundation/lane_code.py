@@ -58,11 +58,6 @@ def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[A
     return [_spread(context, builder, value, given, signature.return_type) for value, given in pairs]
 
 
-def _keep_small(builder: Any) -> None:
-    """Code in lanes is vectorised already. Unrolling its short loops would slow both it and the compiler."""
-    builder.function.attributes.add("optsize")
-
-
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     table = signature.args[0]
     array, lanes = context.data_model_manager[table], context.get_value_type(_Lanes(table.dtype)).as_pointer()
@@ -70,7 +65,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = array.get(builder, values[0], "data")
     if table.ndim == 3:  # the size of a row of pairs is known, so loops over them are worth unrolling
         return builder.gep(builder.bitcast(data, lanes), [builder.add(builder.add(row, row), column)], inbounds=True)
-    _keep_small(builder)
+    # Code in lanes is vectorised already. Unrolling its short loops would slow both it and the compiler.
+    builder.function.attributes.add("optsize")
     columns = builder.extract_value(array.get(builder, values[0], "shape"), 1)
     start = builder.gep(data, [builder.mul(row, columns)], inbounds=True)
     return builder.bitcast(builder.gep(start, [column], inbounds=True), lanes)
@@ -120,23 +116,6 @@ def _fold(combine: Callable[..., Any], context: Any, builder: Any, signature: An
     return builder.extract_element(value, _INDEX(0))
 
 
-def _table(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    _keep_small(builder)
-    rows, columns = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (0, 1))
-    item = context.get_constant(types.intp, 8)
-    stride = builder.mul(columns, item)
-    size = builder.mul(rows, stride)
-    memory = context.nrt.meminfo_alloc_aligned(builder, size, BYTES)
-    data = context.nrt.meminfo_data(builder, memory)
-    cgutils.memset(builder, data, size, 0)
-    array = context.make_array(signature.return_type)(context, builder)
-    data = builder.bitcast(data, array.data.type)
-    context.populate_array(
-        array, data=data, shape=[rows, columns], strides=[stride, item], itemsize=item, meminfo=memory
-    )
-    return array._getvalue()
-
-
 def _row_type(table: Any, row: Any, column: Any) -> Any:
     if isinstance(table, types.Array) and table.ndim in (2, 3) and table.layout == "C":
         return _Lanes(table.dtype) if isinstance(row, types.Integer) and isinstance(column, types.Integer) else None
@@ -169,7 +148,6 @@ _FUNCTIONS: dict[str, tuple[Any, Any]] = {
     "smaller": (_common_type, partial(_each, partial(_winner, "<"))),
     "total": (lambda value: value.dtype, partial(_fold, ir.IRBuilder.fadd)),
     "largest": (lambda value: value.dtype, partial(_fold, partial(_winner, ">"))),
-    "table": (lambda rows, columns: types.float64[:, ::1], _table),
 }
 
 for _function, _code in {abs: partial(_call, "fabs"), operator.neg: partial(_each, ir.IRBuilder.fneg)}.items():

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jpalb_opt.foundation import lane_code
 from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.jit import compiled
 
 Lanes = Any
 WIDTH = lane_code.BYTES // 8
@@ -89,7 +90,9 @@ def largest(value: Lanes) -> float:
     return float(value.max())
 
 
-@lane_code.define
+@compiled
 def table(rows: int, columns: int) -> Floats:
-    """Zeros, placed so that no lanes straddle two cache lines. Only a `compiled` function can call this."""
-    return np.zeros((rows, columns))
+    """Zeros, placed so that no lanes straddle two cache lines. A `kernel` cannot call this."""
+    memory = np.zeros(rows * columns + WIDTH)
+    start = WIDTH - np.int64(memory.ctypes.data) // 8 % WIDTH
+    return memory[start : start + rows * columns].reshape(rows, columns)

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from jpalb_opt.foundation.arrays import Complexes, Floats, Ints
 from jpalb_opt.foundation.jit import compiled, inlined, kernel
 from jpalb_opt.foundation.lane_code import BYTES
-from jpalb_opt.foundation.lanes import SINGLES, Lanes, add, larger, load, sqrt, store, total
+from jpalb_opt.foundation.lanes import SINGLES, WIDTH, Lanes, add, larger, load, sqrt, store, table, total
 
 Table = NDArray[Any]
 # A number as the length of a tuple. That is part of its type, so the compiler unrolls the loops over it.
@@ -58,10 +58,8 @@ def _rows(users: int, count: Count, order: int) -> _Rows:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Table:
-    """Zeros that start at a cache line, so that no load of lanes straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + BYTES, np.uint8)
-    return memory[-memory.__array_interface__["data"][0] % BYTES :][:size].view(dtype).reshape(shape)
+    """A `table` of any precision and shape, whose last axis is whole lanes."""
+    return table(math.prod(shape) * np.dtype(dtype).itemsize // BYTES, WIDTH).view(dtype).reshape(shape)
 
 
 def work_space(users: int, antennas: Count, order: int, dtype: DTypeLike) -> Table:
