@@ -90,6 +90,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
     if any(entry["feasible_share"] < 1 for entry in methods.values()):
         charge = f"{summary['ceiling_w']:.1f} W, the most that any feasible one can draw"
         lines.append(f"An infeasible answer is charged {charge if price_w is None else f'{price_w:g} W on top'}.")
+        lines.append(f"A gap where feasible is over the {'steps' if timed else 'drops'} that both methods serve.")
     if (settings := summary["settings"])["delivered"]:
         knows = "its channel" if settings["decoder"] == "channel" else "only the mean of its channel"
         lines.append(f"Each user knows {knows}, and detection is at a false-alarm rate of {settings['false_alarm']:g}.")

@@ -139,12 +139,12 @@ def _paired(rows: list[Row], rival: list[Row], failure_w: dict[str, float]) -> d
     up, down = (
         _jump_w(power, failure_w.get(each[0]["method"], 0.0)) for power, each in ((ours, rows), (theirs, rival))
     )
-    difference, feasible = ours - theirs, column(rows, "feasible") > 0
+    difference, feasible = ours - theirs, column(rows, "feasible") * column(rival, "feasible") > 0
     wins, losses = int(np.sum(difference < -_TIE * theirs)), int(np.sum(difference > _TIE * theirs))
     return {
         "difference_w": ratio_estimate(difference, np.ones_like(ours), unit, up, down),
         "gap": ratio_estimate(difference, theirs, unit, up, down),
-        "gap_where_feasible": ratio_estimate(difference[feasible], theirs[feasible], unit[feasible], 0.0, down),
+        "gap_where_feasible": ratio_estimate(difference[feasible], theirs[feasible], unit[feasible]),
         "wins": wins,
         "ties": len(ours) - wins - losses,
         "losses": losses,

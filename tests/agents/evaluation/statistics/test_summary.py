@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agents_helpers import HARD as TASK
-from agents_helpers import MOBILE
+from agents_helpers import MOBILE, WAKING, read_csv
 
 from jpalb_agents import Task, evaluate
 from jpalb_envs import MOBILE_ID
@@ -50,3 +50,24 @@ def test_waking_is_paid_for_in_steps_that_nothing_can_serve():
     idle_w = [row["active_aps"] * (1.625 + 0.01 * row["users"]) for row in rows]
     drawn_w = sum((row["total_power_w"] or idle) + 2 * row["woken"] for row, idle in zip(rows, idle_w, strict=True))
     assert figures["energy_j_per_episode"] == pytest.approx(5 * drawn_w / 6)
+
+
+def test_the_gap_where_feasible_is_over_the_steps_that_both_serve(tmp_path):
+    def mine(_):
+        return np.arange(8) > 0
+
+    task = replace(WAKING, options={"solver": "dual", "episode_steps": 30, "user_speed_mps": 8})
+    results = evaluate({"mine": mine}, ["local-search"], task, drops=5, workers=1, out=tmp_path)
+    rows = read_csv(tmp_path / "drops.csv")
+    pairs = zip(*([row for row in rows if row["method"] == name] for name in ("mine", "local-search")), strict=True)
+    both = [pair for pair in pairs if all(row["feasible"] == "True" for row in pair)]
+    ours_w, theirs_w = np.sum([[float(row["charged_power_w"]) for row in pair] for pair in both], axis=0)
+    versus = results.summary["methods"]["mine"]["versus"]["local-search"]
+    assert versus["gap"]["value"] < 0 < versus["gap_where_feasible"]["value"] == pytest.approx(ours_w / theirs_w - 1)
+    for name in ("table.tex", "report.html"):
+        assert f"{100 * (ours_w / theirs_w - 1):+.1f} " in (tmp_path / name).read_text("utf-8")
+
+
+def test_methods_that_serve_no_drop_in_common_have_no_gap_where_feasible():
+    results = evaluate({"off": lambda _: np.zeros(8)}, ["local-search"], TASK, drops=6, workers=1)
+    assert results.summary["methods"]["off"]["versus"]["local-search"]["gap_where_feasible"]["value"] is None
