@@ -14,9 +14,9 @@ from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID
 
 # Each pool: its agent, its methods, its size, and the sizes of the samples.
 POOLS = {
-    STATIC_ID: ("mrt", ["sparse", "local-search"], 1000, (100, 20)),
-    MOBILE_ID: ("mobile", ["warm-search"], 40, (10,)),
-    WAKING_ID: ("waking", ["margin"], 50, (50, 10)),
+    STATIC_ID: ("mrt", ["sparse", "local-search"], 1000, (100, 20, 5)),
+    MOBILE_ID: ("mobile", ["warm-search"], 40, (10, 5)),
+    WAKING_ID: ("waking", ["margin"], 100, (50, 10, 5)),
 }
 _RESAMPLES = 300
 
@@ -39,7 +39,8 @@ def coverage(rows: list[dict[str, Any]], summary: dict[str, Any], size: int) -> 
     for _ in range(_RESAMPLES):
         drops = rng.choice(list(by_drop), size)
         sample = [row | {"drop": place} for place, drop in enumerate(drops) for row in by_drop[drop]]
-        for path, estimate in _estimates(summarise(sample, [], step_s, summary["failure_w"])["methods"]):
+        methods = summarise(sample, [], step_s, summary["failure_w"], summary["ceiling_w"])["methods"]
+        for path, estimate in _estimates(methods):
             if estimate["low"] is not None and truth.get(path) is not None:
                 hits[path].append(estimate["low"] - 1e-9 <= truth[path] <= estimate["high"] + 1e-9)
     return {path: float(np.mean(covered)) for path, covered in hits.items()}

@@ -108,13 +108,14 @@ class Evaluation:
             each.name for each in self._contenders if each.may_fail or (env.rule.delay_steps and each.name != "nlb")
         ]
         failure_w = dict.fromkeys(may_fail, env.ceiling_w if price_w is None else env.ceiling_w / 2 + price_w)
-        summary |= summarise(rows, provenance.seed_families(self._contenders), getattr(env, "step_s", None), failure_w)
+        families = provenance.seed_families(self._contenders)
+        summary |= summarise(rows, families, getattr(env, "step_s", None), failure_w, env.ceiling_w)
         forgetful = [
             _NO_RESET.format(name) for name in dict.fromkeys(row["method"] for row in rows if row.pop("remembers", 0))
         ]
         for caution in forgetful:
             warnings.warn(caution, stacklevel=3)
-        summary |= {"ceiling_w": env.ceiling_w, "warnings": self._cautions + forgetful, **self._record}
+        summary |= {"warnings": self._cautions + forgetful, **self._record}
         results = Results(rows, summary | {"versions": output.versions()})
         if folder:
             write_data(folder, results)

@@ -70,9 +70,13 @@ def tables(summary: dict[str, Any]) -> list[Table]:
         if rows:
             found.append(Table(f"Against {rival}, paired by {'episode' if timed else 'drop'}", headings, rows))
     if summary["seeds"]:
-        keys = ("mean_w", "std_w", "min_w", "max_w")
-        rows = [[", ".join(s["methods"]), *(f"{s[key]:.2f}" for key in keys)] for s in summary["seeds"]]
-        found.append(Table("Power over training seeds (W)", ["Runs", "Mean", "Std. dev.", "Least", "Most"], rows))
+        best, rows = summary["best_baseline"], []
+        for family in summary["seeds"]:
+            spread = [f"{family[key]:.2f}" for key in ("std_w", "min_w", "max_w")]
+            gap = interval(family["versus"][best]["gap"], "{:+.1f}", 100)
+            rows.append([", ".join(family["methods"]), interval(family["power_w"], "{:.2f}"), *spread, gap])
+        headings = ["Runs", "Mean", "Std. dev.", "Least", "Most", f"Gap to {best} (%)"]
+        found.append(Table("Power over training seeds (W), with intervals that include their spread", headings, rows))
     return found
 
 

@@ -10,10 +10,18 @@ import numpy as np
 
 from jpalb_agents.evaluation.baselines.table import about
 from jpalb_agents.evaluation.playing.runner import DELIVERED, PARTS, Row
-from jpalb_agents.evaluation.statistics.intervals import Estimate, ratio_estimate, share_estimate
+from jpalb_agents.evaluation.statistics.intervals import (
+    Estimate,
+    Sample,
+    mean_estimate,
+    paired_estimates,
+    share_estimate,
+)
 from jpalb_opt.delivery.pooling import pool_means
+from jpalb_opt.foundation.arrays import Bools, Ints
 
 _TIE = 1e-5
+_CHARGED = "charged_power_w"
 
 
 def column(rows: list[Row], name: str) -> Any:
@@ -30,11 +38,9 @@ def servable_by_method(rows: list[Row]) -> dict[str, list[Row]]:
     return methods
 
 
-def mean_of(rows: list[Row], name: str, failure_w: float = 0.0) -> Estimate:
+def mean_of(rows: list[Row], name: str, ceiling_w: float, failure_w: float = 0.0) -> Estimate:
     """The mean of a column of watts. `failure_w` is what a failure would be charged, for a method that may fail."""
-    values = column(rows, name)
-    estimate = ratio_estimate(values, np.ones_like(values), column(rows, "drop"), up=_jump_w(values, failure_w))
-    return estimate | {"low": estimate["low"] and max(estimate["low"], 0.0)}
+    return mean_estimate(Sample(column(rows, name), ceiling_w, failure_w), column(rows, "drop"))
 
 
 def pooled_delivery(rows: list[Row]) -> dict[str, Any]:
@@ -44,7 +50,7 @@ def pooled_delivery(rows: list[Row]) -> dict[str, Any]:
         if own := [(*row["draws"][name], row["drop"]) for row in rows if name in row.get("draws", ())]:
             means, samples, unit = np.array(own).T
             scale = max(means.max(), 1e-300)
-            drops = ratio_estimate(means / scale, np.ones(len(own)), unit)
+            drops = mean_estimate(Sample(means / scale, 1 / scale), unit)
             pooled = pool_means(means, samples, [end * scale for end in drops.values() if end is not None])
             resolved = name == "detection_probability" or pooled.resolved  # which is no error, so has no upper bound
             figures[name] = {"value": pooled.mean if resolved else pooled.high, "low": pooled.low, "high": pooled.high}
@@ -52,16 +58,12 @@ def pooled_delivery(rows: list[Row]) -> dict[str, Any]:
     return figures
 
 
-def _jump_w(power: Any, failure_w: float) -> float:
-    return max(failure_w - power.mean(), 0.0) if len(power) else 0.0
-
-
 def summarise(
-    rows: list[Row], families: list[list[str]], step_s: float | None, failure_w: dict[str, float]
+    rows: list[Row], families: list[list[str]], step_s: float | None, failure_w: dict[str, float], ceiling_w: float
 ) -> dict[str, Any]:
     """The figures of summary.json. `step_s` is given where steps follow one another in time.
 
-    `failure_w` is what a failure is charged, for each method that may fail.
+    `failure_w` is what a failure is charged, for each method that may fail. No feasible answer exceeds `ceiling_w`.
     """
     methods = servable_by_method(rows)
     everything = [row for row in rows if row["method"] == "nlb"]
@@ -72,6 +74,7 @@ def summarise(
         "handovers": sum(row["handed_over"] for row in rows),
         "cause": next((f"drop {row['drop']}: {row['cause']}" for row in everything if "cause" in row), None),
         "failure_w": failure_w,
+        "ceiling_w": ceiling_w,
         "best_baseline": None,
         "methods": {},
         "seeds": [],
@@ -79,32 +82,42 @@ def summarise(
     if not methods["nlb"]:
         return summary
     baselines = [name for name in methods if about(name).role == "baseline"]
-    best = min(baselines, key=lambda name: column(methods[name], "charged_power_w").sum())
+    best = min(baselines, key=lambda name: column(methods[name], _CHARGED).sum())
     rivals = [name for name in methods if about(name).rival or name == best]
+    power = {name: Sample(column(own, _CHARGED), ceiling_w, failure_w.get(name, 0.0)) for name, own in methods.items()}
+    served = {name: column(own, "feasible") > 0 for name, own in methods.items()}
+    unit = column(methods["nlb"], "drop")
     for name, own in methods.items():
-        entry = _own_figures(own, methods["nlb"], failure_w.get(name, 0.0))
+        entry = _own_figures(own, power[name], power["nlb"])
         if step_s is not None:
-            entry |= _over_time([row for row in rows if row["method"] == name], step_s)
-        entry["versus"] = {rival: _paired(own, methods[rival], failure_w) for rival in rivals if rival != name}
+            entry |= _over_time([row for row in rows if row["method"] == name], step_s, ceiling_w)
+        both = {rival: served[name] & served[rival] for rival in rivals if rival != name}
+        entry["versus"] = {rival: _paired(power[name], power[rival], unit, both[rival]) for rival in both}
         summary["methods"][name] = entry
     summary["best_baseline"] = best
     for names in families:
-        means = np.array([summary["methods"][name]["power_w"]["value"] for name in names])
-        spread = {
-            "mean_w": means.mean(),
-            "std_w": means.std(ddof=1),
-            "min_w": means.min(),
-            "max_w": means.max(),
-        }
-        summary["seeds"].append({"methods": names} | {key: float(value) for key, value in spread.items()})
+        seeds = _over_seeds([power[name] for name in names], {rival: power[rival] for rival in rivals}, unit)
+        summary["seeds"].append({"methods": names} | seeds)
     return summary
 
 
-def _over_time(rows: list[Row], step_s: float) -> dict[str, Any]:
+def _over_seeds(seeds: list[Sample], rivals: dict[str, Sample], unit: Ints) -> dict[str, Any]:
+    """The spread of the seeds' mean powers, and their mean with intervals that allow for the drops and that spread."""
+    power, failure_w = np.array([seed.values for seed in seeds]), max(seed.failure for seed in seeds)
+    means = power.mean(axis=1)
+    ours = Sample(power.mean(axis=0), seeds[0].most, failure_w, tuple(means))
+    spread = {"mean_w": means.mean(), "std_w": means.std(ddof=1), "min_w": means.min(), "max_w": means.max()}
+    pairs = {name: paired_estimates(ours, theirs, unit) for name, theirs in rivals.items()}
+    versus = {name: {"difference_w": difference, "gap": gap} for name, (difference, gap) in pairs.items()}
+    estimates = {"power_w": mean_estimate(ours, unit), "versus": versus}
+    return {key: float(value) for key, value in spread.items()} | estimates
+
+
+def _over_time(rows: list[Row], step_s: float, ceiling_w: float) -> dict[str, Any]:
     """The figures that count every step, servable or not."""
     outage = share_estimate(1 - column(rows, "feasible"), column(rows, "drop"))
     return {
-        "drawn_power_w": mean_of(rows, "drawn_power_w"),
+        "drawn_power_w": mean_of(rows, "drawn_power_w", ceiling_w),
         "energy_j_per_episode": column(rows, "drawn_power_w").sum() * step_s / len({row["drop"] for row in rows}),
         "outage": outage,
         "outage_share": outage["value"],
@@ -112,13 +125,13 @@ def _over_time(rows: list[Row], step_s: float) -> dict[str, Any]:
     }
 
 
-def _own_figures(rows: list[Row], all_on: list[Row], failure_w: float) -> dict[str, Any]:
-    power, full, unit = column(rows, "charged_power_w"), column(all_on, "charged_power_w"), column(rows, "drop")
-    feasible = [row for row in rows if row["feasible"]]
+def _own_figures(rows: list[Row], power: Sample, all_on: Sample) -> dict[str, Any]:
+    feasible, unit = [row for row in rows if row["feasible"]], column(rows, "drop")
+    gap = paired_estimates(power, all_on, unit)[1]
     figures = {
-        "power_w": mean_of(rows, "charged_power_w", failure_w),
-        "power_where_feasible_w": mean_of(feasible, "charged_power_w"),
-        "saving": ratio_estimate(full - power, full, unit, down=_jump_w(power, failure_w)),
+        "power_w": mean_estimate(power, unit),
+        "power_where_feasible_w": mean_of(feasible, _CHARGED, power.most),
+        "saving": {key: _negated(gap[end]) for key, end in zip(gap, ("value", "high", "low"), strict=True)},
         "active_aps": float(column(rows, "active_aps").mean()),
         "feasible_share": len(feasible) / len(rows),
         "feasible": share_estimate(column(rows, "feasible"), unit),
@@ -134,18 +147,19 @@ def _own_figures(rows: list[Row], all_on: list[Row], failure_w: float) -> dict[s
     return figures
 
 
-def _paired(rows: list[Row], rival: list[Row], failure_w: dict[str, float]) -> dict[str, Any]:
-    ours, theirs, unit = column(rows, "charged_power_w"), column(rival, "charged_power_w"), column(rows, "drop")
-    up, down = (
-        _jump_w(power, failure_w.get(each[0]["method"], 0.0)) for power, each in ((ours, rows), (theirs, rival))
-    )
-    difference, feasible = ours - theirs, column(rows, "feasible") * column(rival, "feasible") > 0
-    wins, losses = int(np.sum(difference < -_TIE * theirs)), int(np.sum(difference > _TIE * theirs))
+def _negated(value: float | None) -> float | None:
+    return value and -value
+
+
+def _paired(ours: Sample, theirs: Sample, unit: Ints, both_serve: Bools) -> dict[str, Any]:
+    difference, gap = paired_estimates(ours, theirs, unit)
+    ours_served, theirs_served = (Sample(each.values[both_serve], each.most) for each in (ours, theirs))
+    wins, losses = (int(np.sum(side * (ours.values - theirs.values) > _TIE * theirs.values)) for side in (-1, 1))
     return {
-        "difference_w": ratio_estimate(difference, np.ones_like(ours), unit, up, down),
-        "gap": ratio_estimate(difference, theirs, unit, up, down),
-        "gap_where_feasible": ratio_estimate(difference[feasible], theirs[feasible], unit[feasible]),
+        "difference_w": difference,
+        "gap": gap,
+        "gap_where_feasible": paired_estimates(ours_served, theirs_served, unit[both_serve])[1],
         "wins": wins,
-        "ties": len(ours) - wins - losses,
+        "ties": len(unit) - wins - losses,
         "losses": losses,
     }

@@ -92,7 +92,7 @@ def curve(points: dict[Any, Results]) -> plots.Data:
         summary = points[value].summary
         for name, rows in methods.items():
             kept = [row for row in rows if (row["drop"], row["step"]) in common]
-            power = mean_of(kept, "charged_power_w", summary["failure_w"].get(name, 0.0))
+            power = mean_of(kept, "charged_power_w", summary["ceiling_w"], summary["failure_w"].get(name, 0.0))
             data.append(
                 {
                     "value": value,
