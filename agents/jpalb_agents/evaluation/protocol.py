@@ -43,8 +43,9 @@ def evaluate(
     """Run agents and baseline `methods` on the same test drops of `task`.
 
     `agents` is a list, or a dict by name, of shipped agents' names, run folders, Agents, SB3 models, callables,
-    Entries, or "module:name" for one of those. Files are written only if `out` is given, and figures only with
-    `report`. `arguments` is the command line, kept for --resume.
+    Entries, or "module:name" for one of those. A list in place of one holds the training seeds of one policy.
+    Files are written only if `out` is given, and figures only with `report`.
+    `arguments` is the command line, kept for --resume.
 
     `options` are `drops` (episodes, in the mobile environment), `workers`, `scheduler` (the address of a Dask
     scheduler), and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
@@ -91,6 +92,7 @@ class Evaluation:
         self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), task, self._settings)
         for contender in self._contenders:
             contender.check(task.make(**contender.changes))
+        self._families = provenance.seed_families(self._contenders)
         self._runner = Runner(task, self._contenders, self._settings, deliver_only)
         self._cautions = provenance.cautions(self._contenders, task, first)
         for caution in self._cautions:
@@ -108,8 +110,7 @@ class Evaluation:
             each.name for each in self._contenders if each.may_fail or (env.rule.delay_steps and each.name != "nlb")
         ]
         failure_w = dict.fromkeys(may_fail, env.ceiling_w if price_w is None else env.ceiling_w / 2 + price_w)
-        families = provenance.seed_families(self._contenders)
-        summary |= summarise(rows, families, getattr(env, "step_s", None), failure_w, env.ceiling_w)
+        summary |= summarise(rows, self._families, getattr(env, "step_s", None), failure_w, env.ceiling_w)
         forgetful = [
             _NO_RESET.format(name) for name in dict.fromkeys(row["method"] for row in rows if row.pop("remembers", 0))
         ]

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jpalb_agents.agent.refine import Search, search_of
@@ -21,6 +21,14 @@ from jpalb_opt.foundation.settings import check_choice
 _IN_A_MODULE = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
 
 
+@dataclass(frozen=True)
+class _Seed:
+    """One of the policies that a user listed under the name `family`."""
+
+    family: str
+    given: Any
+
+
 def line_up(
     methods: Sequence[str],
     agents: Sequence[Any] | Mapping[str, Any],
@@ -34,10 +42,13 @@ def line_up(
     agents = [row.agent for row in rows if isinstance(row, AgentContender)]
     search = max((search_of(getattr(agent, "search", 1)) for agent in agents), default=Search.PLAIN)
     contenders = [_method(name, task, settings, search) for name in chosen] + rows
-    names = [contender.name for contender in contenders]
+    _check_distinct([contender.name for contender in contenders])
+    return contenders
+
+
+def _check_distinct(names: list[str]) -> None:
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two rows would be named {twice[0]!r}; rename a folder or pass a dict of names")
-    return contenders
 
 
 def _method(name: str, task: Task, settings: EvaluationSettings, search: Search) -> Contender:
@@ -48,6 +59,11 @@ def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Conte
     """The rows that one agent or policy gets."""
     if isinstance(given, Contender):
         return [given]
+    if isinstance(given, _Seed):
+        rows = of_policy(name, given.given, settings)
+        for number, row in enumerate(rows):
+            row.family = given.family, number
+        return rows
     entry = given if isinstance(given, Entry) else Entry(given)
     policy = _loaded(entry.policy)
     if hasattr(policy, "decide") and hasattr(policy, "network"):
@@ -68,7 +84,7 @@ def named(agents: Any) -> dict[str, Any]:
     if isinstance(agents, Mapping):
         if taken := sorted(agents.keys() & METHODS):
             raise ValueError(f"{taken[0]!r} is the name of a baseline; choose another")
-        return {str(name): _loaded(given) for name, given in agents.items()}
+        return _with_seeds({str(name): _loaded(given) for name, given in agents.items()})
     listed = agents if isinstance(agents, list | tuple) else [agents]
     policies = [_loaded(given) for given in listed]
     names = [_name(given, policy) for given, policy in zip(listed, policies, strict=True)]
@@ -79,7 +95,24 @@ def named(agents: Any) -> dict[str, Any]:
         if label in found:
             raise ValueError(f"agent {label!r} is given twice; to tell two of one name apart, pass a dict")
         found[label] = policy
-    return found
+    return _with_seeds(found)
+
+
+def _with_seeds(policies: dict[str, Any]) -> dict[str, Any]:
+    """A list in place of a policy, or of an Entry's, holds its training seeds. They are named NAME/0, NAME/1, ..."""
+    found = []
+    for name, given in policies.items():
+        listed = given.policy if isinstance(given, Entry) else given
+        if not isinstance(listed, list | tuple):
+            found.append((name, given))
+            continue
+        if not listed:
+            raise ValueError(f"agent {name!r} is an empty list; it must hold a policy for each training seed")
+        for number, policy in enumerate(listed):
+            seed = replace(given, policy=policy) if isinstance(given, Entry) else _loaded(policy)
+            found.append((f"{name}/{number}", _Seed(name, seed)))
+    _check_distinct([name for name, _ in found])
+    return dict(found)
 
 
 def as_stored(agents: Any, begun: Collection[tuple[str, str]]) -> dict[str, Any]:
@@ -99,6 +132,8 @@ def _name(given: Any, policy: Any) -> str:
     if place := _in_a_module(given):
         return place[2]
     policy = policy.policy if isinstance(policy, Entry) else policy
+    if isinstance(policy, list | tuple) and policy:
+        return _name(policy[0], _loaded(policy[0]))
     return getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.upgrades import UNKNOWN
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_opt.model.problem import Problem
@@ -68,10 +69,18 @@ def _env_differences(trained: Task, tested: Task) -> list[str]:
 
 
 def seed_families(contenders: list[Contender]) -> list[list[str]]:
-    """The names of agents that were trained alike but for the seed, in groups of two or more."""
-    families: dict[Any, dict[int, str]] = {}
+    """The names of rows that differ only in their training seed, in groups of two or more.
+
+    Our agents' records tell. Other policies count if the user listed them under one name.
+    """
+    families: dict[Any, dict[Any, str]] = {}
     for contender in contenders:
-        if isinstance(contender, AgentContender) and contender.trained:
+        if contender.family:
+            seed = contender.name if contender.identity == UNKNOWN else contender.identity
+            first = families.setdefault(contender.family, {}).setdefault(seed, contender.name)
+            if first != contender.name:
+                raise ValueError(f"{first} and {contender.name} are one policy, so they are not two training seeds")
+        elif isinstance(contender, AgentContender) and contender.trained:
             agent = contender.agent
             recipe = replace(agent.settings, seed=0), repr(agent.task.describe()), agent.origin.weights
             families.setdefault((recipe, contender.max_solves), {}).setdefault(agent.settings.seed, contender.name)

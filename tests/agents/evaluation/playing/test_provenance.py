@@ -5,8 +5,9 @@ import pytest
 from agents_helpers import EASY, QUICK
 from agents_helpers import HARD as TASK
 from helpers import small_problem
+from scipy import stats
 
-from jpalb_agents import Agent, PhysicsWarning, Task, evaluate, load_agent, train
+from jpalb_agents import Agent, Entry, PhysicsWarning, Task, evaluate, load_agent, train
 from jpalb_opt import Scenario, Site
 
 
@@ -39,3 +40,38 @@ def test_what_a_run_started_from_is_remembered(tmp_path):
     (tmp_path / "first").rename(tmp_path / "gone")
     with pytest.warns(PhysicsWarning):
         assert "these very gains" in str(evaluate([tmp_path / "grandchild"], [], measured, workers=1))
+
+
+def first(count):
+    return lambda _: np.arange(8) < count
+
+
+@pytest.mark.parametrize("listed", [list, Entry])
+def test_listed_seeds_of_an_outside_policy_get_an_interval_that_holds_their_spread(listed):
+    results = evaluate({"mine": listed([first(6), first(7), first(8)])}, ["greedy"], EASY, drops=12, workers=1)
+    (family,) = results.summary["seeds"]
+    power = {
+        name: np.mean([row["charged_power_w"] for row in results.rows if row["method"] == name and row["servable"]])
+        for name in ("mine/0", "mine/1", "mine/2", "greedy")
+    }
+    greedy_w, means = power.pop("greedy"), list(power.values())
+    low, high = stats.t.interval(0.95, 2, np.mean(means), stats.sem(means))
+    assert family["methods"] == list(power) and family["std_w"] == pytest.approx(np.std(means, ddof=1))
+    assert family["power_w"]["low"] < low < high < family["power_w"]["high"]
+    gap = family["versus"]["greedy"]["gap"]
+    assert gap["value"] == pytest.approx(np.mean(means) / greedy_w - 1) and gap["low"] < low / greedy_w - 1
+    assert "mine/0, mine/1, mine/2" in str(results)
+
+
+@pytest.mark.parametrize(
+    ("agents", "cause"),
+    [
+        ({"mine": []}, "empty list"),
+        ({"mine": [first(6), first(6)]}, "mine/0 and mine/1 are one policy"),
+        ({"mine": [first(6), first(7)], "mine/1": first(8)}, "two rows would be named"),
+        ({"mine": [[first(6)]]}, "not a name"),
+    ],
+)
+def test_a_list_that_is_no_seeds_is_refused(agents, cause):
+    with pytest.raises(ValueError, match=cause):
+        evaluate(agents, [], EASY, drops=1)
