@@ -116,6 +116,7 @@ class Evaluation:
         ]
         for caution in forgetful:
             warnings.warn(caution, stacklevel=3)
+        summary["notes"] = {each.name: each.note for each in self._contenders if each.note}
         summary |= {"warnings": self._cautions + forgetful, **self._record}
         results = Results(rows, summary | {"versions": output.versions()})
         if folder:

@@ -21,4 +21,5 @@ class WarmSearch(Baseline):
 class NoDelay(WarmSearch):
     """The same in an environment where waking takes no time."""
 
+    note = "is a reference that no policy can play: warm search if waking took no time"
     changes = {"wake_delay_steps": 0}  # noqa: RUF012

@@ -34,6 +34,8 @@ class Contender:
     """Arguments of the environment that it alone gets."""
     may_fail = True
     """False if it serves every drop that all-on serves, as long as waking takes no time."""
+    note = ""
+    """How it was played, such as "samples its actions". This is shown after its name, under the tables."""
     family: tuple[str, int] | None = None
     """The same for rows that a user gave as seeds of one policy."""
 

@@ -1,5 +1,6 @@
 """The summary as tables of text, which the terminal, LaTeX and HTML all show."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,12 @@ from jpalb_agents.evaluation.statistics.intervals import Estimate
 
 @dataclass(frozen=True)
 class Table:
-    """A title, headings, and rows of cells."""
+    """A title, headings, rows of cells, and sentences that belong under this table alone."""
 
     title: str
     headings: list[str]
     rows: list[list[str]]
+    notes: Sequence[str] = ()
 
 
 def tables(summary: dict[str, Any]) -> list[Table]:
@@ -100,8 +102,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
         lines.append(f"Each user knows {knows}, and detection is at a false-alarm rate of {settings['false_alarm']:g}.")
     elif methods:
         lines.append('"Feasible" refers to the SINR averaged over the fading; --delivered shows what packets meet.')
-    if "no-delay" in methods:
-        lines.append("no-delay is a reference that no policy can play: warm search if waking took no time.")
+    lines += method_notes(summary.get("notes", {}))
     if any(f"{name}-raw" in methods for name in methods):
         solves = summary["settings"]["max_solves"]
         lines.append(
@@ -120,6 +121,11 @@ def notes(summary: dict[str, Any]) -> list[str]:
     if summary["handovers"]:
         lines.append(f"{summary['handovers']} allocations were handed over to the other solver.")
     return lines + [f"Warning: {caution}." for caution in summary["warnings"]]
+
+
+def method_notes(by_method: Mapping[str, str]) -> list[str]:
+    """A sentence for each method that has a note on how it was played."""
+    return [f"{name} {note.rstrip('.')}." for name, note in by_method.items() if note]
 
 
 def interval(estimate: Estimate, form: str, scale: float = 1) -> str:

@@ -88,5 +88,5 @@ def plain(tables: list[Table], notes: list[str]) -> str:
         for row in table.rows:
             shown.add_row(*map(Text, row))
         console.print(Text(table.title))
-        console.print(shown)
+        console.print(shown, *map(Text, table.notes), sep="\n")
     return "\n".join([*(line.rstrip() for line in console.export_text().splitlines()), *notes])

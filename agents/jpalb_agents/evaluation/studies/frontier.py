@@ -11,7 +11,7 @@ from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import plots, writers
-from jpalb_agents.evaluation.reports.tables import Table, interval
+from jpalb_agents.evaluation.reports.tables import Table, interval, method_notes
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_choice, from_settings
@@ -55,7 +55,8 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
         with plots.figure(6.4, 4.2, folder / "frontier") as drawn:
             plots.draw_frontier(drawn, data)
         writers.write_csv(folder / "frontier.csv", data)
-    return Table("Mean over every step, with 95% intervals", ["Method", "Knob", "Drawn (W)", "Outage (%)"], rows)
+    headings = ["Method", "Knob", "Drawn (W)", "Outage (%)"]
+    return Table("Mean over every step, with 95% intervals", headings, rows, method_notes(summary["notes"]))
 
 
 def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> dict[tuple[str, str], Contender]:

@@ -14,7 +14,7 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import writers
-from jpalb_agents.evaluation.reports.tables import Table, interval, probability
+from jpalb_agents.evaluation.reports.tables import Table, interval, method_notes, probability
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_number
 
@@ -110,7 +110,7 @@ def _figures(
     if "delivered" not in entry or (stream != "test" and share < _LEAST_SERVABLE):
         return {}
     figures = {"servable_share": share, "power_w": entry["power_w"], "active_aps": entry["active_aps"]}
-    return figures | {"packet_error": entry["delivered"]["packet_error"]}
+    return figures | {"packet_error": entry["delivered"]["packet_error"], "note": summary["notes"].get(name, "")}
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
@@ -124,7 +124,8 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
 def margin_table(data: list[dict[str, Any]]) -> Table:
     """The rows of `least_margin`. Where an error cannot be had, the figures are those of the last usable margin."""
     headings = ["Method", "Asked", "Margin (dB)", "Servable", "Power (W)", "APs on", "Packet error"]
-    table = Table("The least margin on validation drops, scored on the test drops", headings, [])
+    notes = method_notes({row["method"]: row["note"] for row in data if "note" in row})
+    table = Table("The least margin on validation drops, scored on the test drops", headings, [], notes)
     for row in data:
         cells = ["cannot be had", "", "", "", ""]
         if row["scored_at_db"] is not None:

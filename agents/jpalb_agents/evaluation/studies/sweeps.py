@@ -12,7 +12,7 @@ from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import plots, writers
 from jpalb_agents.evaluation.reports.results import Results
-from jpalb_agents.evaluation.reports.tables import Table, interval
+from jpalb_agents.evaluation.reports.tables import Table, interval, method_notes
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_agents.evaluation.statistics.summary import column, mean_of, pooled_delivery, servable_by_method
 from jpalb_opt.foundation.settings import setting_fields, suggestion
@@ -103,6 +103,7 @@ def curve(points: dict[Any, Results]) -> plots.Data:
                     "common_drops": len(common),
                     "unit": "steps" if summary["decisions"] > summary["drops"] else "drops",
                     "servable_share": len(rows) / summary["decisions"],
+                    "note": summary["notes"].get(name, ""),
                 }
             )
             if summary["settings"]["delivered"]:
@@ -119,6 +120,6 @@ def curve_table(field: str, data: plots.Data) -> Table:
         row.append(interval({"value": point["power_w"], "low": point["low_w"], "high": point["high_w"]}, "{:.2f}"))
         if point.get("packet_error") is not None:
             row[-1] += f", error {'' if point['packet_error_resolved'] else 'under '}{point['packet_error']:.1e}"
-    methods = dict.fromkeys(point["method"] for point in data)
+    methods = {point["method"]: point["note"] for point in data}
     title = f"Mean power (W) on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
-    return Table(title, [field, "Servable", *methods], list(rows.values()))
+    return Table(title, [field, "Servable", *methods], list(rows.values()), method_notes(methods))

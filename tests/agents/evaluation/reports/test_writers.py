@@ -1,8 +1,13 @@
+import json
+
 import numpy as np
 from agents_helpers import HARD as TASK
 from agents_helpers import read_csv
 
-from jpalb_agents import evaluate
+from jpalb_agents import evaluate, sweep
+from jpalb_agents.evaluation.policies.contenders import Contender
+from jpalb_agents.evaluation.reports.writers import plain
+from jpalb_agents.evaluation.studies.sweeps import curve_table
 
 
 def test_names_stay_text(tmp_path):
@@ -18,3 +23,18 @@ def test_names_stay_text(tmp_path):
 def test_results_show_their_tables_in_a_notebook():
     results = evaluate({"<i>": lambda _: np.ones(8)}, [], TASK, drops=4, workers=1)
     assert repr(results) == str(results) and "<td>&lt;i&gt;</td>" in results._repr_html_()
+
+
+class Sampling(Contender):
+    note = "samples its actions"
+
+    def choose(self, view):
+        return np.ones(8), {}
+
+
+def test_a_note_on_how_a_method_was_played_stands_under_its_tables(tmp_path):
+    options = {"agents": {"mine": Sampling("mine")}, "methods": [], "task": TASK, "drops": 3, "workers": 1}
+    shown = [str(evaluate(out=tmp_path, **options)), plain([curve_table("x", sweep("min_rate", [1], **options))], [])]
+    shown += [(tmp_path / name).read_text("utf-8") for name in ("report.html", "table.tex")]
+    assert all("mine samples its actions." in text for text in shown)
+    assert json.loads((tmp_path / "summary.json").read_text())["notes"] == {"mine": "samples its actions"}
