@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import gymnasium
 import numpy as np
 
+from jpalb_agents.agent.upgrades import same_scheme
 from jpalb_agents.support.identity import identify
 from jpalb_agents.support.output import differences
 from jpalb_envs.presets import PRESETS, STATIC_ID, Preset, scenario_defaults
@@ -149,7 +150,7 @@ def compare_tasks(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[list[
     for name, now in new["options"].items():
         before = options.get(name)
         if isinstance(now, dict) and isinstance(before, dict) and before.get("object") == now["object"]:
-            if None in (before.get("digest"), now.get("digest")):
+            if not same_scheme(before.get("digest"), now.get("digest")):
                 unproved.append(name)
             elif before != now:
                 return [f"the code or data of {name} changed"], []

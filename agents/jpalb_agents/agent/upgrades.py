@@ -39,4 +39,11 @@ def drop(record: Record, made_by: dict[str, str]) -> Record:
 
 def comparable(stored: str, now: str) -> bool:
     """Whether two identities of a method differ only if it changed. Format 1 had no digest of a user's code."""
-    return not now.startswith(OWN) or (stored.startswith(OWN) and UNKNOWN not in (stored, now))
+    if not now.startswith(OWN):
+        return True
+    return stored.startswith(OWN) and UNKNOWN not in (stored, now) and same_scheme(stored[len(OWN) :], now[len(OWN) :])
+
+
+def same_scheme(stored: str | None, now: str | None) -> bool:
+    """Whether two digests of a user's code exist and can be compared. All schemes but the first begin with "N:"."""
+    return stored is not None and now is not None and stored.rpartition(":")[0] == now.rpartition(":")[0]

@@ -130,7 +130,10 @@ class Evaluation:
 
     def _collect(self, folder: Path | None, title: str) -> list[Row]:
         names = [contender.name for contender in self._contenders]
-        made_by = {contender.name: contender.identity + self._setting for contender in self._contenders}
+        made_by = {
+            each.name: each.identity + self._setting + (f", revision {each.revision}" if each.revision > 1 else "")
+            for each in self._contenders
+        }
         done = journal.finished(folder, self.drops, made_by) if folder else {}
         held = [{row["method"] for row in done.get(drop, ())} for drop in range(self.drops)]
         waiting = [(drop, tuple(name for name in names if name not in have)) for drop, have in enumerate(held)]

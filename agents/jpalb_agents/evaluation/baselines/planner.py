@@ -21,6 +21,8 @@ _SEVERAL = (2, 3, 4, 6, 9, 13, 20)
 class Planner(Baseline):
     """Runs the simulator forward from the present state, with random numbers of its own."""
 
+    revision = 2
+
     def check(self, env: CellFreeISACEnv) -> None:
         """A source of the user's might replay a trace, and so show the future."""
         if type(env.drops) is not Mobility:

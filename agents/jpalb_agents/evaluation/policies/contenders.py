@@ -36,6 +36,8 @@ class Contender:
     """False if it serves every drop that all-on serves, as long as waking takes no time."""
     note = ""
     """How it was played, such as "samples its actions". This is shown after its name, under the tables."""
+    revision = 1
+    """Raised when a release changes its answers, so that a resumed evaluation computes its stored rows again."""
     family: tuple[str, int] | None = None
     """The same for rows that a user gave as seeds of one policy."""
 

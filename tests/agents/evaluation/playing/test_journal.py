@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 import signal
 import threading
 from dataclasses import replace
@@ -113,3 +115,29 @@ def test_the_same_weights_with_another_search_are_another_agent(tmp_path):
     agent.search = 2
     with pytest.raises(ValueError, match="search 2"):
         evaluate([agent], drops=2, resume=True, **options)
+
+
+def test_planner_rows_of_an_earlier_release_are_computed_again_and_only_once(tmp_path, monkeypatch):
+    def stored(planner):
+        rows = json.loads((folder / "finished/000000.json").read_text())["rows"]
+        return [row for row in rows if (row["method"] == "planner") == planner]
+
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/data/format2", tmp_path / "stored"))
+    folder, command = tmp_path / "stored/evaluation", ["--resume", "--out", "evaluation", "--workers", "1"]
+    others, old = stored(False), stored(True)
+    main(command)
+    new = stored(True)
+    assert stored(False) == others and all(a["seconds"] != b["seconds"] for a, b in zip(old, new, strict=True))
+    main(command)
+    assert stored(True) == new
+
+
+@pytest.mark.parametrize("own_drops", [False, True])
+def test_a_digest_of_the_first_scheme_is_unproved_and_not_changed(tmp_path, own_drops):
+    task = replace(EASY, options={"solver": "dual", "drops": Site()}) if own_drops else EASY
+    resumed(lambda _: np.arange(8) < 6, tmp_path, task)
+    for path in tmp_path.glob("**/[e0]*.json"):
+        path.write_text(re.sub(r"\b2:[0-9a-f]{16}", "0123456789abcdef", path.read_text()))
+    with pytest.warns(UserWarning, match=f"mine{', nlb' * own_drops} cannot be proved"):
+        after = resumed(lambda _: np.arange(8) < 7, tmp_path, task)
+    assert [count for count, _ in scored(after)] == [7, 7]
