@@ -55,7 +55,7 @@ def evaluate(
     with place.planned(evaluation.plan) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
-            write_report(folder, evaluation.task, results.rows, results.summary)
+            write_report(folder, evaluation.task, results.rows, results.summary, arguments or [])
     return results
 
 

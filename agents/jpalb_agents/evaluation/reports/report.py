@@ -2,7 +2,8 @@
 
 import base64
 import math
-from itertools import islice
+import os
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,14 @@ import numpy as np
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.playing.runner import Row
-from jpalb_agents.evaluation.reports import plots, tables, writers
+from jpalb_agents.evaluation.reports import gains, plots, tables, writers
 from jpalb_agents.support.output import write_atomic
 from jpalb_envs.drawing import add_legend, draw_map
 from jpalb_opt.allocation.allocate import allocate
 
 
-def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, Any]) -> None:
-    """Write power_cdf.png, power_cdf.pdf and report.html."""
+def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, Any], arguments: list[str]) -> None:
+    """Write power_cdf.png, power_cdf.pdf and report.html. `arguments` is the command line, if there was one."""
     env, pictures = task.make(), []
 
     def add(title: str, caption: str, drawn: Any) -> None:
@@ -53,6 +54,8 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
     )
     record = summary["task"]
     options = (task.dynamics() if env.carries_over else {}) | record["options"]
+    details = record["scenario"] | options | summary["settings"] | summary["versions"]
+    sources, unused = gains.described(env.drops, env.scenario, record["site"])
     page = template.render(
         task=record,
         scenario=record["scenario"],
@@ -60,9 +63,21 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
         notes=tables.notes(summary),
         tables=writers.html(tables.tables(summary), []),
         pictures=pictures,
-        details=record["scenario"] | options | summary["settings"] | summary["versions"],
+        sources=sources,
+        files=_files(arguments),
+        details={name: value for name, value in details.items() if name not in unused},
     )
     write_atomic(folder / "report.html", page)
+
+
+def _files(arguments: list[str]) -> dict[str, str]:
+    """The name of the file that each flag was last given, without its folder, since the page is made to be shared."""
+    words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--") else [word])]
+    return {
+        flag: Path(word).name
+        for flag, word in pairwise(words)
+        if flag.startswith("--") and any(map(os.path.isfile, (word, word.rpartition(":")[0])))
+    }
 
 
 def _shown(rows: list[Row]) -> list[Row]:
