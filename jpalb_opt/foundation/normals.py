@@ -23,7 +23,7 @@ def fill_normal(rng: np.random.Generator, out: Floats) -> None:
     """Fill a vector, and move `rng` on as NumPy would."""
     source, filled = rng.bit_generator, 0
     while filled < len(out):
-        bits = np.int64(next_uint64(source))
+        bits = np.int64(np.uint64(next_uint64(source)))  # uncompiled, it is a Python int, which does not wrap
         layer, place = bits & 255, (bits >> 9) & (2**52 - 1)
         value = place * _SIGNED_WIDTH[bits & 511]
         if place >= _INNER[layer]:
