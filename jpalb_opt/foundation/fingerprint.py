@@ -5,19 +5,23 @@ count by name and version.
 """
 
 import hashlib
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 OURS = ("jpalb_opt", "jpalb_envs", "jpalb_agents")
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__annotations__", "_abc_impl")
-_OF_DATACLASSES = ("__dataclass_fields__", "__dataclass_params__")
+_STANDARD = sysconfig.get_path("stdlib")
+# What Python notes in a class or a function by itself. None of it shapes what the code does.
+_BOOKKEEPING = re.compile(
+    r"__(dict|weakref|doc|module|slotnames|annotat\w+|dataclass_\w+|firstlineno|static_attributes)__|_abc_impl"
+)
 
 
 class Fingerprint:
@@ -58,7 +62,9 @@ class Fingerprint:
             content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).digest()
             return _text(value.dtype), value.shape, content
         if isinstance(value, CodeType):
-            return value.co_code, value.co_consts, _text(value.co_names), _text(value.co_varnames)
+            line = [value.co_firstlineno] * ("__firstlineno__" in value.co_names)  # a class's body holds it from 3.13
+            constants = [constant for constant in value.co_consts if constant not in line]
+            return value.co_code, constants, _text(value.co_names), _text(value.co_varnames)
         if isinstance(value, ModuleType):
             return self.library(value.__name__) or (_text(value.__name__), _named(vars(value), names))
         if isinstance(value, type | FunctionType):
@@ -73,7 +79,7 @@ class Fingerprint:
         library = self.library(value.__module__)
         if library and (isinstance(value, type) or "<" not in value.__qualname__):
             return _text(value.__qualname__), library
-        own = {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING + _OF_DATACLASSES}
+        own = {name: item for name, item in vars(value).items() if not _BOOKKEEPING.fullmatch(name)}
         if isinstance(value, type):
             return _text(value.__qualname__), value.__bases__, own
         closure = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -84,7 +90,7 @@ class Fingerprint:
         """What stands for a module of an installed library; nothing for one whose code counts, as jpalb's does."""
         top = (module or "").partition(".")[0]
         file = getattr(sys.modules.get(top), "__file__", None) or ""
-        if top in sys.builtin_module_names or (top not in ("__main__", *OURS) and file.startswith(_INSTALLED)):
+        if top in sys.builtin_module_names or (top not in ("__main__", *OURS) and file and _installed(file)):
             return _text(module), _text(getattr(sys.modules[top], "__version__", ""))
         return ()
 
@@ -95,6 +101,17 @@ def codes(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from codes(constant)
+
+
+@cache
+def _installed(file: str) -> bool:
+    """Whether an installer put a top-level module or package where it is, as `pip install --target` also does."""
+    path = Path(file)
+    home = path.parents[1] if path.stem == "__init__" else path.parent
+    if file.startswith(_STANDARD) or home.name in ("site-packages", "dist-packages"):
+        return True
+    entry = f"\n{path.relative_to(home).as_posix()},"
+    return any(entry in "\n" + record.read_text("utf-8") for record in home.glob("*.dist-info/RECORD"))
 
 
 def _text(value: Any) -> bytes:

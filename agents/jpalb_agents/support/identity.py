@@ -10,6 +10,8 @@ from typing import Any
 
 from jpalb_opt.foundation.fingerprint import OURS, Fingerprint, codes
 
+_BY_NAME = (b"jpalb",)
+
 
 def identify(value: Any) -> str | None:
     """The digest, or None if some part of `value`, such as an open file or a connection, cannot be looked into."""
@@ -21,12 +23,16 @@ def identify(value: Any) -> str | None:
 
 class _Identity(Fingerprint):
     def library(self, module: str | None) -> tuple[bytes, ...]:
-        return (b"jpalb",) if (module or "").partition(".")[0] in OURS else super().library(module)
+        """Our own code counts by its name alone, so that neither a new release nor a moved file changes a digest."""
+        return _BY_NAME if (module or "").partition(".")[0] in OURS else super().library(module)
 
     def parts(self, value: Any, names: tuple[str, ...]) -> Any:
         if isinstance(value, str | Path) and os.path.isfile(value):
             with open(value, "rb") as file:
                 return os.fsencode(value), hashlib.file_digest(file, "sha256").digest()
+        if isinstance(value, FunctionType) and self.library(value.__module__) == _BY_NAME:
+            closure = value.__closure__ if "<" in value.__qualname__ else None
+            return value.__qualname__.encode(), [cell.cell_contents for cell in closure or ()]
         if isinstance(value, FunctionType) and not self.library(value.__module__):
             steps = [step for code in codes(value.__code__) for step in dis.get_instructions(code)]
             imported = [importlib.import_module(step.argval) for step in steps if step.opname == "IMPORT_NAME"]

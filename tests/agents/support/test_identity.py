@@ -1,4 +1,5 @@
 import functools
+import importlib
 import sys
 import threading
 
@@ -8,6 +9,7 @@ import torch
 from helpers import python
 
 from jpalb_agents.support.identity import identify
+from jpalb_envs import PowerReward
 
 
 def threshold(problem, level=1.0):
@@ -83,3 +85,37 @@ def test_what_cannot_be_looked_into_has_no_digest():
 def test_a_digest_is_the_same_in_another_process():
     code = "from jpalb_agents.support.identity import *; print(identify(lambda x, s=set('abc'): x in {'d', 'e'}))"
     assert len({python("-c", code).stdout for _ in range(2)} - {"", "None\n"}) == 1
+
+
+@pytest.mark.parametrize("installed", [True, False])
+def test_a_library_counts_by_its_version_wherever_it_is_installed(installed, tmp_path, monkeypatch):
+    (tmp_path / "theirs").mkdir()
+    code = "import threading\n__version__, LOCK = '1', threading.Lock()\ndef act(x): return LOCK and x"
+    (tmp_path / "theirs/__init__.py").write_text(code)
+    (tmp_path / "a-1.dist-info").mkdir()
+    (tmp_path / "a-1.dist-info/RECORD").write_text(f"{'' if installed else 'not_'}theirs/__init__.py,,\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    library = importlib.import_module("theirs")
+    digests = [identify(library.act)]
+    library.__version__ = "2"
+    digests.append(identify(library.act))
+    del sys.modules["theirs"]
+    assert len({*digests, None}) == (3 if installed else 1)
+
+
+def test_the_line_that_a_class_is_on_does_not_count():
+    def made(comments, level):
+        """Python 3.13 writes `__firstlineno__` by itself."""
+        scope, line = {"__name__": "theirs"}, f"; __firstlineno__ = {comments + 2}" * (sys.version_info < (3, 13))
+        exec("#\n" * comments + f"def make():\n  class Policy: level = {level}{line}\n  return Policy()", scope)
+        return identify(scope["make"]), identify(scope["make"]())
+
+    assert made(0, 0.5) == made(3, 0.5) and not set(made(0, 0.5)) & set(made(0, 0.7))
+
+
+def test_our_own_classes_count_by_name_and_values(monkeypatch):
+    before = identify(PowerReward())
+    monkeypatch.setattr(PowerReward, "__call__", lambda *_: 0.0)
+    monkeypatch.setattr(PowerReward, "__module__", "jpalb_envs.moved")
+    monkeypatch.setattr("jpalb_envs.__version__", "9", raising=False)
+    assert before.startswith("2:") and before == identify(PowerReward()) != identify(PowerReward(rate_penalty_w=1))
