@@ -6,6 +6,7 @@ import importlib.metadata
 import json
 import os
 import platform
+import re
 import shutil
 import sys
 import time
@@ -17,6 +18,8 @@ from filelock import FileLock, Timeout
 
 _PACKAGES = ("jpalb", "numpy", "scipy", "numba", "cvxpy", "clarabel", "gymnasium", "stable-baselines3", "torch")
 _LOCK = ".lock"
+# What file managers leave in a folder that they have shown.
+_DROPPINGS = re.compile(r"\.DS_Store|\._.*|\.localized|\.directory|(eh)?thumbs\.db|desktop\.ini", re.IGNORECASE)
 
 
 def write_atomic(path: Path, content: bytes | str) -> None:
@@ -116,7 +119,7 @@ def claim(folder: Path, marker: Marker, *, resume: bool, overwrite: bool) -> Ite
 
 def _holds_work(folder: Path, marker: Marker) -> bool:
     """Whether there is work of ours in the folder; ValueError if what it holds is somebody else's."""
-    names = {path.name for path in folder.iterdir()} if folder.exists() else set()
+    names = {name for name in os.listdir(folder) if not _DROPPINGS.fullmatch(name)} if folder.exists() else set()
     partial = {f".{name}.partial" for name in (marker.name, *marker.early)}
     if marker.name in names:
         try:
@@ -133,7 +136,7 @@ def _move_aside(folder: Path, marker: Marker) -> None:
     backup = unused(folder.with_name(f"{folder.name}.old-1"), f"{folder.name}.old")
     backup.mkdir()
     for path in sorted(folder.iterdir(), key=lambda path: path.name != marker.name):
-        if path.name != _LOCK:
+        if path.name != _LOCK and not _DROPPINGS.fullmatch(path.name):
             shutil.move(path, backup / path.name)
 
 

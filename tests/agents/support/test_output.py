@@ -87,3 +87,13 @@ def test_a_file_that_another_program_holds_is_waited_for_and_then_named(tmp_path
     with pytest.raises(OSError, match=r"close any program.*drops\.csv"):
         write_atomic(tmp_path / "drops.csv", "second")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["first"]
+
+
+def test_a_folder_with_only_a_file_managers_droppings_is_empty(tmp_path):
+    out, names = tmp_path / "out", [".DS_Store", "._.DS_Store", "Thumbs.db", "desktop.ini"]
+    out.mkdir()
+    for name in names:
+        (out / name).touch()
+    evaluate([], [], EASY, drops=1, workers=1, report=False, out=out)
+    assert len(read_csv(out / "drops.csv")) == 1 and all((out / name).exists() for name in names)
+    assert list(tmp_path.iterdir()) == [out]
