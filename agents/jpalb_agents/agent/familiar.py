@@ -21,7 +21,10 @@ Ranges = dict[str, list[float]]
 _NOT_PHYSICS = ("num_aps", "num_users", "fading_samples")
 # The varied environment draws these. They act only through the gains, which are checked themselves.
 _VARIED = (*LOG_DISTANCE_FIELDS, "propagation", "area_m", "carrier_hz", "ap_height_m", "user_height_m")
-_FIGURES = {"best_db": "a user's best link has an SNR of", "contrast_db": "its median link is weaker by"}
+_FIGURES = {
+    "best_db": "a user's best link has an SNR of",
+    "contrast_db": "a user's median link is weaker than its best by",
+}
 _MOST_CONTRAST_DB = 100.0
 _USERS_SAMPLED, _MOST_DROPS = 800, 200
 

@@ -26,7 +26,7 @@ def test_unfamiliar_gains_are_warned_of_though_the_settings_are_the_same(kind):
         warnings.simplefilter("error")
         for seed in range(50):
             agent.propose(draw_problem(Scenario(), seed))
-    with pytest.warns(PhysicsWarning, match="median link.*--init mrt-v1"):
+    with pytest.warns(PhysicsWarning, match="median link is weaker than its best by.*--init mrt-v1"):
         agent.propose(draw_problem(Scenario(), site=site))
     with pytest.warns(PhysicsWarning):
         assert "--init mrt-v1" in str(evaluate(["mrt-v1"], [], Task(site=site, options={"solver": "dual"})))
@@ -35,6 +35,6 @@ def test_unfamiliar_gains_are_warned_of_though_the_settings_are_the_same(kind):
 @pytest.mark.filterwarnings("ignore:training never improved")
 def test_the_command_in_the_warning_fine_tunes_the_agent(run, tmp_path):
     advice = load_agent(run).unfamiliar_gains(small_problem(path_gain_1m_db=30))[-1]
-    command = shlex.split(advice.split("`")[1])[2:]
+    command = shlex.split(advice[advice.index("--init") : advice.rindex("`")])
     train.main([*SMALL_FLAGS, *TINY.split(), *command, "--timesteps", "64", "--out", str(tmp_path)])
     assert load_agent(tmp_path).origin.weights is not None
