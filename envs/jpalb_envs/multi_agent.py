@@ -7,18 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from jpalb_envs import observation
+from jpalb_envs.wrappers import LocalObservations
 from jpalb_opt.foundation.arrays import Singles
-
-
-def local_observations(flat: Singles, users: int, aps: int) -> Singles:
-    """A row for each AP: its own column of each part of an observation, and the parts that concern no one AP."""
-    parts = observation.split(flat, users, aps)
-    own, shared = [parts.links.reshape(-1, aps), parts.aps], [parts.users.ravel(), parts.costs]
-    if len(flat) > observation.size(users, aps):
-        waiting, trend, clock, survey = observation.split_outlook(flat, users, aps)
-        own, shared = [*own, waiting[None], trend[None], survey], [*shared, clock]
-    return np.hstack([np.vstack(own).T, np.tile(np.concatenate(shared), (aps, 1))])
 
 
 class ApEnv(ParallelEnv[str, Singles, int]):
@@ -26,17 +16,13 @@ class ApEnv(ParallelEnv[str, Singles, int]):
 
     metadata: dict[str, Any] = {"name": "cell_free_isac_v0", "render_modes": ["rgb_array", "human"]}  # noqa: RUF012
 
-    def __init__(self, name: str, **arguments: Any) -> None:
-        if "observation" in arguments:
-            raise ValueError("local observations are cut from the default one, so observation cannot be replaced")
-        self.env = gymnasium.make(name, disable_env_checker=True, **arguments)
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        self.env, self._local = env, LocalObservations(env)
         self.render_mode, self.state_space = self.env.render_mode, self.env.observation_space
-        scenario = self.env.get_wrapper_attr("scenario")
-        self._size = scenario.num_users, scenario.num_aps
-        self.possible_agents = [f"ap_{ap}" for ap in range(scenario.num_aps)]
+        aps, *shape = self._local.observation_space.shape or ()
+        self.possible_agents = [f"ap_{ap}" for ap in range(aps)]
         self.agents: list[str] = []
         self._state = np.zeros(self.state_space.shape or (), dtype=np.float32)
-        shape = local_observations(self._state, *self._size).shape[1:]
         self.observation_spaces = {agent: spaces.Box(-1, 1, shape, np.float32) for agent in self.possible_agents}
         self.action_spaces = {agent: spaces.Discrete(2) for agent in self.possible_agents}
 
@@ -81,4 +67,4 @@ class ApEnv(ParallelEnv[str, Singles, int]):
         self.env.close()
 
     def _observations(self) -> dict[str, Singles]:
-        return dict(zip(self.possible_agents, local_observations(self._state, *self._size), strict=True))
+        return dict(zip(self.possible_agents, self._local.observation(self._state), strict=True))

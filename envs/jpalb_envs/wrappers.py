@@ -1,4 +1,4 @@
-"""Wrappers for libraries and algorithms that take no MultiBinary action, or no text in `info`."""
+"""Wrappers for libraries and algorithms that need another action or observation, or no text in `info`."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from jpalb_opt.foundation.arrays import real_array
+from jpalb_envs.observation import size, split, split_outlook
+from jpalb_opt.foundation.arrays import Singles, real_array
 from jpalb_opt.foundation.settings import check_number
 
 
@@ -28,6 +29,15 @@ class ScoreActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs
     def action(self, action: Any) -> Any:
         """The on/off vector of these scores."""
         return real_array("score", action, signed=True) > 0
+
+
+class MultiDiscreteActions(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """The same zeros and ones, declared as MultiDiscrete([2] * K) for libraries that have no MultiBinary."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        gymnasium.Wrapper.__init__(self, env)
+        self.action_space = spaces.MultiDiscrete([2] * _num_aps(env))
 
 
 class ToggleActions(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -64,6 +74,29 @@ class ToggleActions(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
     def _extended(self, observation: Any) -> Any:
         inner: Any = spaces.flatten(self.env.observation_space, observation)
         return np.append(inner, self._active).astype(np.float32)
+
+
+class LocalObservations(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """A row for each AP: its own column of each part of the observation, and then the parts that concern no one AP."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        gymnasium.ObservationWrapper.__init__(self, env)
+        self._size = users, aps = env.get_wrapper_attr("scenario").num_users, _num_aps(env)
+        if (shape := env.observation_space.shape) not in [(size(users, aps),), (size(users, aps, outlook=True),)]:
+            raise ValueError(f"local observations are cut from the default one, but this has the shape {shape}")
+        rows = self.observation(np.zeros(shape or (), np.float32))
+        self.observation_space = spaces.Box(-1, 1, rows.shape, np.float32)
+
+    def observation(self, observation: Singles) -> Singles:
+        """The rows of one whole observation."""
+        users, aps = self._size
+        parts = split(observation, users, aps)
+        own, shared = [parts.links.reshape(-1, aps), parts.aps], [parts.users.ravel(), parts.costs]
+        if len(observation) > size(users, aps):
+            waiting, trend, clock, survey = split_outlook(observation, users, aps)
+            own, shared = [*own, waiting[None], trend[None], survey], [*shared, clock]
+        return np.hstack([np.vstack(own).T, np.tile(np.concatenate(shared), (aps, 1))])
 
 
 class NumericInfo(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from envs_helpers import ACTIONS, every_id, make
+from gymnasium.wrappers import FrameStackObservation
 from helpers import SMALL
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from jpalb_envs import observation, parallel_env
+from jpalb_envs import LocalObservations, NumericInfo, ScoreActions, observation, parallel_env
 
 
 @every_id
@@ -27,3 +28,26 @@ def test_the_aps_share_the_single_agents_reward_and_each_sees_its_own_links(name
         assert local["ap_5"] in env.observation_space("ap_5")
     with pytest.raises(ValueError, match="ap_1"):
         env.step({"ap_0": 1})
+
+
+@every_id
+def test_the_local_observations_are_the_rows_of_their_wrapper(name):
+    env = LocalObservations(make(name))
+    rows, local = env.reset(seed=3)[0], parallel_env(make(name)).reset(seed=3)[0]
+    assert rows in env.observation_space and np.array_equal(rows, list(local.values()))
+
+
+def test_torchrl_rolls_out_the_aps_once_the_text_is_left_out():
+    from torchrl.envs import PettingZooWrapper
+
+    env = parallel_env(**SMALL, solver="dual", episode_steps=3, wrappers=[NumericInfo])
+    steps = PettingZooWrapper(env, categorical_actions=True).rollout(5)
+    assert steps["ap", "action"].shape == (3, 8) and (steps["next", "ap", "reward"] < 0).all()
+
+
+def test_what_the_aps_cannot_play_is_refused():
+    for wrapper, cause in ((ScoreActions, "MultiBinary"), (lambda env: FrameStackObservation(env, 2), "default one")):
+        with pytest.raises(ValueError, match=cause):
+            parallel_env(**SMALL, wrappers=[wrapper])
+    with pytest.raises(ValueError, match="takes no num_aps"):
+        parallel_env(make(), num_aps=4)
