@@ -65,7 +65,7 @@ def play(
         notes: dict[str, Any] = {}
         if not recorder.over:
             started = working_seconds()
-            action, notes = choose(View(env.unwrapped, outer, observation, info))
+            action, notes = choose(View(env.unwrapped, outer, observation, info, drop))
             seconds, actions = seconds + working_seconds() - started, actions + 1
             observation, _, terminated, truncated, info = outer.step(action)
             if (terminated or truncated) and not recorder.over:

@@ -19,6 +19,7 @@ class View(NamedTuple):
     outer: Any
     observation: Any
     info: dict[str, Any]
+    drop: int = 0
 
 
 def own_identity(*parts: Any) -> str:

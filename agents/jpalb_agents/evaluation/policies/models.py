@@ -1,8 +1,6 @@
 """A model with Stable-Baselines3's `predict` as a contender, with what it was trained in."""
 
-import contextlib
 import inspect
-import re
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -10,45 +8,58 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import batch_space
 
-from jpalb_agents.evaluation.policies.contenders import Choice, View
+from jpalb_agents.evaluation.policies.contenders import View
 from jpalb_agents.evaluation.policies.own_policy import Entry, OwnPolicy
+from jpalb_agents.evaluation.policies.traces import (
+    HARMLESS,
+    brief,
+    fits,
+    is_sb3s,
+    trained_in,
+    was_normalised,
+    wrapper_names,
+)
 from jpalb_agents.evaluation.policies.vector import action_masks, layers, rebuilt, recipe
 from jpalb_envs.environment import CellFreeISACEnv
-from jpalb_envs.wrappers import ScoreActions, ToggleActions
+from jpalb_envs.wrappers import LocalObservations, ScoreActions, ToggleActions
 
-# Wrappers that change neither what a model sees nor what its action means, or that its action space gives away.
-_HARMLESS = re.compile(
-    r"(Vec)?Monitor|VecCheckNan|Record\w+|TimeLimit|OrderEnforcing|PassiveEnvChecker|\w*Reward|NumericInfo"
-    r"|ScoreActions|ToggleActions"
-)
 _ADVICE = "pass Entry(model, wrap=...) with the wrappers that it was trained in"
+_AS_IT_IS = "wrap=lambda env: env ends this warning"
 
 
 class Model(OwnPolicy):
-    """Runs deterministically. Frame stacks and statistics of the vector environment that it holds are taken over."""
+    """Its action space says what its actions mean. Frame stacks and statistics that it holds are taken over."""
 
     def __init__(self, name: str, entry: Entry) -> None:
         model = entry.policy
         stock = model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
         policy = getattr(model, "policy", model) if stock else model  # the rest may not pickle
         venv = model.get_env() if hasattr(model, "get_env") else None
-        self._layers = [recipe(layer) for layer in layers(venv) if not _HARMLESS.fullmatch(type(layer).__name__)]
-        self._was_normalised, self._trained_in = _was_normalised(model), _trained_in(venv)
+        self._layers = [recipe(layer) for layer in layers(venv) if not HARMLESS.fullmatch(type(layer).__name__)]
+        self._was_normalised, self._trained_in = was_normalised(model), trained_in(venv)
         super().__init__(name, replace(entry, policy=policy), self._layers)
         self._takes = inspect.signature(policy.predict).parameters
         self._state: Any = None
-        self._first = True
+        if entry.deterministic:
+            self.note = f"{name} acts deterministically: it does not sample its actions."
+        elif is_sb3s(policy, "BasePolicy") and not hasattr(getattr(policy, "actor", policy), "action_dist"):
+            raise ValueError(f"model {name!r} has no distribution to sample from; leave deterministic=False out")
 
     def check(self, env: CellFreeISACEnv) -> None:
-        """The model must meet the observations that it was trained on."""
+        """The model must meet the observations and the actions that it was trained on."""
         try:
             self._check_wrappers(env)
             outer = self.wrap(env)
             for name in ("observation_space", "action_space"):
                 offered = getattr(outer, name)
-                if _shape(trained := getattr(self._entry.policy, name, offered)) != _shape(offered):
-                    raise ValueError(f"its {name} has the shape {_shape(trained)}, not {_shape(offered)}; {_ADVICE}")
+                trained = getattr(self._entry.policy, name, offered)
+                # A wrap of the user's may give the right observations without declaring their bounds.
+                bounds = name == "action_space" or self._entry.wrap is None
+                wanted = batch_space(trained, aps) if (aps := self._sharing(outer)) else trained
+                if not fits(wanted, offered, bounds):
+                    raise ValueError(f"its {name} is {brief(wanted)}, not {brief(offered)}; {_ADVICE}")
             if "action_masks" in self._takes:
                 outer.reset()
                 action_masks(outer)
@@ -60,52 +71,79 @@ class Model(OwnPolicy):
         kinds = [kind for kind, _ in self._layers]
         if hasattr(own, "step_wait"):
             own, kinds, self._layers = own.unwrapped.envs[0], list(map(type, layers(own))), []
-        normalised = any(hasattr(kind, "normalize_obs") for kind in kinds)
-        if not normalised and self._was_normalised:
-            advice = "wrap=lambda env: VecNormalize.load(path, DummyVecEnv([lambda: env]))"
-            if self._entry.wrap is None:
-                raise ValueError(f"it was trained under VecNormalize; pass Entry(model, {advice})")
-            warnings.warn(
-                f"model {self.name!r} was trained under VecNormalize, so its wrap must normalise", stacklevel=2
-            )
+        if not any(hasattr(kind, "normalize_obs") for kind in kinds):
+            self._check_raw_observations(env)
         for kind, arguments in self._layers:
             if arguments is None:
                 raise ValueError(f"it was trained under {kind.__name__}; {_ADVICE}")
         trained, changing = self._trained_in
-        given = _wrapper_names(str(own))
+        given = wrapper_names(str(own))
         if trained is not None and (missing := trained - given):
             if changing and self._entry.wrap is None:
                 raise ValueError(f"it was trained in {', '.join(sorted(missing))}; {_ADVICE}")
-            warnings.warn(
-                f"model {self.name!r} is scored without {', '.join(sorted(missing))}; {_ADVICE}", stacklevel=2
-            )
+            self._warn(f" is scored without {', '.join(sorted(missing))}; {_ADVICE}")
         if trained is not None and given - trained and self._layers:
             self._layers = []
-            warnings.warn(
-                f"model {self.name!r}: its wrap is new to it, so is taken to replace its VecEnv's", stacklevel=2
-            )
+            self._warn(": its wrap is new to it, so is taken to replace its VecEnv's")
+
+    def _check_raw_observations(self, env: CellFreeISACEnv) -> None:
+        if self._entry.wrap is not None:
+            if self._was_normalised:
+                self._warn(" was trained under VecNormalize, so its wrap must normalise")
+            return
+        kind = self._adapter(env)
+        inner = f"{kind.__name__}(env)" if kind else "env"
+        wrap = f"VecNormalize.load(path, DummyVecEnv([lambda: {inner}]))"
+        if kind is LocalObservations:
+            wrap = f"TransformObservation({inner}, vec_normalize.normalize_obs, None)"
+        advice = f"pass Entry(model, wrap=lambda env: {wrap})"
+        if self._was_normalised:
+            raise ValueError(f"it was trained under VecNormalize; {advice}")
+        if self._was_normalised is None:
+            self._warn(f" no longer shows if it was trained under VecNormalize. If so, {advice}; if not, {_AS_IT_IS}")
+
+    def _warn(self, text: str) -> None:
+        warnings.warn(f"model {self.name!r}{text}", stacklevel=2)
+
+    def _sharing(self, env: Any) -> int:
+        """The number of APs in `env` that share this model, each with an action of its own; 0 if it acts for all."""
+        shape: Any = env.action_space.shape or ()
+        shared = getattr(self._entry.policy, "action_space", None) == spaces.Discrete(2) and shape > (1,)
+        return shape[0] if shared else 0
+
+    def _adapter(self, env: Any) -> Any:
+        """The wrapper that the model's action space stands for, if `env` still lacks one."""
+        if not isinstance(getattr(env, "action_space", None), spaces.MultiBinary) or hasattr(env, "step_wait"):
+            return None
+        if self._sharing(env):
+            return None if (env.observation_space.shape or ())[1:] else LocalObservations
+        space = getattr(self._entry.policy, "action_space", None)
+        if isinstance(space, spaces.Discrete):
+            return ToggleActions
+        return ScoreActions if isinstance(space, spaces.Box) else None
 
     def _wrapped(self, env: Any) -> Any:
-        self._state, self._first = None, True
-        env, space = super()._wrapped(env), getattr(self._entry.policy, "action_space", None)
-        if isinstance(getattr(env, "action_space", None), spaces.MultiBinary) and not hasattr(env, "step_wait"):
-            if isinstance(space, spaces.Box):
-                env = ScoreActions(env)
-            elif isinstance(space, spaces.Discrete):
-                env = ToggleActions(env if env.unwrapped.carries_over else _Toggling(env))
+        env = super()._wrapped(env)
+        if kind := self._adapter(env):
+            env = kind(_Toggling(env) if kind is ToggleActions and not env.unwrapped.carries_over else env)
         return rebuilt(env, self._layers) if self._layers else env
 
-    def choose(self, view: View) -> Choice:
-        """The model's action."""
-        offered = {"state": self._state, "episode_start": np.array([self._first]), "deterministic": True}
+    def _act(self, view: View) -> Any:
+        policy, first = self._entry.policy, self._actions == 0
+        if first and not self._entry.deterministic and getattr(getattr(policy, "actor", policy), "use_sde", False):
+            policy.reset_noise()
+        offered = {
+            "state": None if first else self._state,
+            "episode_start": np.full(self._sharing(view.outer) or 1, first),
+            "deterministic": self._entry.deterministic,
+        }
         if "action_masks" in self._takes:
             offered["action_masks"] = action_masks(view.outer)
         anything = any(parameter.kind is parameter.VAR_KEYWORD for parameter in self._takes.values())
         given = {name: value for name, value in offered.items() if anything or name in self._takes}
-        answer = self._entry.policy.predict(view.observation, **given)
+        answer = policy.predict(view.observation, **given)
         action, self._state = answer if isinstance(answer, tuple) else (answer, None)
-        self._first = False
-        return action, {}
+        return action
 
 
 class _Toggling(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -122,38 +160,3 @@ class _Toggling(gymnasium.Wrapper[Any, Any, Any, Any]):
             return self.env.step(action)
         self._last = action
         return self._seen, 0.0, False, False, {}
-
-
-def _trained_in(venv: Any) -> tuple[set[str] | None, bool]:
-    """The names of the Gymnasium wrappers that may matter, if they are known, and whether one surely does."""
-    with contextlib.suppress(AttributeError, OSError, EOFError):  # there is none, or its processes are closed
-        names = _wrapper_names(venv.env_method("__str__", indices=0)[0])
-        return names, venv.env_is_wrapped(gymnasium.ObservationWrapper, indices=0)[0]
-    return None, False
-
-
-def _wrapper_names(text: str) -> set[str]:
-    """From "<Outer<Inner<Env<id>>>>"."""
-    return {name for name in re.findall(r"<(\w+)(?=<\w+[< ])", text) if not _HARMLESS.fullmatch(name)}
-
-
-def _shape(space: Any) -> Any:
-    if isinstance(space, spaces.Dict):
-        return {name: _shape(part) for name, part in space.items()}
-    return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
-
-
-def _was_normalised(model: Any) -> bool:
-    """A saved model keeps its last observation both as it came and as it was seen.
-
-    An off-policy model always does, and one step apart; there, only normalising takes one out of its space.
-    """
-    raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
-    if raw is None or seen is None:
-        return False
-    space = model.observation_space
-    parts = [(raw[key], seen[key], space[key]) for key in raw] if isinstance(raw, dict) else [(raw, seen, space)]
-    if hasattr(model, "replay_buffer"):
-        boxes = [(now, box) for _, now, box in parts if isinstance(box, spaces.Box)]
-        return any(np.any((now < box.low) | (now > box.high)) for now, box in boxes)
-    return any(not np.array_equal(before, now) for before, now, _ in parts)

@@ -1,9 +1,11 @@
-"""A Stable-Baselines3 vector environment of one, played as a plain environment."""
+"""Other libraries' environments, played as plain ones: Stable-Baselines3's vector of one, and PettingZoo's."""
 
 import copy
 from typing import Any
 
+import gymnasium
 import numpy as np
+from gymnasium.vector.utils import batch_space
 
 
 class OneEnv:
@@ -14,7 +16,7 @@ class OneEnv:
             raise ValueError("a vector environment from wrap must be built on DummyVecEnv([lambda: env])")
         for layer in layers(venv):
             if hasattr(layer, "normalize_obs"):
-                layer.training = False
+                layer.training, layer.action_space = False, layer.venv.action_space  # a loaded one keeps its old space
         self.venv, self.observation_space, self.action_space = venv, venv.observation_space, venv.action_space
 
     def reset(self) -> tuple[Any, dict[str, Any]]:
@@ -29,6 +31,28 @@ class OneEnv:
     def get_wrapper_attr(self, name: str) -> Any:
         """An attribute of the one environment or of its wrappers."""
         return self.venv.get_attr(name)[0]
+
+
+class EveryAp(gymnasium.Env[Any, Any]):
+    """A PettingZoo parallel environment with an agent for each AP. Observations and actions have a row for each."""
+
+    def __init__(self, env: Any) -> None:
+        self.env, self._aps = env, env.possible_agents
+        self.observation_space = batch_space(env.observation_space(self._aps[0]), len(self._aps))
+        self.action_space = batch_space(env.action_space(self._aps[0]), len(self._aps))
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """The first observations, and the `info` that all share."""
+        seen, infos = self.env.reset(seed=seed, options=options)
+        return np.stack([seen[ap] for ap in self._aps]), infos[self._aps[0]]
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """One step."""
+        if np.shape(action)[:1] != (len(self._aps),):
+            raise ValueError(f"each of the {len(self._aps)} APs needs an action, got the shape {np.shape(action)}")
+        seen, *rest = self.env.step(dict(zip(self._aps, action, strict=True)))
+        reward, terminated, truncated, info = (part[self._aps[0]] for part in rest)
+        return np.stack([seen[ap] for ap in self._aps]), reward, terminated, truncated, info
 
 
 def layers(venv: Any) -> list[Any]:

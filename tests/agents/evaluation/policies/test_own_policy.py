@@ -7,7 +7,7 @@ from agents_helpers import EASY, MOBILE, Counting, by_hand, scored
 from gymnasium.wrappers import FrameStackObservation, RepeatAction, TimeLimit, TransformReward
 
 from jpalb_agents import Entry, Task, evaluate
-from jpalb_envs import ToggleActions
+from jpalb_envs import LocalObservations, ToggleActions, parallel_env
 from jpalb_envs.mobile import CellFreeISACMobileEnv
 from jpalb_opt import draw_problem
 
@@ -100,3 +100,11 @@ def test_the_validation_stream_never_shows_a_test_drop():
     assert "validation drops" in str(results) and expected != [
         row["active"] for row in run(spy, EASY, drops=4).rows[1::2]
     ]
+
+
+@pytest.mark.parametrize("wrap", [LocalObservations, parallel_env])
+def test_a_function_that_the_aps_share_gets_a_row_for_each(wrap):
+    expected = by_hand(MOBILE.make(), lambda seen, _: seen[:8] > np.median(seen[:8]))  # the first user's signals
+    assert scored(run(Entry(lambda rows: rows[:, 0] > np.median(rows[:, 0]), wrap))) == expected
+    with pytest.raises(ValueError, match=r"8 APs|\(8,\)"):
+        run(Entry(lambda rows: 1, wrap))
