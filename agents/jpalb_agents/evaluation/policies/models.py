@@ -43,7 +43,7 @@ class Model(OwnPolicy):
         self._takes = inspect.signature(policy.predict).parameters
         self._state: Any = None
         if entry.deterministic:
-            self.note = f"{name} acts deterministically: it does not sample its actions."
+            self.note = "acts deterministically: it does not sample its actions"
         elif is_sb3s(policy, "BasePolicy") and not hasattr(getattr(policy, "actor", policy), "action_dist"):
             raise ValueError(f"model {name!r} has no distribution to sample from; leave deterministic=False out")
 

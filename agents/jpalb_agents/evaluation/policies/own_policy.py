@@ -49,7 +49,7 @@ class OwnPolicy(Contender):
         self._before: str | None = None
         self._actions = 0
         if not entry.deterministic:
-            self.note = f"{name} samples its actions, with a fixed seed for each drop and step."
+            self.note = "samples its actions, with a fixed seed for each drop and step"
 
     def wrap(self, env: Any) -> Any:
         """Reset the policy, and wrap the environment for it."""

@@ -125,7 +125,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
 
 def method_notes(by_method: Mapping[str, str]) -> list[str]:
     """A sentence for each method that has a note on how it was played."""
-    return [f"{name} {note.rstrip('.')}." for name, note in by_method.items() if note]
+    return [f"{name} {note}." for name, note in by_method.items() if note]
 
 
 def interval(estimate: Estimate, form: str, scale: float = 1) -> str:

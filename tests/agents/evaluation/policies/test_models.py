@@ -21,7 +21,6 @@ from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from jpalb_agents import Entry, evaluate
-from jpalb_agents.evaluation.policies.models import Model
 from jpalb_envs import MOBILE_ID, LocalObservations, MultiDiscreteActions, ScoreActions, ToggleActions, parallel_env
 
 
@@ -202,8 +201,8 @@ def test_sampling_follows_the_policys_distribution_whatever_the_workers():
 
 def test_each_row_says_whether_it_samples_and_one_that_cannot_is_refused():
     model = small(SAC, ScoreActions(MOBILE.make()), use_sde=True)
-    assert "a acts deterministically" in Model("a", Entry(model)).note
-    assert "b samples" in Model("b", Entry(model, deterministic=False)).note
+    shown = str(evaluate({"a": model, "b": Entry(model, deterministic=False)}, [], MOBILE, drops=1))
+    assert "\na acts deterministically: " in shown and "\nb samples its actions, " in shown
     assert run(Entry(model, deterministic=False)) == run(Entry(model, deterministic=False)) != run(model)
     with pytest.raises(ValueError, match="no distribution"):
         run(Entry(small(DQN, ToggleActions(MOBILE.make())), deterministic=False))
