@@ -69,6 +69,8 @@ def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Conte
     if hasattr(policy, "decide") and hasattr(policy, "network"):
         if entry.wrap or entry.observation:
             raise ValueError(f"agent {name!r} reads the problem itself, so it takes no wrap or observation")
+        if not entry.deterministic:
+            raise ValueError(f"agent {name!r} does not sample its actions; leave deterministic=False out")
         return [AgentContender(name, policy, settings.max_solves), AgentContender(f"{name}-raw", policy, None)]
     if hasattr(policy, "predict") and (
         hasattr(getattr(policy, "policy", policy), "state_dict") or not callable(policy)

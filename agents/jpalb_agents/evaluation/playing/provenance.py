@@ -74,8 +74,11 @@ def seed_families(contenders: list[Contender]) -> list[list[str]]:
     Our agents' records tell. Other policies count if the user listed them under one name.
     """
     families: dict[Any, dict[Any, str]] = {}
+    notes = {each.family: each.note for each in contenders}
     for contender in contenders:
         if contender.family:
+            if contender.note != notes[contender.family]:
+                raise ValueError(f"the seeds of {contender.family[0]!r} must be of one kind, and all sample or none")
             seed = contender.name if contender.identity == UNKNOWN else contender.identity
             first = families.setdefault(contender.family, {}).setdefault(seed, contender.name)
             if first != contender.name:

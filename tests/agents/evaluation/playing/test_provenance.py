@@ -70,6 +70,8 @@ def test_listed_seeds_of_an_outside_policy_get_an_interval_that_holds_their_spre
         ({"mine": [first(6), first(6)]}, "mine/0 and mine/1 are one policy"),
         ({"mine": [first(6), first(7)], "mine/1": first(8)}, "two rows would be named"),
         ({"mine": [[first(6)]]}, "not a name"),
+        ({"mine": [first(6), Entry(first(6), deterministic=False)]}, "all sample or none"),
+        ({"mine": Entry(["mrt", "mrt-v1"], deterministic=False)}, "does not sample"),
     ],
 )
 def test_a_list_that_is_no_seeds_is_refused(agents, cause):

@@ -240,3 +240,12 @@ def test_a_model_that_the_aps_share_acts_for_each(task, tmp_path):
     model.save(tmp_path / "model")
     with pytest.warns(UserWarning, match="its wrap must normalise"):
         assert run(advised(PPO.load(tmp_path / "model"), vec_normalize=venv), task) == expected
+
+
+def test_each_listed_seed_samples_as_it_would_alone():
+    models = [small(PPO, EASY.make()) for _ in range(2)]
+    torch.nn.init.constant_(models[1].policy.action_net.bias, 2.0)
+    policies = {"mine": Entry(models, deterministic=False), "alone": Entry(models[1], deterministic=False)}
+    results = evaluate(policies, [], EASY, drops=6, workers=1)
+    assert results.summary["seeds"][0]["methods"] == ["mine/0", "mine/1"] and "mine/1 samples" in str(results)
+    assert scored(results, "mine/0") != scored(results, "mine/1") == scored(results, "alone")
