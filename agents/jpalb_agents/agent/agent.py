@@ -20,6 +20,7 @@ from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.sight import Sight, observer
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
+from jpalb_agents.support.commands import command
 from jpalb_envs.encoder import SIGNAL_SPAN_DB
 from jpalb_envs.observation import encode, split
 from jpalb_opt.allocation.allocate import allocate
@@ -194,13 +195,13 @@ class Agent:
             for key in _SHAPE
             if getattr(self.settings, key) != getattr(TrainSettings, key)
         ]
-        command = [
-            "python train.py --init",
+        words = [
+            f"{command('train')} --init",
             shlex.quote(self.origin.path or self.name),
             *shape,
             "--solver dual --timesteps 100000",
         ]
-        return [*found, f"fine-tune it with `{' '.join(command)}` and the flags of your network"]
+        return [*found, f"fine-tune it with `{' '.join(words)}` and the flags of your network"]
 
     @cached_property
     def _gain_ranges(self) -> familiar.Ranges:
