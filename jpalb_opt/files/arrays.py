@@ -1,8 +1,12 @@
 """One array among a file's variables, which may lie within structs and cells. Only that array is loaded."""
 
-import faulthandler
+import json
 import math
+import os
 import re
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +24,34 @@ Array = tuple[str, NDArray[Any], bool]
 
 
 def read_array(path: Path, variable: str | None, limits: Limits = ()) -> Array:
-    """The array at `variable`. MATLAB's parsers can crash on a damaged file, so they run in a process of their own."""
+    """The array at `variable`. MATLAB's parsers can crash on a damaged file, so they run as a program of their own.
+
+    The workers of a vector environment may start a program, though not a process of `multiprocessing`.
+    """
     if path.suffix.lower() != ".mat":
         return _read(path, variable, limits)
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    with tempfile.TemporaryDirectory() as folder:
+        out = os.path.join(folder, "array.npz")
+        command = [sys.executable, "-P", "-m", __name__, json.dumps([str(path), variable, limits], default=int), out]
+        found = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)})
+        if found.returncode == 1:  # an error of Python's own, where a crash has the number of a signal
+            raise RuntimeError(f"the MATLAB reader could not run: {found.stderr.decode(errors='replace')[-500:]}")
+        if found.returncode:
+            raise Refusal(f"{path} is damaged, or too large for the memory: the MATLAB reader crashed on it")
+        with np.load(out, allow_pickle=False) as answer:
+            if "reason" in answer:
+                raise Refusal(str(answer["reason"]), **json.loads(str(answer["form"])))
+            return str(answer["name"]), answer["values"], bool(answer["stacked"])
 
-    with ProcessPoolExecutor(1, initializer=faulthandler.disable) as pool:
-        try:
-            return pool.submit(_read, path, variable, limits).result()
-        except BrokenProcessPool:
-            raise Refusal(f"{path} is damaged: the MATLAB reader crashed on it") from None
+
+def _answer(request: str, out: str) -> None:
+    """That program: it writes the array, or the refusal, to the file `out`."""
+    path, variable, limits = json.loads(request)
+    try:
+        name, values, stacked = _read(Path(path), variable, limits)
+        np.savez(out, name=name, values=values, stacked=stacked)
+    except Refusal as error:
+        np.savez(out, reason=error.reason, form=json.dumps(error.form))
 
 
 def _read(path: Path, variable: str | None, limits: Limits) -> Array:
@@ -98,3 +120,7 @@ def _stacked(cells: list[Node]) -> Stored | None:
     if len(arrays) < len(cells) or len({array.shape for array in arrays}) > 1:
         return None
     return Stored((len(arrays), *arrays[0].shape), lambda: np.stack([array.load() for array in arrays]), stacked=True)
+
+
+if __name__ == "__main__":
+    _answer(*sys.argv[1:])

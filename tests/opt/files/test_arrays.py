@@ -1,5 +1,8 @@
+import json
 import pickle
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -75,3 +78,31 @@ def test_marks_and_names_in_arrays(file):
 def test_octave_text_says_how_to_save(file):
     with pytest.raises(ValueError, match="-v7"):
         gains(file("# Created by Octave\n# name: g\n -80 -90\n", "g.mat"))
+
+
+WORKER = """
+import sys
+import gymnasium
+from jpalb_opt import read_gains
+
+def make():
+    env = gymnasium.make("CartPole-v1")
+    env.unwrapped.gain = read_gains(sys.argv[1], unit="db", axes="users,aps")
+    return env
+
+envs = gymnasium.vector.AsyncVectorEnv([make], daemon=True)
+print(envs.get_attr("gain")[0].tolist())
+envs.close()
+"""
+
+
+def test_a_mat_file_is_read_in_the_worker_of_a_vector_environment(file):
+    command = [sys.executable, "-c", WORKER, file(binary("mat", G=DB), "g.mat")]
+    assert np.array(json.loads(subprocess.check_output(command, timeout=120))) == ratios(DB)
+
+
+def test_a_mat_file_that_is_missing_or_cut_short_is_named(file, tmp_path):
+    with pytest.raises(ValueError, match=r"none\.mat: No such file"):
+        gains(tmp_path / "none.mat")
+    with pytest.raises(ValueError, match=r"g\.mat is damaged"):
+        gains(file(binary("mat", G=DB)[:-9], "g.mat"))
