@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpalb_opt.files.cells import NUMBER, Row, as_label, as_number, is_number, is_word
+from jpalb_opt.files.cells import NUMBER, UNCOMPUTED, Row, as_label, as_number, is_number, is_word
 from jpalb_opt.files.headings import SUMMARIES, column_name, numbers_in
 from jpalb_opt.files.refusal import MAX_LINES, MAX_VALUES, Limits, Refusal, check_shape, check_size
 from jpalb_opt.files.table import Table
@@ -89,8 +89,9 @@ def _codes(table: Table, rows: list[Row], column: int | None, known: dict[str, i
         if column_name(cell) in SUMMARIES:
             place = table.place(rows[cells.index(cell)].line)
             raise ValueError(f"{place}: this row looks like a total or a mean, not data; remove or rename it")
-        if required and name in ("", "nan", "#n/a"):
-            raise ValueError(f"{table.place(rows[cells.index(cell)].line, column)}: the id is missing")
+        if required and (name in ("", "nan", "#n/a") or cell.startswith(UNCOMPUTED)):
+            place = table.place(rows[cells.index(cell)].line, column)
+            raise ValueError(f"{place}: {_uncomputed(cell) or 'the id is missing'}")
         found[cell] = known.setdefault(name, len(known))
     return np.array([found[cell] for cell in cells])
 
@@ -135,12 +136,20 @@ class _Numbers:
         return self._table.place(rows[row].line, self._columns[column])
 
     def _fault(self, place: str, cell: str) -> ValueError:
+        if fault := _uncomputed(cell):
+            return ValueError(f"{place}: {fault}")
         fault = f"{cell[:40]!r} is not a {'finite ' * bool(NUMBER.fullmatch(cell))}number"
         message = f"{place}: {fault if cell else 'the value is missing'}"
         if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
             marks = self._table.no_link.plus(cell.lower() or "empty")
             return Refusal(f"{message}, unless it marks no link", no_link=marks)
         return ValueError(message)
+
+
+def _uncomputed(cell: str) -> str:
+    """What to say of a cell if it is a formula with no result."""
+    fault = "has no stored value; recalculate the workbook in a spreadsheet program, and save it"
+    return f"the formula in {cell[len(UNCOMPUTED) : -1]} {fault}" if cell.startswith(UNCOMPUTED) else ""
 
 
 def _as_numbers(cells: list[str], text: str) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
+UNCOMPUTED = "<formula "  # how a workbook's cell starts, as in <formula B4>, if it has a formula and no result
 # What programs write in place of a missing number. Such a cell is never taken for a name.
 _MISSING = re.compile(r"n/?a|null|none|[-?]+|#[a-z/0]+[!?]?", re.I)
 
@@ -32,7 +33,7 @@ def trimmed_row(line: int, cells: Sequence[str], room: int) -> Row:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, or stands for a missing one."""
-    return bool(NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell) or cell.startswith(UNCOMPUTED))
 
 
 def is_word(cell: str) -> bool:
