@@ -6,24 +6,26 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from jpalb_opt.files.cells import Row, is_number, trimmed_row
+from jpalb_opt.files.cells import Row, as_number, is_number, trimmed_row
 from jpalb_opt.files.headings import column_name, is_label
 from jpalb_opt.files.text import read_lines
 
 _SAMPLE_CHARACTERS = 2**16
+_AXIS = re.compile(r"(x|lat|latitude)(_(m|km|ft|deg))?")
+_HEADING = re.compile(r"<[^>]*>|\S+(?: +[(\[][^)\]]*[)\]])?")  # between spaces: <Path loss>, or Power (dBm)
 
 
-def read_rows(path: Path) -> tuple[str, Iterator[Row]]:
-    """The delimiter and the rows. Blank lines and lines that start with # are left out."""
+def read_rows(path: Path) -> tuple[str, list[str], Iterator[Row]]:
+    """The delimiter, the comments above the data, and the rows. Blank lines and lines that start with # are no rows."""
     numbered = enumerate(read_lines(path), 1)
     filled = ((number, text.replace("\u2212", "-")) for number, text in numbered if text.strip(' \t\xa0,;|"'))
-    comment, sample, size = None, [], 0
+    comments, sample, size = [], [], 0
     for number, text in filled:
         if not _is_comment(text):
             sample.append((number, text))
             size += len(text)
         elif not sample:
-            comment = (number, text.replace('"', "").lstrip("# "))
+            comments.append((number, text.replace('"', "").lstrip("# ")))
         if size > _SAMPLE_CHARACTERS and len(sample) > 5:
             break
     first = sample[0][1].strip(' "').lower() if sample else ""
@@ -31,10 +33,10 @@ def read_rows(path: Path) -> tuple[str, Iterator[Row]]:
         delimiter, sample = first[4], sample[1:]
     else:
         delimiter = _delimiter([text[:_SAMPLE_CHARACTERS] for _, text in sample])
-    if comment and sample and _is_header(_row(path, *comment, delimiter), _row(path, *sample[0], delimiter)):
-        sample.insert(0, (comment[0], comment[1]))
+    header = _header(path, *comments[-1], _row(path, *sample[0], delimiter), delimiter) if comments and sample else []
     lines = chain(sample, (line for line in filled if not _is_comment(line[1])))
-    return delimiter, (_row(path, number, text, delimiter) for number, text in lines)
+    rows = chain(header, (_row(path, number, text, delimiter) for number, text in lines))
+    return delimiter, [text for number, text in comments[: len(comments) - len(header)]], rows
 
 
 def _row(path: Path, number: int, text: str, delimiter: str) -> Row:
@@ -50,11 +52,18 @@ def _row(path: Path, number: int, text: str, delimiter: str) -> Row:
     return trimmed_row(number, cells, len(cells))
 
 
-def _is_header(comment: Row, below: Row) -> bool:
-    """Whether a comment just above the numbers is their header, as numpy.savetxt writes it."""
-    names = [name for name in map(column_name, comment.cells) if name]
-    named = any(is_label(name) or name.split("_")[0] in ("x", "lat", "latitude") for name in names)
-    return named and len(comment.cells) == len(below.cells) and any(map(is_number, below.cells))
+def _header(path: Path, number: int, comment: str, below: Row, delimiter: str) -> list[Row]:
+    """The comment just above the numbers, if it is their header, as numpy.savetxt and ray tracers write it."""
+    splits = [_row(path, number, comment, delimiter).cells]
+    if delimiter == " ":  # only headings of coordinates tell such a header from a title
+        spaced = (_HEADING.findall(comment), re.split(r"\s{2,}", comment.strip()))
+        splits = [cells for cells in spaced if any(map(_AXIS.fullmatch, map(column_name, cells)))] + splits
+    for cells in (cells for cells in splits if len(cells) == len(below.cells) and any(map(is_number, below.cells))):
+        for name, value in zip(map(column_name, cells), below.cells, strict=True):
+            label = name and is_label(name) and not as_number(value) < -1  # "user gains" above -80 -90 is a title
+            if label or name.split("_")[0] in ("x", "lat", "latitude"):
+                return [Row(number, cells, len(cells))]
+    return []
 
 
 def _is_comment(text: str) -> bool:

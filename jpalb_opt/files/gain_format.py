@@ -1,5 +1,6 @@
 """What the caller says of a file of gains: its axes, and what its numbers mean. Impossible gains are refused."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,12 @@ _OFFSETS = (
 )
 
 
+def refuse_levels(unit: str | None) -> None:
+    """Answer the unit dBm with the question that it leaves open, or the user would just write db."""
+    if str(unit).lower() == "dbm":
+        raise ValueError(f"a level in dBm is no gain, so give the unit db and an offset. {_OFFSETS}")
+
+
 class GainFormat:
     """The arguments of `read_gains`, checked. `order` has the axes as drops, rows and aps; `rows` is what rows are."""
 
@@ -36,6 +43,7 @@ class GainFormat:
         max_rows: int | None,
         max_aps: int | None,
     ) -> None:
+        refuse_levels(unit)
         self.unit = check_choice("the gains' unit", str(unit).lower(), UNITS)
         self.offset_db = None if offset_db is None else check_number("offset_db", offset_db, -300, 300)
         self.no_link = NoLink(no_link)
@@ -48,11 +56,14 @@ class GainFormat:
         self.rows_are_aps = self.order.index("aps") < self.order.index("rows")
         self.limits = {"drops": (None, "drops"), "rows": (max_rows, f"{self.rows} in a drop"), "aps": (max_aps, "APs")}
 
-    def check_name(self, path: Path, name: str) -> None:
-        """Raise if the values' name says that they are not gains, and no offset makes them so."""
-        if self.offset_db is None and headings.is_power(name):
-            reason = f"{path}: {name} seems to be a power or a ratio to the noise, not a gain"
-            raise Refusal(f"{reason}. {_OFFSETS}; for true gains, 0", offset_db="DB")
+    def check_names(self, path: Path, names: list[str], remarks: list[str]) -> None:
+        """Without an offset, raise if the values' own `names` say that they are no gains, and warn if `remarks` may."""
+        texts = names + remarks if self.unit == "db" else names
+        if self.offset_db is None and (text := next(filter(headings.is_power, texts), None)):
+            reason = f"{path}: {text[:80]!r} speaks of a power or a ratio to the noise"
+            if text in names:
+                raise Refusal(f"{reason}, not of a gain. {_OFFSETS}; for true gains, 0", offset_db="DB")
+            warnings.warn(f"{reason}, but the values are read as gains. {_OFFSETS}; for true gains, 0", stacklevel=2)
 
     def ratios(self, path: Path, values: Floats) -> Floats:
         """The file's numbers (drops, rows, APs) as power ratios, with 0 for no link."""

@@ -63,7 +63,7 @@ def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Grid:
         values, order = values[None], ["drops", *order]
     values = values.transpose([order.index(axis) for axis in ("drops", "rows", "aps")])
     check_shape(path, values.shape, list(stated.limits.values()))
-    stated.check_name(path, name)
+    stated.check_names(path, [name], [path.stem])
     if stated.no_link.words and not stated.no_link.missing:
         raise ValueError(f"{path} holds numbers, so its mark for no link must be a number or nan")
     with np.errstate(all="ignore"):
@@ -83,8 +83,8 @@ def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
     table = Table(path, sheet, stated.columns, stated.no_link, numbers_the_columns)
     layout = gain_columns(table, stated)
     matrix = layout.ap is None
-    for column in layout.values if table.names else ():
-        stated.check_name(path, table.names[column])
+    labels = [row.cell(column) for column in layout.labels for row in (table.header, table.head[0]) if row]
+    stated.check_names(path, [table.names[column] for column in layout.values if table.names], table.remarks + labels)
     if "drops" in stated.order and layout.drop is None:
         raise table.refusal("the axes have drops, but no column is headed drop", "drop=COLUMN")
     if matrix and "drops" in stated.order[1:]:

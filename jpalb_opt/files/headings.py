@@ -14,7 +14,9 @@ _FIRST = {"x", "y", "z", "lat", "latitude", "lon", "lng", "long", "longitude", "
 _FIRST |= {"dist", "distance", "azimuth", "freq", "frequency", "time", "timestamp"}
 _FIRST |= {"mean", "average", "sum", "total", "min", "max", "best"}
 _LAST = {"x", "y", "z", "m", "km", "ft", "deg", "hz", "mhz", "ghz"}
-_POWERS = ("dbm", "rssi", "rsrp", "snr", "sinr", "overnoise", "over_noise")
+_POWERS = r"dbm|rssi|rsrp|si?nr|over_?noise"
+# These may also say what a gain was computed from, as in gain_from_rx_power.
+_LEVELS = r"dbw|rscp|rx_?lev|(?<![a-z])rss(?![a-z])|(rx|received)_?power|signal_?(level|strength)"
 SUMMARIES = {"total", "totals", "subtotal", "subtotals", "grand_total", "sum", "mean", "average", "avg"}
 
 
@@ -51,9 +53,15 @@ def is_label(name: str) -> bool:
     return name in _REMARKS or name.split("_")[-1] in _IDS or role(name) is not None
 
 
-def is_power(name: str) -> bool:
-    """Whether a heading or a variable's name speaks of received power, or of a ratio to the noise."""
-    return any(word in column_name(name) for word in _POWERS)
+def is_place(name: str) -> bool:
+    """Whether a `column_name` heads a coordinate on the ground."""
+    return name.split("_")[0] in ("x", "y", "lon", "longitude", "lat", "latitude")
+
+
+def is_power(text: str) -> bool:
+    """Whether a heading, a name or a remark speaks of received power, or of a ratio to the noise."""
+    name = column_name(text)
+    return bool(re.search(_POWERS if re.search("gain|loss", name) else f"{_POWERS}|{_LEVELS}", name))
 
 
 def is_series(names: Sequence[str]) -> bool:

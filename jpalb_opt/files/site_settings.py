@@ -58,7 +58,9 @@ class SiteSettings:
     spot_positions: str | None = optional("FILE", "the positions of those spots, on which users can then move")
     spot_columns: str | None = optional("COLUMNS", "the columns of the spots' positions")
     coverage_db: float | None = optional("X", "the gain that a spot's best AP must reach (default: -114)", -300, 0)
-    gain_unit: str | None = optional("|".join(gain_format.UNITS), "the unit of every file of gains")
+    gain_unit: str | None = optional(
+        "|".join(gain_format.UNITS), "the unit of every file of gains; levels in dBm are db, with an offset"
+    )
     gain_axes: str | None = optional(
         "AXES", "the axes of the users' gains or the map in order, such as users,aps or aps,users,drops"
     )
@@ -75,6 +77,7 @@ class SiteSettings:
     sensing_offset_db: float | None = optional("X", "likewise, for the echo and clutter gains", -300, 300)
 
     def __post_init__(self) -> None:
+        gain_format.refuse_levels(self.gain_unit)
         for name, setting in setting_fields(self).items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_optional(setting, getattr(self, name)))

@@ -24,6 +24,7 @@ class Table:
     `names` has each column's `column_name`, or is empty if there is no header. `columns` leaves out an empty margin.
     `roles` and `values` are the declared columns, and a column headed drop needs no declaration. `is_header` may
     recognise the header; otherwise the declaration does, or it is the text just above the numbers.
+    `remarks` are the names of the file and the sheet, and the lines above the table.
     """
 
     def __init__(
@@ -31,9 +32,9 @@ class Table:
     ) -> None:
         self.path, self.declared, self.no_link = path, declared, no_link
         if path.suffix.lower() in workbook.SUFFIXES:
-            self.delimiter, rows = "", workbook.read_rows(path, sheet)
+            self.delimiter, comments, rows = "", list[str](), workbook.read_rows(path, sheet)
         elif sheet is None:
-            self.delimiter, rows = delimited.read_rows(path)
+            self.delimiter, comments, rows = delimited.read_rows(path)
         else:
             raise ValueError(f"{path} is a table, so it has no variable {sheet!r}")
         self._rest = (row for row in rows if row.cells)
@@ -41,9 +42,12 @@ class Table:
         if not self.head:
             raise ValueError(f"{path} holds no data")
         self._margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in self.head)
+        start = self.head
         self.header, self.head = self._split(declared, is_header)
         if not self.head:
             raise ValueError(f"{path}: no values follow the header")
+        titles = [" ".join(row.cells) for row in start if row.line < (self.header or self.head[0]).line]
+        self.remarks = [path.stem, sheet or "", *comments, *titles]
         self.width = len(self.header.cells) if self.header else _width(self.head)
         self.columns = range(self._margin, self.width)
         self.names = [column_name(cell) for cell in self.header.cells] if self.header else []

@@ -20,6 +20,7 @@ from jpalb_opt.files.refusal import Refusal
         "# drop,ap1,ap2,ap3\n5,-80.5,-91,-100\n5,-70,-95.25,-110",
         "V1,V2,V3\n#1 lobby,-80.5,-91,-100\n#2 hall,-70,-95.25,-110",
         "0,1,2\n" + GAINS,
+        "# user channel gains\n" + GAINS.replace(",", " "),
         "user,cell_id,ap1,ap2,ap3\n1,1,-80.5,-91,-100\n2,1,-70,-95.25,-110",
         "u1,-80.5,-91,-100\nu2,-70,-95.25,-110",
     ],
@@ -53,7 +54,8 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("-800,-900", "db", "every link loses"),
         ("drop,ue,ap,loss\n1,1,1,80\n1,2,1,80\n2,1,1,80", "loss-db", "drop 2 has 1 users"),
         ("ue,ap,loss\n1,1,80\n,2,80", "loss-db", "line 3, column 1.*id is missing"),
-        ("-80,-90", "dbm", "unit"),
+        ("-80,-90", "dbm", "how many dBm were sent"),
+        ("-80,-90", "watts", "unit must be one of"),
     ],
 )
 def test_bad_gains_name_the_cause_and_the_place(file, text, unit, message):
@@ -178,8 +180,41 @@ def test_a_refusal_shows_the_columns_and_picks_none(file):
     assert advice == 'columns="user=COLUMN,ap=COLUMN,value=COLUMN" or columns="value=FIRST..LAST"'
 
 
-@pytest.mark.parametrize("text", ["-61,-14\n-9,-77", "rssi_1,rssi_2\n-61,-44", "a_dBm,b_dBm\n-61,-44"])
+@pytest.mark.parametrize(
+    "text", ["-61,-14\n-9,-77", "rssi_1,rssi_2\n-61,-44", "a_dBm,b_dBm\n-61,-44", "RSS 1,RSS 2\n-61,-44"]
+)
 def test_levels_are_answered_with_a_question_and_no_offset(file, text):
     with pytest.raises(Refusal, match="how many dBm were sent") as refusal:
         gains(file(text))
     assert refusal.value.form["offset_db"] == "DB"
+
+
+@pytest.mark.parametrize(
+    ("name", "above"),
+    [
+        ("hall_RSSI.csv", ""),
+        ("run_23dBm.csv", ""),
+        ("g.csv", "# all values in dBm\n# second floor\n"),
+        ("g.csv", "# sent at 20 dBm\n"),
+        ("g.csv", "Received power\nap1,ap2,ap3\n"),
+    ],
+)
+def test_a_remark_on_levels_is_a_warning_until_an_offset_is_given(file, name, above, recwarn):
+    assert gains(file(above + GAINS, name), offset_db=0) == ratios(DB) and not recwarn
+    with pytest.warns(UserWarning, match="read as gains.*how many dBm were sent"):
+        assert gains(file(above + GAINS, name)) == ratios(DB)
+
+
+def test_a_gain_may_be_headed_by_what_it_came_from(file):
+    assert gains(file(links("ue,ap,gain_from_rx_power"))) == ratios(DB)
+
+
+@pytest.mark.parametrize(
+    "header", ["Id X [m] Y [m] Heard [dBm]", "<Rx id> <X (m)> <Y (m)> <Heard (dBm)>", "Rx id  X m  Y m  Heard dBm"]
+)
+def test_headings_with_spaces_in_a_comment_are_read(file, header):
+    path = file(f"# made up\n# {header}\n1 20.5 7 -61.5\n2 25.5 9 -72")
+    for columns, message in [(None, r"4 <?Heard.*\(-61.5 \| -72\)"), ("value=4", "how many dBm were sent")]:
+        with pytest.raises(Refusal, match=message):
+            gains(path, columns=columns)
+    assert gains(path, columns="value=heard_dbm", offset_db=-10) == ratios([[-71.5], [-82]])

@@ -16,6 +16,7 @@ from jpalb_opt.files.refusal import Refusal
         "Easting,Northing\n10.5,20\n300,40.25",
         "x_km,y_km\n0.0105,0.02\n0.3,0.04025",
         "# x_m,y_m\n10.5,20\n300,40.25",
+        "# x position  y position\n10.5 20\n300 40.25",
         ",x,y,Owner\n0,10.5,20,city\n1,300,40.25",
     ],
 )

@@ -40,6 +40,7 @@ def test_settings_that_do_not_go_together(file):
     both = {"gains": file(GAINS), "echo_gains": file(GAINS), "gain_unit": "db", "gain_axes": "users,aps"}
     for keys, message in [
         ({"gain_unt": "db"}, "did you mean gain_unit"),
+        (both | {"gain_unit": "dBm"}, "how many dBm were sent"),
         ({"position_unit": "km"}, "without a file"),
         (both, "echo_gains needs sensing_axes"),
         (both | {"gain_offset_db": -20}, "may share.*sensing_offset_db="),
