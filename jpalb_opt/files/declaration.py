@@ -54,7 +54,7 @@ def find_columns(path: Path, declared: Columns, names: list[str], width: int) ->
             raise ValueError(f"{path}: the range of columns {item} runs backwards")
         return range(ends[0], ends[-1] + 1)
 
-    roles = [role for role in declared if role not in ("header", "points")]
+    roles = [role for role in declared if role not in ("header", "points", "repeats")]
     found = {role: [column for item in declared[role] for column in span(item)] for role in roles}
     used = [column for columns in found.values() for column in columns]
     if len(set(used)) < len(used):

@@ -1,6 +1,7 @@
 """What the caller says of a file of gains: its axes, and what its numbers mean. Impossible gains are refused."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import check_choice, check_number
 
-ROLES = ("user", "ap", "value", "drop", "receiver", "header")
+ROLES = ("user", "ap", "value", "drop", "receiver", "header", "repeats")
 UNITS = ("db", "loss-db", "linear")
 MIN_LOSS_DB = 20.0  # free space loses more over one wavelength
 MAX_LOSS_DB = 300.0
@@ -48,6 +49,7 @@ class GainFormat:
         self.offset_db = None if offset_db is None else check_number("offset_db", offset_db, -300, 300)
         self.no_link = NoLink(no_link)
         self.columns = parse_columns(columns, ROLES)
+        check_choice("repeats", self.columns.get("repeats", ["mean"])[0], ["mean"])
         self.axes = [name.strip().lower() for name in str(axes).split(",")]
         self.order = ["rows" if name in _ROWS else name for name in self.axes]
         if sorted(self.order) not in (["aps", "rows"], ["aps", "drops", "rows"]) or "rows" in self.axes:
@@ -65,8 +67,8 @@ class GainFormat:
                 raise Refusal(f"{reason}, not of a gain. {_OFFSETS}; for true gains, 0", offset_db="DB")
             warnings.warn(f"{reason}, but the values are read as gains. {_OFFSETS}; for true gains, 0", stacklevel=2)
 
-    def ratios(self, path: Path, values: Floats) -> Floats:
-        """The file's numbers (drops, rows, APs) as power ratios, with 0 for no link."""
+    def ratios(self, path: Path, values: Floats, place: Callable[..., str]) -> Floats:
+        """The file's numbers as power ratios, with 0 for no link. `place` words the indices of a value."""
         with np.errstate(all="ignore"):
             gains = values / {"linear": 1, "db": 10, "loss-db": -10}[self.unit]
             if self.unit != "linear":
@@ -78,10 +80,9 @@ class GainFormat:
             gains[np.isnan(values)] = 0
         bad = ~((gains >= 0) & (gains < 10 ** (-MIN_LOSS_DB / 10)))
         if bad.any():
-            drop, row, ap = np.unravel_index(np.argmax(bad), bad.shape)
-            place = f"drop {drop + 1}, " * (len(values) > 1) + f"{self.rows[:-1]} {row + 1}, ap {ap + 1}"
-            start = f"{path}: the value for {place} (counting from 1) is {values[drop, row, ap]:g}"
-            if np.isnan(values[drop, row, ap]):
+            first = np.unravel_index(np.argmax(bad), bad.shape)
+            start = f"{path}: the value {place(*first)} is {values[first]:g}"
+            if np.isnan(values[first]):
                 raise Refusal(f"{start}, which may mark no link", no_link=self.no_link.plus("nan"))
             reason = f"{start}, but no radio link loses {MIN_LOSS_DB:g} dB or less. {_UNITS}. {_OFFSETS}"
             form = {"unit": "UNIT", "offset_db": "DB", "no_link": self.no_link.plus("MARK")}

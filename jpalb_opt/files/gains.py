@@ -12,7 +12,7 @@ from jpalb_opt.files.gain_format import GainFormat
 from jpalb_opt.files.grid import LINKS, Grid, read_grid
 from jpalb_opt.files.refusal import Refusal, check_shape
 from jpalb_opt.files.table import Table
-from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.arrays import Floats, Ints
 
 
 def read_gains(
@@ -66,8 +66,13 @@ def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Grid:
     stated.check_names(path, [name], [path.stem])
     if stated.no_link.words and not stated.no_link.missing:
         raise ValueError(f"{path} holds numbers, so its mark for no link must be a number or nan")
+
+    def place(drop: int, row: int, ap: int) -> str:
+        link = f"{stated.rows[:-1]} {row + 1}, ap {ap + 1} (counting from 1)"
+        return f"for drop {drop + 1}, {link}" if len(values) > 1 else f"for {link}"
+
     with np.errstate(all="ignore"):
-        return Grid(path, stated.ratios(path, values.astype(np.float64, copy=False)))
+        return Grid(path, stated.ratios(path, values.astype(np.float64, copy=False), place))
 
 
 def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
@@ -89,16 +94,24 @@ def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
         raise table.refusal("the axes have drops, but no column is headed drop", "drop=COLUMN")
     if matrix and "drops" in stated.order[1:]:
         raise ValueError(f"{path}: in a table, drops is the first axis, as in drops,users,aps")
+    if matrix and "repeats" in stated.columns:
+        raise table.refusal("repeats is for a table that lists one link a row", f"{LINKS},repeats=mean")
+
+    def ratios(values: Floats, lines: Ints) -> Floats:
+        try:
+            return stated.ratios(
+                path, values, lambda row, at: f"in column {layout.values[at] + 1} of line {lines[row]}"
+            )
+        except Refusal as error:  # the value may also stand in a column of something else
+            form = error.form | {"columns": MATRIX if matrix else LINKS}
+            raise Refusal(f"{error.reason}. {table.preview()}", **form) from None
+
     axes = stated.order[-2:] if matrix else ["rows", "aps"]
-    grid = read_grid(table, layout, [stated.limits[axis] for axis in axes], "rows" if matrix else stated.rows)
+    grid = read_grid(table, layout, [stated.limits[axis] for axis in axes], "rows" if matrix else stated.rows, ratios)
     if matrix and not table.values and any(map(_shuffled, grid.row_names + grid.column_names)):
         raise table.refusal("the numbered rows or columns are out of order; sort them, or keep this order", MATRIX)
     if axes[0] == "aps":
         grid = Grid(path, grid.values.transpose(0, 2, 1), grid.column_names, grid.row_names)
-    try:
-        grid.values = stated.ratios(path, grid.values)
-    except Refusal as error:  # the value may also stand in a column of something else
-        raise Refusal(f"{error.reason}. {table.preview()}", **error.form, columns=MATRIX if matrix else LINKS) from None
     return grid
 
 

@@ -1,5 +1,6 @@
 """A table's rows as an array of drops, rows and columns: for positions, matrices and lists of links alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from jpalb_opt.files.body import Ids, Layout, read_body
 from jpalb_opt.files.cells import as_label, as_number, is_word
 from jpalb_opt.files.refusal import MAX_VALUES, Limits, Refusal, check_shape, check_size
 from jpalb_opt.files.table import Table
-from jpalb_opt.foundation.arrays import Floats
+from jpalb_opt.foundation.arrays import Floats, Ints
 
 LINKS = "user=COLUMN,ap=COLUMN,value=COLUMN"
 
@@ -30,12 +31,20 @@ class Grid:
     unused: list[str] = field(default_factory=list)
 
 
-def read_grid(table: Table, layout: Layout, limits: Limits, what: str = "rows") -> Grid:
-    """The numbers, shape (drops, rows, columns), with NaN for no link. `what` is what a message calls the rows.
+def read_grid(
+    table: Table,
+    layout: Layout,
+    limits: Limits,
+    what: str = "rows",
+    convert: Callable[[Floats, Ints], Floats] | None = None,
+) -> Grid:
+    """The numbers, shape (drops, rows, columns). `what` is what a message calls the rows.
 
     Drops and rows are in order of first appearance. In a list of links, rows are users and columns are APs, by id.
+    `convert` turns the numbers of the table's rows, given with their lines, into gains, before any are averaged.
     """
     lines, values, ids = read_body(table, layout, limits)
+    values = convert(values, lines) if convert else values
     drops, keys = ids[layout.drop], np.arange(len(lines))
     if layout.ap is not None:
         ids |= {column: _in_order(table, ids[column]) for column in (*layout.labels, layout.ap)}
@@ -73,16 +82,18 @@ def read_grid(table: Table, layout: Layout, limits: Limits, what: str = "rows") 
         ends = f"{what[:-1]} {users.names[keys[firsts[row]]]} and AP {aps.names[column]}"
         return ends if layout.drop is None else f"{ends} in drop {drops.names[row // sizes[0]]}"
 
-    if listed.max() > 1:
+    if listed.max() > 1 and "repeats" not in table.declared:
         twice = int(np.argmax(listed > 1))
         first, second = lines[places == twice][:2]
-        reason = f"lines {first} and {second} both give the link of {link(twice)}; keep one, or tell them apart"
-        raise table.refusal(reason, f"{LINKS},drop=COLUMN")
+        reason = (
+            f"lines {first} and {second} both give the link of {link(twice)}, perhaps for two drops or two antennas"
+        )
+        averaged = LINKS + ",drop=COLUMN" * (layout.drop is not None) + ",repeats=mean"
+        raise table.refusal(reason, f"{LINKS},drop=COLUMN", averaged)
     if listed.min() == 0 and not table.no_link.missing:
         reason = f"{table.path} has no row for {link(int(np.argmin(listed)))}, which may mean no link"
         raise Refusal(reason, no_link=table.no_link.plus("empty"))
-    links = np.full(len(listed), np.nan)
-    links[places] = values[:, 0]
+    links = np.bincount(places, values[:, 0], len(listed)) / np.maximum(listed, 1)
     return Grid(table.path, links.reshape(*groups.shape, -1), names, [aps.names])
 
 

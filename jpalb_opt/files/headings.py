@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 _KINDS = dict.fromkeys(["ap", "aps", "bs", "cell", "gnb", "enb"], "ap")
-_KINDS |= dict.fromkeys(["user", "users", "ue", "ues", "u", "receiver", "receivers", "rx", "spot"], "user")
+_KINDS |= dict.fromkeys(["user", "users", "ue", "ues", "u", "receiver", "receivers", "rx", "spot", "imsi"], "user")
 _KINDS |= {"drop": "drop"}
 _IDS = {"id", "name", "label", "index", "idx", "no", "number"}
 _REMARKS = {"", "note", "notes", "comment", "site", "unnamed_0"}

@@ -47,7 +47,7 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("80,90", "db", "loss-db"),
         ("-80,-90", "linear", "between 0 and 1"),
         ("1e-9,2e-9", "loss-db", "linear"),
-        ("-80,0\n-70,-60", "db", "user 1, ap 2.*no link"),
+        ("-80,0\n-70,-60", "db", "column 2 of line 1.*no link"),
         ("ue_id,ap_id\n31,41\n31,42", "loss-db", "no column of values"),
         ("ue,ap,loss\n1,north,80\n2,north.,90", "loss-db", "may be one id"),
         ("ue,ap,loss\n1,S\u00fcd,80\n1,su\u0308d,90", "loss-db", "lines 2 and 3 both"),
@@ -218,3 +218,16 @@ def test_headings_with_spaces_in_a_comment_are_read(file, header):
         with pytest.raises(Refusal, match=message):
             gains(path, columns=columns)
     assert gains(path, columns="value=heard_dbm", offset_db=-10) == ratios([[-71.5], [-82]])
+
+
+def test_a_link_that_is_listed_for_each_antenna_is_averaged_as_power(file):
+    rows = ["1,7,1,0,-70", "1,7,1,1,-80", "1,7,2,0,-90", "2,8,1,0,-60", "2,8,2,0,-100", "2,8,2,1,-100"]
+    path, columns = file("\n".join(["t,imsi,cell,port,gain", *rows])), "drop=t,value=gain"
+    with pytest.raises(Refusal, match=r"lines 2 and 3 both.*drop=COLUMN,repeats=mean"):
+        gains(path, columns=columns)
+    expected = np.array([[[5.5e-8, 1e-9]], [[1e-6, 1e-10]]])
+    assert gains(path, columns=f"{columns},repeats=mean") == pytest.approx(expected, rel=1e-12, abs=0)
+    with pytest.raises(Refusal, match="line 3 is 4,"):
+        gains(file("ue,ap,gain\n1,1,-70\n1,1,4"), columns="repeats=mean")
+    with pytest.raises(Refusal, match="one link a row"):
+        gains(file(GAINS), columns="repeats=mean")
