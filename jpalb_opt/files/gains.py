@@ -10,6 +10,7 @@ from jpalb_opt.files.cells import Row, counts
 from jpalb_opt.files.gain_columns import MATRIX, gain_columns
 from jpalb_opt.files.gain_format import GainFormat
 from jpalb_opt.files.grid import LINKS, Grid, read_grid
+from jpalb_opt.files.moments import check_one_moment
 from jpalb_opt.files.refusal import Refusal, check_shape
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats, Ints
@@ -96,6 +97,8 @@ def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
         raise ValueError(f"{path}: in a table, drops is the first axis, as in drops,users,aps")
     if matrix and "repeats" in stated.columns:
         raise table.refusal("repeats is for a table that lists one link a row", f"{LINKS},repeats=mean")
+    if stated.rows == "users" and not (matrix and stated.rows_are_aps):
+        check_one_moment(table, layout, MATRIX if matrix else LINKS)
 
     def ratios(values: Floats, lines: Ints) -> Floats:
         try:

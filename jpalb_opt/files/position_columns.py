@@ -48,13 +48,17 @@ def names_axes(row: Row) -> bool:
 
 
 def _by_place(table: Table) -> dict[str, int]:
-    """Without a header, the columns of numbers are x, y and z, unless the first may be ids."""
+    """Without a header, the columns of numbers are x, y and z, unless the first may be ids or times."""
     numeric = [column for column in table.free() if not table.is_text(column)]
     first = table.head[0]
     if first.cells[0] == "0" and counts(first.cells) and "header" not in table.declared:
         reason = f"line {first.line} counts the columns, so it may be a header, or a position (header=0)"
         raise table.refusal(reason, "header=LINE,x=COLUMN,y=COLUMN")
-    if len(numeric) < 2 or len(numeric) > (2 if all(map(float.is_integer, table.numbers(numeric[0]))) else 3):
+    # Ids are whole. A time stands apart from the rest, before the name of a user.
+    doubtful = len(numeric) > 2 and (
+        all(map(float.is_integer, table.numbers(numeric[0]))) or table.is_text(numeric[0] + 1)
+    )
+    if doubtful or len(numeric) not in (2, 3):
         raise table.refusal("no header says which columns are x and y, and any height z", FORM)
     return dict(zip("xyz", numeric, strict=False)) | table.roles
 
@@ -72,7 +76,7 @@ def _by_heading(table: Table) -> dict[str, int]:
     for column in (column for column in table.columns if column not in roles.values()):
         if _axis(table.names[column]) in roles.keys() - table.roles.keys():
             raise table.refusal(f"column {table.name(column)} repeats an earlier column", FORM)
-        if not table.is_text(column) and (role := _may_be(table, column) - roles.keys()):
+        if not table.is_text(column) and (role := _may_be(table, column) - roles.keys() - table.declared.keys()):
             reason = f"column {table.name(column)} may or may not hold heights or drops"
             raise table.refusal(reason, "{}=COLUMN,{}=COLUMN[,{}=COLUMN]".format(*pairs[0], max(role)))
     return roles

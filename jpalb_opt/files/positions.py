@@ -9,6 +9,7 @@ from jpalb_opt.files import arrays, headings
 from jpalb_opt.files.body import Layout
 from jpalb_opt.files.declaration import Columns, NoLink, find_columns, parse_columns
 from jpalb_opt.files.grid import Grid, read_grid
+from jpalb_opt.files.moments import check_one_moment
 from jpalb_opt.files.position_columns import FORM, axis_columns, names_axes, position_columns
 from jpalb_opt.files.refusal import Limits, Refusal, check_shape
 from jpalb_opt.files.table import Table
@@ -47,13 +48,24 @@ def read_positions(
 
 
 def read_coordinates(
-    path: Path, variable: str | None, unit: str | None, columns: str | None, max_rows: int | None
+    path: Path,
+    variable: str | None,
+    unit: str | None,
+    columns: str | None,
+    max_rows: int | None,
+    rows: str | None = None,
 ) -> Grid:
-    """The file's points in metres or, if their `unit` is "deg", as longitude and latitude with heights in metres."""
+    """The file's points in metres or, if their `unit` is "deg", as longitude and latitude with heights in metres.
+
+    `rows` is what they place, if that is known.
+    """
     declared = parse_columns(columns, _ROLES)
     unit = None if unit is None else check_choice("the positions' unit", str(unit).lower(), UNITS)
-    reader = _read_array if path.suffix.lower() in arrays.SUFFIXES else _read_table
-    found, height_unit = reader(path, variable, declared, [(max_rows, "positions in a drop")])
+    limits = [(max_rows, "positions in a drop")]
+    if path.suffix.lower() in arrays.SUFFIXES:
+        found, height_unit = _read_array(path, variable, declared, limits), None
+    else:
+        found, height_unit = _read_table(path, variable, declared, limits, rows)
     if unit and found.unit and unit != found.unit and (found.unit == "deg" or not declared):
         raise ValueError(f"{path}: the columns say that the unit is {found.unit}, but {unit} is declared")
     unit, points = unit or found.unit, found.values
@@ -120,7 +132,9 @@ def _check_extent(found: Grid) -> None:
         raise ValueError(f"{found.path}: {reason}; check the unit, and for rows of 0, 0")
 
 
-def _read_table(path: Path, sheet: str | None, declared: Columns, limits: Limits) -> tuple[Grid, str | None]:
+def _read_table(
+    path: Path, sheet: str | None, declared: Columns, limits: Limits, rows: str | None
+) -> tuple[Grid, str | None]:
     """The points in the file's own units, and the unit that it states for heights."""
     if "points" in declared:
         raise ValueError(f"{path} is a table, with one position a row; points is for arrays")
@@ -129,14 +143,18 @@ def _read_table(path: Path, sheet: str | None, declared: Columns, limits: Limits
     others, drop = [column for column in table.free() if column not in columns], table.roles.get("drop")
     labels = [c for c in others if table.is_text(c) or (table.names and headings.is_label(table.names[c]))]
     kind = "degrees" if units == ["deg", "deg"] else "lengths"
-    found = read_grid(table, Layout(columns, labels, drop, kind=kind), limits)
+    layout = Layout(columns, labels, drop, kind=kind)
+    if rows in ("users", None):
+        form = ("lon=COLUMN,lat=COLUMN" if units[0] == "deg" else "x=COLUMN,y=COLUMN") + ",z=COLUMN" * (len(units) > 2)
+        check_one_moment(table, layout, form, users=rows == "users")
+    found = read_grid(table, layout, limits)
     found.values = found.values[0] if drop is None else found.values
     found.unit = units[0] or units[1]
     found.unused = [table.name(column) for column in others if column not in labels]
     return found, units[2] if len(units) > 2 else None
 
 
-def _read_array(path: Path, variable: str | None, declared: Columns, limits: Limits) -> tuple[Grid, None]:
+def _read_array(path: Path, variable: str | None, declared: Columns, limits: Limits) -> Grid:
     name, values, stacked = arrays.read_array(path, variable)
     along = check_choice("points", declared["points"][0].lower(), ("rows", "columns")) if "points" in declared else None
     start = f"{path}: {name} has shape {values.shape}"
@@ -163,4 +181,4 @@ def _read_array(path: Path, variable: str | None, declared: Columns, limits: Lim
     check_shape(path, values.shape[-2:], limits)
     if not np.isfinite(values).all():
         raise ValueError(f"{path}: {name} holds {values[~np.isfinite(values)][0]}, which is no position")
-    return Grid(path, values.astype(np.float64), unit="deg" if "lon" in declared else None), None
+    return Grid(path, values.astype(np.float64), unit="deg" if "lon" in declared else None)

@@ -104,7 +104,7 @@ def _read(name: str, given: dict[str, Any], spell: Spelling) -> Grid:
         if "axes" in keys:
             found = read_named_gains(Path(file), variable, GainFormat(**stated, max_aps=_limit("aps")))
         else:
-            found = read_coordinates(Path(file), variable, **stated)
+            found = read_coordinates(Path(file), variable, **stated, rows=rows)
     except Refusal as error:
         form = {keys.get(key, name): text if key in keys else f"{file}:{text}" for key, text in error.form.items()}
         raise Refusal(error.reason, **form) from None
