@@ -23,7 +23,7 @@ class Layout:
     """The columns of the numbers, of the rows' names and of the drop.
 
     With `ap` the table lists one link a row, and its one label is the user. Of the `kind`s of numbers, "gains" may be
-    infinite or mark no link, and "degrees" have no thousands.
+    infinite or mark no link, and "degrees" have no thousands. `places` are coordinates that are only compared.
     """
 
     values: list[int]
@@ -31,6 +31,7 @@ class Layout:
     drop: int | None
     ap: int | None = None
     kind: str = "gains"
+    places: tuple[int, ...] = ()
 
 
 class Ids(NamedTuple):
@@ -46,7 +47,7 @@ def read_body(table: Table, layout: Layout, limits: Limits) -> tuple[Ints, Float
     The column None, which the table lacks, has one id for all rows. A drop beyond `limits` is refused early.
     """
     keys = [layout.drop] if layout.ap is None else [layout.drop, layout.ap, *layout.labels]
-    known: dict[int | None, dict[str, int]] = {column: {} for column in (*layout.labels, *keys)}
+    known: dict[int | None, dict[str, int]] = {column: {} for column in (*layout.labels, *layout.places, *keys)}
     numbers, count = _Numbers(table, layout), 0
     blocks: list[list[Any]] = []
     for rows in _blocks(table, max(*layout.values, *filter(None, known), 0)):

@@ -1,17 +1,19 @@
 """Measured or ray-traced gains from CSV, Excel, NumPy or MATLAB files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt.files import arrays, headings
-from jpalb_opt.files.cells import Row, counts
+from jpalb_opt.files import arrays, headings, patterns
+from jpalb_opt.files.cells import Row, as_label, counts, listed
+from jpalb_opt.files.declaration import find_columns
 from jpalb_opt.files.gain_columns import MATRIX, gain_columns
 from jpalb_opt.files.gain_format import GainFormat
 from jpalb_opt.files.grid import LINKS, Grid, read_grid
 from jpalb_opt.files.moments import check_one_moment
-from jpalb_opt.files.refusal import Refusal, check_shape
+from jpalb_opt.files.refusal import MAX_VALUES, Refusal, check_shape, check_size
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats, Ints
 
@@ -35,6 +37,7 @@ def read_gains(
     `columns` says what a table's columns hold: "user=rx,ap=tx,value=loss" for one link a row, in which case the
     order of `axes` does not matter, or "value=north,south" for a matrix. `no_link` is the mark for no link, such as
     100, "nan" or "empty"; a gain of 0, or -inf dB, always is one. `offset_db` is added to every gain in dB.
+    A `path` with a *, such as "maps/ap*.txt", joins a file for each AP, in the natural order of their names.
     A file with over `max_rows` users in a drop, or over `max_aps` APs, is refused as soon as that shows.
     """
     stated = GainFormat(unit, axes, columns, no_link, offset_db, max_rows, max_aps)
@@ -43,14 +46,41 @@ def read_gains(
 
 def read_named_gains(path: Path, variable: str | None, stated: GainFormat) -> Grid:
     """As `read_gains`, with the names that the file gives its users and APs."""
-    return (_read_array if path.suffix.lower() in arrays.SUFFIXES else _read_table)(path, variable, stated)
+    files = patterns.matching(path)
+    reader = _read_array if next(iter(files), path).suffix.lower() in arrays.SUFFIXES else _read_table
+    if not files:
+        return reader(path, variable, stated, False)
+    check_size(path, len(files), *stated.limits["aps"])
+    parts: list[Grid] = []
+    for file in files:
+        parts.append(reader(file, variable, stated, True))
+        _check_part(parts[-1], parts[0])
+        check_size(path, parts[0].values.size * len(files), MAX_VALUES, "values")
+    names = [[as_label(name) for name in found] for found in ([file.stem for file in files], files.values())]
+    if all(part.column_names for part in parts):
+        names.append([part.column_names[0][0] for part in parts])
+    names = [found for found in names if len(set(found)) == len(found)]
+    return replace(parts[0], values=np.concatenate([part.values for part in parts], axis=2), column_names=names)
 
 
-def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Grid:
-    if stated.columns:
-        raise ValueError(f"{path} holds an array, which axes describes; columns are for CSV files and workbooks")
-    order = stated.order
-    name, values, stacked = arrays.read_array(path, variable, [stated.limits[axis] for axis in order])
+def _check_part(part: Grid, first: Grid) -> None:
+    """Raise unless a file holds one AP, and the rows of the first file."""
+    if (aps := part.values.shape[2]) > 1:
+        raise Refusal(f"{part.path} has {aps} APs, but each file that is joined must have one", columns="value=COLUMN")
+    if part.values.shape != first.values.shape:
+        raise ValueError(f"{part.path} has {part.values.size} gains, but {first.path} has {first.values.size}")
+    if part.row_names != first.row_names or not np.array_equal(part.places, first.places, equal_nan=True):
+        raise ValueError(f"{part.path} and {first.path} differ in the ids or the positions of their rows, or in order")
+
+
+def _read_array(path: Path, variable: str | None, stated: GainFormat, joined: bool) -> Grid:
+    if stated.columns.keys() - {"value"}:
+        raise ValueError(f"{path} holds an array, which axes describes; of its columns only value can be declared")
+    order, across = stated.order, "rows" if stated.rows_are_aps else "aps"  # the axis of a matrix's columns
+    limits = stated.limits | ({across: (None, "columns")} if stated.columns else {})
+    name, values, stacked = arrays.read_array(path, variable, [limits[axis] for axis in order])
+    if joined and values.ndim == 1 and len(order) == 2:
+        values = np.expand_dims(values, order.index("aps"))
     if values.dtype.kind == "c":
         raise ValueError(f"{path}: {name} is complex; give the mean of |h|² for one antenna, not the channel")
     if stacked and "drops" in order:
@@ -62,6 +92,9 @@ def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Grid:
         raise Refusal(f"{reason}. They are aps, {stated.rows} and perhaps drops, in the array's order", axes="AXES")
     if "drops" not in order:
         values, order = values[None], ["drops", *order]
+    width = values.shape[order.index(across)]
+    columns = find_columns(path, stated.columns, [], width)[1] or list(range(width))
+    values = values.take(columns, order.index(across)) if stated.columns else values
     values = values.transpose([order.index(axis) for axis in ("drops", "rows", "aps")])
     check_shape(path, values.shape, list(stated.limits.values()))
     stated.check_names(path, [name], [path.stem])
@@ -72,11 +105,17 @@ def _read_array(path: Path, variable: str | None, stated: GainFormat) -> Grid:
         link = f"{stated.rows[:-1]} {row + 1}, ap {ap + 1} (counting from 1)"
         return f"for drop {drop + 1}, {link}" if len(values) > 1 else f"for {link}"
 
-    with np.errstate(all="ignore"):
-        return Grid(path, stated.ratios(path, values.astype(np.float64, copy=False), place))
+    try:
+        with np.errstate(all="ignore"):
+            return Grid(path, stated.ratios(path, values.astype(np.float64, copy=False), place), columns=columns)
+    except Refusal as error:  # the value may also stand in a column of something else
+        firsts = values[0, :, :3] if stated.rows_are_aps else values[0, :3].T
+        shown = [f"{c + 1} ({' | '.join(f'{v:g}' for v in first)})" for c, first in zip(columns, firsts, strict=True)]
+        reason = f"{error.reason}. The columns read are {listed(shown, 24)}"
+        raise Refusal(reason, **error.form, columns=MATRIX) from None
 
 
-def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
+def _read_table(path: Path, sheet: str | None, stated: GainFormat, joined: bool) -> Grid:
     def numbers_the_columns(row: Row) -> bool:
         cells = row.cells[next(i for i, cell in enumerate(row.cells) if cell) :]
         if not counts(cells) or (len(cells) == 3 and {"user", "ap"} <= stated.columns.keys()):
@@ -109,12 +148,17 @@ def _read_table(path: Path, sheet: str | None, stated: GainFormat) -> Grid:
             form = error.form | {"columns": MATRIX if matrix else LINKS}
             raise Refusal(f"{error.reason}. {table.preview()}", **form) from None
 
+    if joined:
+        places = [column for column, name in enumerate(table.names) if headings.is_place(name)]
+        layout = replace(layout, places=tuple(column for column in places if column not in layout.values))
     axes = stated.order[-2:] if matrix else ["rows", "aps"]
     grid = read_grid(table, layout, [stated.limits[axis] for axis in axes], "rows" if matrix else stated.rows, ratios)
     if matrix and not table.values and any(map(_shuffled, grid.row_names + grid.column_names)):
         raise table.refusal("the numbered rows or columns are out of order; sort them, or keep this order", MATRIX)
     if axes[0] == "aps":
-        grid = Grid(path, grid.values.transpose(0, 2, 1), grid.column_names, grid.row_names)
+        grid = replace(
+            grid, values=grid.values.transpose(0, 2, 1), row_names=grid.column_names, column_names=grid.row_names
+        )
     return grid
 
 

@@ -20,13 +20,16 @@ LINKS = "user=COLUMN,ap=COLUMN,value=COLUMN"
 class Grid:
     """What was read from a file, with each way in which the file names the last two axes of `values`.
 
-    Positions also have a `unit`, and the columns that were `unused`.
+    `columns` held them. Positions also have a `unit`, and the columns that were `unused`. Gains that are to be joined
+    have the `places` that stand beside them.
     """
 
     path: Path
     values: Floats
     row_names: list[list[str]] = field(default_factory=list)
     column_names: list[list[str]] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+    places: list[Floats] = field(default_factory=list)
     unit: str | None = None
     unused: list[str] = field(default_factory=list)
 
@@ -70,7 +73,8 @@ def read_grid(
             names.append([ids[column].names[code] for code in codes[0]])
     if layout.ap is None:
         across = [[as_label(table.header.cells[column]) for column in layout.values]] if table.header else []
-        return Grid(table.path, values[groups], names, across)
+        beside = [np.take([*map(as_number, ids[column].names)], ids[column].codes) for column in layout.places]
+        return Grid(table.path, values[groups], names, across, layout.values, beside)
 
     users, aps = ids[layout.labels[0]], ids[layout.ap]
     check_size(table.path, len(firsts) * len(aps.names), MAX_VALUES, "links")
@@ -94,7 +98,7 @@ def read_grid(
         reason = f"{table.path} has no row for {link(int(np.argmin(listed)))}, which may mean no link"
         raise Refusal(reason, no_link=table.no_link.plus("empty"))
     links = np.bincount(places, values[:, 0], len(listed)) / np.maximum(listed, 1)
-    return Grid(table.path, links.reshape(*groups.shape, -1), names, [aps.names])
+    return Grid(table.path, links.reshape(*groups.shape, -1), names, [aps.names], layout.values)
 
 
 def _in_order(table: Table, ids: Ids) -> Ids:

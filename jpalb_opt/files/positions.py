@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jpalb_opt.files import arrays, headings
+from jpalb_opt.files import arrays, headings, patterns
 from jpalb_opt.files.body import Layout
 from jpalb_opt.files.declaration import Columns, NoLink, find_columns, parse_columns
 from jpalb_opt.files.grid import Grid, read_grid
@@ -59,6 +59,12 @@ def read_coordinates(
 
     `rows` is what they place, if that is known.
     """
+    if files := list(patterns.matching(path)):  # a map's file for each AP, which all list its spots
+        found = read_coordinates(files[0], variable, unit, columns, max_rows, rows)
+        for file in files[1:]:
+            if not np.array_equal(read_coordinates(file, variable, unit, columns, max_rows, rows).values, found.values):
+                raise ValueError(f"{file} and {files[0]} hold different positions")
+        return found
     declared = parse_columns(columns, _ROLES)
     unit = None if unit is None else check_choice("the positions' unit", str(unit).lower(), UNITS)
     limits = [(max_rows, "positions in a drop")]
@@ -174,11 +180,13 @@ def _read_array(path: Path, variable: str | None, declared: Columns, limits: Lim
         values = values.swapaxes(-1, -2) if along == "columns" else values
     if declared.keys() & {"drop", "header"}:
         raise ValueError(f"{start}; an array has no header, and no column of drops")
-    if roles := find_columns(path, declared, [], values.shape[-1])[0]:
-        values = values[..., axis_columns(path, roles)]
+    roles = find_columns(path, declared, [], values.shape[-1])[0]
+    columns = axis_columns(path, roles) if roles else list(range(values.shape[-1]))
+    values = values[..., columns]
     if values.ndim > 3 or values.shape[-1] not in (2, 3):
         raise Refusal(f"{start}, but a position is a row of two or three numbers", columns=f"points=columns or {FORM}")
     check_shape(path, values.shape[-2:], limits)
     if not np.isfinite(values).all():
         raise ValueError(f"{path}: {name} holds {values[~np.isfinite(values)][0]}, which is no position")
-    return Grid(path, values.astype(np.float64), unit="deg" if "lon" in declared else None)
+    unit = "deg" if "lon" in declared else None
+    return Grid(path, values.astype(np.float64), columns=[] if along else columns, unit=unit)

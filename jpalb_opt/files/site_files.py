@@ -10,9 +10,12 @@ import numpy as np
 
 from jpalb_opt.files.cells import listed
 from jpalb_opt.files.declaration import parse_columns
+from jpalb_opt.files.gain_columns import MATRIX
 from jpalb_opt.files.gain_format import ROLES, GainFormat
 from jpalb_opt.files.gains import read_named_gains
 from jpalb_opt.files.grid import Grid
+from jpalb_opt.files.patterns import matching
+from jpalb_opt.files.position_columns import FORM
 from jpalb_opt.files.positions import extent, project, read_coordinates
 from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.files.site_settings import SiteSettings
@@ -59,6 +62,7 @@ def read_parts(settings: SiteSettings, spell: Spelling) -> tuple[dict[str, Any],
     given = {name: value for name, value in vars(settings).items() if value is not None}
     _check_together(given, spell)
     files = {name: _read(name, given, spell) for name in _FILES if name in given}
+    _check_apart(files, given, spell)
     _put_on_one_plane([found for found in files.values() if found.unit], settings.position_origin, spell)
     if "ap_positions" in files and 0 < extent(files["ap_positions"].values).max() < 1 and not settings.position_unit:
         raise ValueError(f"{settings.ap_positions}: every AP lies within a metre of the others; check the unit")
@@ -89,11 +93,28 @@ def _check_together(given: dict[str, Any], spell: Spelling) -> None:
         raise Refusal(reason, sensing_offset_db="DB")
 
 
+def _check_apart(files: dict[str, Grid], given: dict[str, Any], spell: Spelling) -> None:
+    """Raise if a column of one file was read both as gains and as positions."""
+    for place, gain in product(files, files):
+        both = {*files[place].columns} & {*files[gain].columns}
+        if both and files[place].unit and not files[gain].unit:
+            (file, sheet), (other, name) = _split(given[place]), _split(given[gain])
+            mine, others = ({found.resolve() for found in matching(path) or [path]} for path in (file, other))
+            if mine & others and (sheet is None or name is None or sheet.lower() == name.lower()):
+                reason = f"{file}: column {min(both) + 1} cannot hold both the {spell(gain)} and the {spell(place)}"
+                raise Refusal(reason, **{_FILES[place][2]["columns"]: FORM, _FILES[gain][2]["columns"]: MATRIX})
+
+
+def _split(text: str) -> tuple[Path, str | None]:
+    """FILE:NAME as the file and the name of its variable or sheet."""
+    found = re.fullmatch(r"(.*\.(?:npz|mat|xlsx|xlsm)):(.*)", text, re.I)
+    return (Path(found[1]), found[2]) if found else (Path(text), None)
+
+
 def _read(name: str, given: dict[str, Any], spell: Spelling) -> Grid:
     """The file of that setting, which may be FILE:NAME. A refusal asks for settings, not for a reader's arguments."""
     _, rows, keys = _FILES[name]
-    named = re.fullmatch(r"(.*\.(?:npz|mat|xlsx|xlsm)):(.*)", given[name], re.I)
-    file, variable = named.groups() if named else (given[name], None)
+    file, variable = _split(given[name])
     stated: dict[str, Any] = {argument: given.get(key) for argument, key in keys.items()} | {"max_rows": _limit(rows)}
     if "axes" in keys and {"user", "ap"} <= parse_columns(stated["columns"], ROLES).keys():
         stated["axes"] = given.get(keys["axes"], f"{rows},aps")  # one link a row needs none
@@ -102,9 +123,9 @@ def _read(name: str, given: dict[str, Any], spell: Spelling) -> Grid:
         raise ValueError(f"{spell(name)} needs {spell(key)} {about['shape']}: {about['help']}")
     try:
         if "axes" in keys:
-            found = read_named_gains(Path(file), variable, GainFormat(**stated, max_aps=_limit("aps")))
+            found = read_named_gains(file, variable, GainFormat(**stated, max_aps=_limit("aps")))
         else:
-            found = read_coordinates(Path(file), variable, **stated, rows=rows)
+            found = read_coordinates(file, variable, **stated, rows=rows)
     except Refusal as error:
         form = {keys.get(key, name): text if key in keys else f"{file}:{text}" for key, text in error.form.items()}
         raise Refusal(error.reason, **form) from None

@@ -54,7 +54,10 @@ class SiteSettings:
     gains: str | None = optional("FILE", f"users by APs, or one link a row: {_FORMS}")
     echo_gains: str | None = optional("FILE", "likewise, for receivers")
     clutter_gains: str | None = optional("FILE", "likewise, for receivers")
-    radio_map: str | None = optional("FILE", "in place of the users' gains, those of many spots to draw users from")
+    radio_map: str | None = optional(
+        "FILE",
+        "in place of the users' gains, those of many spots to draw users from; 'ap*.csv' joins a file for each AP",
+    )
     spot_positions: str | None = optional("FILE", "the positions of those spots, on which users can then move")
     spot_columns: str | None = optional("COLUMNS", "the columns of the spots' positions")
     coverage_db: float | None = optional("X", "the gain that a spot's best AP must reach (default: -114)", -300, 0)

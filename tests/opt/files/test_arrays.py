@@ -106,3 +106,17 @@ def test_a_mat_file_that_is_missing_or_cut_short_is_named(file, tmp_path):
         gains(tmp_path / "none.mat")
     with pytest.raises(ValueError, match=r"g\.mat is damaged"):
         gains(file(binary("mat", G=DB)[:-9], "g.mat"))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_the_columns_of_an_array_can_be_chosen(file, suffix):
+    path = file(binary(suffix, table=np.c_[[11, 12], DB, [40, 75]]), f"g.{suffix}")
+    assert gains(path, columns="value=2..4", max_aps=3) == ratios(DB)
+    assert gains(path, columns="value=4,2", axes="aps,users") == ratios(DB[:, [2, 0]].T)
+    for columns, message in [
+        (None, r"1 \(11 \| 12\).*value=FIRST"),
+        ("value=6", "its 5 columns"),
+        ("ap=1", "only value"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            gains(path, columns=columns)

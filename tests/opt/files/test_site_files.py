@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sample_files import DB, GAINS, POINTS, POSITIONS, ratios
+from sample_files import DB, GAINS, POINTS, POSITIONS, binary, ratios
 
 from jpalb_opt import read_site
 
@@ -48,3 +48,16 @@ def test_settings_that_do_not_go_together(file):
     ]:
         with pytest.raises(ValueError, match=message):
             read_site(**keys)
+
+
+@pytest.mark.parametrize("name", ["survey.csv", "survey.npz"])
+def test_a_column_is_never_both_a_gain_and_a_position(file, name):
+    table = np.c_[DB, POINTS]
+    text = "\n".join(["w1,w2,w3,east,north", *(",".join(map(str, row)) for row in table)])
+    path = file(text if name.endswith("csv") else binary("npz", table=table), name)
+    keys = {"radio_map": path, "spot_positions": path, "gain_unit": "db", "gain_axes": "spots,aps"}
+    for columns, message in [(None, '"x=COLUMN,y=COLUMN"'), ("x=3,y=4", "column 3 cannot hold both")]:
+        with pytest.raises(ValueError, match=message):
+            read_site(**keys, gain_columns="value=1..3", spot_columns=columns)
+    site = read_site(**keys, gain_columns="value=1..3", spot_columns="x=4,y=5")
+    assert site.spot_gain[None] == ratios(DB) and site.spots_m.tolist() == POINTS
