@@ -114,7 +114,9 @@ class _Numbers:
         text = "\n".join(cells)
         values = _as_numbers(cells, text)
         if (bad := np.isnan(values) if self._gains else ~np.isfinite(values)).any():
-            raise self._fault(self._place(rows, int(np.argmax(bad))), cells[np.argmax(bad)])
+            index, width = int(np.argmax(bad)), len(self._columns)
+            units = self._table.header and rows[0] == self._table.head[0] and bad[:width].all()
+            raise self._fault(self._place(rows, index), cells[index], bool(units))
         for mark in (mark for mark in ".," if mark in text):
             index = next(i for i, cell in enumerate(cells) if mark in cell)
             self._first.setdefault(mark, (self._place(rows, index), cells[index]))
@@ -136,11 +138,13 @@ class _Numbers:
         row, column = divmod(index, len(self._columns))
         return self._table.place(rows[row].line, self._columns[column])
 
-    def _fault(self, place: str, cell: str) -> ValueError:
+    def _fault(self, place: str, cell: str, units: bool) -> ValueError:
         if fault := _uncomputed(cell):
             return ValueError(f"{place}: {fault}")
         fault = f"{cell[:40]!r} is not a {'finite ' * bool(NUMBER.fullmatch(cell))}number"
         message = f"{place}: {fault if cell else 'the value is missing'}"
+        if units and cell:
+            message += ". If this is a row of units, remove it; otherwise it is bad data"
         if self._gains and (not cell or is_number(cell) or (is_word(cell) and not numbers_in(cell))):
             marks = self._table.no_link.plus(cell.lower() or "empty")
             return Refusal(f"{message}, unless it marks no link", no_link=marks)

@@ -1,5 +1,6 @@
 """A table's rows as an array of drops, rows and columns: for positions, matrices and lists of links alike."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,12 +9,13 @@ import numpy as np
 
 from jpalb_opt.files import headings
 from jpalb_opt.files.body import Ids, Layout, read_body
-from jpalb_opt.files.cells import as_label, as_number, is_word
+from jpalb_opt.files.cells import as_label, as_number
 from jpalb_opt.files.refusal import MAX_VALUES, Limits, Refusal, check_shape, check_size
 from jpalb_opt.files.table import Table
 from jpalb_opt.foundation.arrays import Floats, Ints
 
 LINKS = "user=COLUMN,ap=COLUMN,value=COLUMN"
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+ ?/?>|&[a-z]+;")  # colour codes and HTML
 
 
 @dataclass
@@ -104,11 +106,11 @@ def read_grid(
 def _in_order(table: Table, ids: Ids) -> Ids:
     """Numbers, and names that differ only by a number, ascend. Other names keep their order of first appearance.
 
-    Names that differ only in punctuation are refused: with unlisted links allowed, a slip would pass for a new AP.
+    Names that differ only in punctuation or markup are refused: if links may be unlisted, a slip passes for an AP.
     """
     seen: dict[str, str] = {}
-    for name in filter(is_word, ids.names):
-        if (first := seen.setdefault(headings.column_name(name), name)) != name:
+    for name in (name for name in ids.names if any(map(str.isalpha, name))):
+        if (first := seen.setdefault(headings.column_name(_MARKUP.sub("", name)), name)) != name:
             raise ValueError(f"{table.path}: {first!r} and {name!r} may be one id; spell them alike, or rename one")
     numbers = np.array([as_number(name) for name in ids.names])
     if not np.isnan(numbers).any():

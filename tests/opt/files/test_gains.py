@@ -56,6 +56,11 @@ def test_headings_and_labels_around_gains_are_left_out(file, text):
         ("ue,ap,loss\n1,1,80\n,2,80", "loss-db", "line 3, column 1.*id is missing"),
         ("-80,-90", "dbm", "how many dBm were sent"),
         ("-80,-90", "watts", "unit must be one of"),
+        ("user,ap1,ap2\n-,-,-\nu1,80,90", "loss-db", "line 2.*row of units"),
+        *(
+            (f"ue,ap,loss\n1,west,80\n2,{name},90", "loss-db", "may be one id")
+            for name in ("**west**", "<b>west</b>", "\x1b[31mwest\x1b[0m")
+        ),
     ],
 )
 def test_bad_gains_name_the_cause_and_the_place(file, text, unit, message):
