@@ -50,7 +50,7 @@ def read_body(table: Table, layout: Layout, limits: Limits) -> tuple[Ints, Float
     known: dict[int | None, dict[str, int]] = {column: {} for column in (*layout.labels, *layout.places, *keys)}
     numbers, count = _Numbers(table, layout), 0
     blocks: list[list[Any]] = []
-    for rows in _blocks(table, max(*layout.values, *filter(None, known), 0)):
+    for rows in _blocks(table, {*layout.values, *keys}, max(*layout.values, *filter(None, known), 0)):
         count += len(rows)
         check_size(table.path, count, MAX_LINES, "lines")
         check_size(table.path, count * table.width, MAX_VALUES, "cells")
@@ -65,12 +65,14 @@ def read_body(table: Table, layout: Layout, limits: Limits) -> tuple[Ints, Float
     return lines, values, {column: Ids(list(known[column]), found) for column, found in zip(known, codes, strict=True)}
 
 
-def _blocks(table: Table, last_used: int) -> Iterator[list[Row]]:
+def _blocks(table: Table, read: set[int | None], last_used: int) -> Iterator[list[Row]]:
     """Rows of the table's width. Only remarks may be left off a row's end."""
     width = max(table.width, last_used + 1)
     needed = 1 + max((c for c in table.columns if any(map(is_number, table.cells(c)))), default=0)
     block: list[Row] = []
     for row in table.rows():
+        if all(cell.startswith(UNCOMPUTED) and c not in read for c, cell in enumerate(row.cells) if cell):
+            continue  # such as a sum below a column that is not read
         if len(row.cells) > width or row.room < needed or any(row.cells[: table.columns.start]):
             others = f"the header has {width} columns" if table.header else f"other rows have {width}"
             raise ValueError(f"{table.place(row.line)}: {len(row.cells)} values, but {others}")

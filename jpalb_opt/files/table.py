@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jpalb_opt.files import delimited, workbook
-from jpalb_opt.files.cells import Row, as_number, counts, is_number, is_word, listed
+from jpalb_opt.files.cells import UNCOMPUTED, Row, as_number, counts, is_number, is_word, listed
 from jpalb_opt.files.declaration import Columns, NoLink, find_columns
 from jpalb_opt.files.headings import column_name, is_label, role, stem
 from jpalb_opt.files.refusal import Refusal
@@ -153,6 +153,8 @@ class Table:
     def _is_data(self, row: Row, below: list[Row]) -> bool:
         """Whether a row holds values. Whole numbers after a corner such as `user`, or an empty one, are headings."""
         cells = row.cells[self._margin :]
+        if len(cells) == 1 and cells[0].startswith(UNCOMPUTED) and below and not any(map(is_number, below[0].cells)):
+            return False  # a formula that makes the title above a header
         numbers = [cell for cell in cells if is_number(cell) or (cell and cell.lower() in self.no_link.words)]
         if not numbers:  # cells such as "-80 dB" are bad data, not headings
             return sum(cell.lstrip("(+-.")[:1].isdigit() for cell in cells) > 1

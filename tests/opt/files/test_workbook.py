@@ -66,8 +66,8 @@ def test_a_formula_gives_its_stored_result(file):
     assert gains(file(blank, "g.xlsx"), no_link="empty") == ratios([[-80, -np.inf], [-70, -60]])
 
 
-def test_a_formula_in_an_unused_column_does_no_harm(file):
-    rows = [["x", "y", "cost"], *([*point, "=A2*3"] for point in POINTS)]
+def test_a_formula_in_a_title_or_an_unused_column_does_no_harm(file):
+    rows = [['="Site "&C3'], ["x", "y", "cost"], *([*point, "=A3*3"] for point in POINTS), [None, None, "=SUM(C3:C4)"]]
     assert read_positions(file(workbook(a=rows), "p.xlsx")).tolist() == POINTS
 
 
