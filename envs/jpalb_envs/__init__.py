@@ -9,9 +9,30 @@ from jpalb_envs.observation import LinkObservation, Observation, WakingObservati
 from jpalb_envs.presets import LARGE_ID, MOBILE_ID, PRESETS, STATIC_ID, VARIED_ID, WAKING_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.wrappers import LocalObservations, MultiDiscreteActions, NumericInfo, ScoreActions, ToggleActions
+from jpalb_envs.wrappers import wrapped as _wrapped
 
 for _name, _preset in PRESETS.items():
     gymnasium.register(_name, entry_point=_preset.entry_point)
+
+
+def make_batch(
+    id: str = STATIC_ID,
+    num_envs: int = 256,
+    threads: int = 1,
+    *,
+    wrappers: Sequence[Callable[[Any], Any]] = (),
+    **arguments: Any,
+) -> gymnasium.vector.VectorEnv[Any, Any, Any]:
+    """Many of `gymnasium.make(id, **arguments)` as a VectorEnv that resets on the step that ends an episode.
+
+    For equal seeds and actions it gives what single environments give. The solver is "dual" unless another is named.
+    Each environment gets a copy of any `reward`, `observation` or `drops` of yours. With `wrappers`, a subclass's own
+    methods or a `render_mode`, they are stepped one after the other, and `threads` has no effect.
+    """
+    from jpalb_envs.batch import batch_of  # loads Numba, which --help must not wait for
+
+    arguments = {"solver": "dual", "disable_env_checker": True, **arguments}
+    return batch_of(lambda: _wrapped(gymnasium.make(id, **arguments), wrappers), num_envs, threads)
 
 
 def parallel_env(name: Any = STATIC_ID, *, wrappers: Sequence[Callable[[Any], Any]] = (), **arguments: Any) -> Any:
@@ -49,5 +70,6 @@ __all__ = [
     "ScoreActions",
     "ToggleActions",
     "WakingObservation",
+    "make_batch",
     "parallel_env",
 ]

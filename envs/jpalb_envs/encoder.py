@@ -2,11 +2,12 @@
 
 import math
 
-from jpalb_opt.allocation.dual.solver import Arrays, arrays
-from jpalb_opt.foundation.arrays import Floats, Singles
+from jpalb_opt.allocation.dual.solver import Arrays, arrays, row, stacked
+from jpalb_opt.foundation.arrays import Floats, Ints, Singles
 from jpalb_opt.foundation.jit import compiled, kernel
 from jpalb_opt.foundation.lanes import table
 from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.problems import Problems
 
 # A gain in dB is stored as (dB - centre) / span, clipped to [-1, 1].
 SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, LEAK_SPAN_DB = 20.0, 60.0, 40.0
@@ -17,9 +18,18 @@ _TINY = 1e-30
 _DB_A_NEPER = 10 / math.log(10)
 
 
-def fill(problem: Problem, links: Singles, aps: Singles, users: Singles) -> None:
-    """Write the links, APs and users of a zeroed observation, except which APs are awake."""
-    _fill(arrays(problem), problem.scenario.sinr_thresholds, links, aps, users)
+def fill(drop: Problem | Problems, links: Singles, aps: Singles, users: Singles) -> None:
+    """Write the links, APs and users of zeroed observations, except which APs are awake."""
+    if isinstance(drop, Problems):
+        _fill_each(stacked(drop), drop.thresholds, links, aps, users)
+    else:
+        _fill(arrays(drop), drop.scenario.sinr_thresholds, links, aps, users)
+
+
+@compiled
+def _fill_each(stack: tuple[Arrays, Ints], thresholds: Floats, links: Singles, aps: Singles, users: Singles) -> None:
+    for n in range(len(links)):
+        _fill(row(stack, n), thresholds[n], links[n], aps[n], users[n])
 
 
 @compiled

@@ -1,5 +1,6 @@
 """The one Gymnasium class. It holds the state; transition.py has the rules."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jpalb_envs.action_space import OnOffSpace
 from jpalb_envs.info import BEFORE_ANY_ACTION, describe
-from jpalb_envs.observation import Observation
+from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
 from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.settings import EpisodeSettings
@@ -20,6 +21,7 @@ from jpalb_envs.transition import Rule, transition
 from jpalb_opt.foundation.arrays import Bools, Floats, frozen
 from jpalb_opt.foundation.settings import (
     check_choice,
+    check_number,
     check_type,
     from_record,
     from_settings,
@@ -28,9 +30,13 @@ from jpalb_opt.foundation.settings import (
 )
 from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.drops.site import DropSource, Site
-from jpalb_opt.model.drops.streams import stream_rng
+from jpalb_opt.model.drops.streams import STREAMS, branch_rng, stream_rng
+from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
+
+STOCK_PARTS = {Site, Mobility, Varied, PowerReward, LinkObservation, WakingObservation}
+"""The classes of jpalb's own parts, which remember nothing."""
 
 
 class CellFreeISACEnv(gymnasium.Env[Any, Any]):
@@ -42,7 +48,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     `settings` are any field of Scenario, `solver`, `episode_steps`, `rate_penalty_w` and `sensing_penalty_w`.
     `layout_seed` or `site` fixes the layout for good. `drops`, `reward` and `observation` replace those
-    parts. docs/environments.md describes each.
+    parts. With a `stream`, resets play its episodes in order. docs/environments.md describes each.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -57,6 +63,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         drops: DropSource | None = None,
         reward: Callable[[Outcome], float] | None = None,
         observation: Observation | None = None,
+        stream: str | None = None,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
@@ -80,6 +87,9 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
             self.scenario = replace(check_type("scenario", scenario, Scenario), **fields)
         self.settings = from_settings(EpisodeSettings, settings)
         self.render_mode = render_mode
+        self.stream = stream if stream is None else check_choice("stream", stream, ("train", "validation", "test"))
+        self.episode: tuple[str, int] | None = None
+        """The stream and the number of the episode in play."""
         source = self.preset.drops
         self.drops: DropSource = drops or (from_settings(source, settings, site=site) if source else site)
         self.carries_over, self.wake_cost_w, delay_steps = self.preset.waking is not None, 0.0, 0
@@ -124,6 +134,15 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         return {"drops": self.drops, "reward": self._reward, "observation": self._observation}
 
     @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator, which picks the episodes. One that is assigned also draws the rest of this episode."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._rng = rng, -1, rng
+
+    @property
     def awake(self) -> Bools:
         """The APs that serve in this step if the action keeps them on."""
         return frozen(self.rule.awake(self.on_steps))
@@ -134,18 +153,35 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         return self.rule.waiting(self.on_steps)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n."""
+        """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n.
+
+        With the argument `stream`, it is that stream's next episode, and a seed goes back to its first.
+        """
         super().reset(seed=seed)
-        chosen: dict[str, Any] = {"stream": "train", "drop": int(self.np_random.integers(2**63))}
-        if unknown := (options or {}).keys() - chosen:
-            raise ValueError(f"unknown reset option {unknown.pop()!r}; the options are stream and drop")
-        chosen |= options or {}
-        stream, drop = chosen["stream"], chosen["drop"]
-        self._rng = stream_rng(stream, drop)
+        stream, drop = next_episode(self.np_random, self.stream, self.episode if seed is None else None, options)
+        self._rng, self.episode = stream_rng(stream, drop), (stream, drop)
         self.steps, self.outcome, self.on_steps = 0, None, self.rule.all_awake(self.scenario.num_aps)
-        source = self.drops.for_drop(drop) if hasattr(self.drops, "for_drop") else self.drops
-        self._problem = self.draw(source, self._rng, None)
+        self._problem = self.draw(self.source_of(drop), self._rng, None)
         return self._show(), dict(BEFORE_ANY_ACTION)
+
+    def source_of(self, drop: int) -> DropSource:
+        """The source of the first drop of the episode of that number."""
+        return self.drops.for_drop(drop) if hasattr(self.drops, "for_drop") else self.drops
+
+    def branch(self, seed: int) -> "CellFreeISACEnv":
+        """A copy with the same present, and a future of its own that `seed` decides. This one does not change."""
+        fixed = self.scenario, self.settings, self.rule, self.spec, self._problem, self.outcome, self.observation_space
+        unused = self.action_space, self._np_random, getattr(self, "_rng", None)
+        other = copy.deepcopy(self, {id(part): part for part in (*fixed, *unused)} | self._stock_parts())
+        other.np_random = branch_rng(self.episode[0] if self.episode else "train", seed)
+        return other
+
+    def copy_parts(self) -> None:
+        """Take copies of the user's parts, so that what they remember is this environment's alone."""
+        self.drops, self._reward, self._observation = copy.deepcopy(list(self.parts.values()), self._stock_parts())
+
+    def _stock_parts(self) -> dict[int, Any]:
+        return {id(part): part for part in self.parts.values() if type(part) in STOCK_PARTS}
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Judge the action on `problem`, then move on to the next drop."""
@@ -205,6 +241,19 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         """The observation of the present state."""
         more = {"waiting": self.waiting} if self._shows_waiting else {}
         return self._observation(self.scenario, self.problem, self.awake, self.wake_cost_w, **more)
+
+
+def next_episode(
+    rng: np.random.Generator, stream: str | None, last: tuple[str, int] | None, options: Mapping[str, Any] | None
+) -> tuple[str, int]:
+    """The stream and the number of the episode that a reset with `options` starts after the `last` one."""
+    chosen: dict[str, Any] = {"stream": "train", "drop": int(rng.integers(2**63))}
+    if unknown := (options or {}).keys() - chosen:
+        raise ValueError(f"unknown reset option {unknown.pop()!r}; the options are stream and drop")
+    if stream is not None:
+        chosen = {"stream": stream, "drop": last[1] + 1 if last and last[0] == stream else 0}
+    chosen |= options or {}
+    return str(check_choice("stream", chosen["stream"], STREAMS)), check_number("drop", chosen["drop"], 0, whole=True)
 
 
 def _check_names(settings: Mapping[str, Any], known: Mapping[str, Any]) -> None:

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from jpalb_envs.reward import Outcome
+from jpalb_opt.foundation.arrays import count
 
 BEFORE_ANY_ACTION: dict[str, Any] = {
     "reason": "no action yet",
@@ -15,20 +14,20 @@ BEFORE_ANY_ACTION: dict[str, Any] = {
 
 
 def describe(outcome: Outcome) -> dict[str, Any]:
-    """The `info` of a step."""
+    """The `info` of a step, or with arrays that of a batch."""
     result = outcome.allocation
     return {
         "reason": result.reason,
         "feasible": result.feasible,
         "handed_over": result.handed_over,
         "active_aps": result.num_active,
-        "waking_aps": 0 if outcome.waking is None else int(np.count_nonzero(outcome.waking)),
-        "users": result.problem.scenario.num_users,
+        "waking_aps": 0 * outcome.woken if outcome.waking is None else count(outcome.waking),
+        "users": result.scenario.num_users,
         "woken": outcome.woken,
         "slept": outcome.slept,
         "total_power_w": result.total_power_w,
         "wake_power_w": outcome.wake_power_w,
         "rate_shortfall": result.rate_shortfall,
         "sensing_shortfall": result.sensing_shortfall,
-        "cost": float(not result.feasible),
+        "cost": 1.0 - result.feasible,
     }

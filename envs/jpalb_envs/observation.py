@@ -9,6 +9,7 @@ from gymnasium import spaces
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 from jpalb_opt.model.drops.mobility import SURVEY_SPOTS, MovingNetwork
 from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.problems import Problems
 from jpalb_opt.model.scenario import Scenario
 
 
@@ -85,28 +86,47 @@ def encode(
 
     With `waiting` (K,), it is that of the waking environment.
     """
+    if problem.scenario.num_users > users or problem.scenario.num_aps > aps:
+        raise ValueError(f"{problem} does not fit an observation of {aps} APs and {users} users")
+    flat = encode_drop(problem, wake_cost_w, users, aps, waiting is not None)
+    show_state(flat, users, aps, np.ones(problem.scenario.num_aps, dtype=bool) if awake is None else awake, waiting)
+    return flat
+
+
+def encode_drop(drop: Problem | Problems, wake_cost_w: float, users: int, aps: int, outlook: bool) -> Singles:
+    """All of an observation but the state of the APs; for a stack of drops, a row for each."""
     from jpalb_envs import encoder  # loads Numba, which --help must not wait for
 
-    scenario, flat = problem.scenario, np.zeros(size(users, aps, waiting is not None), dtype=np.float32)
-    if scenario.num_users > users or scenario.num_aps > aps:
-        raise ValueError(f"{problem} does not fit an observation of {aps} APs and {users} users")
+    scenario: Any = drop.scenario
+    (*stack, _, built), network = drop.signal.shape, drop.network
+    flat = np.zeros((*stack, size(users, aps, outlook)), dtype=np.float32)
     parts = split(flat, users, aps)
-    encoder.fill(problem, parts.links, parts.aps, parts.users)
-    parts.aps[2, : scenario.num_aps] = 1 if awake is None else awake
+    encoder.fill(drop, parts.links, parts.aps, parts.users)
     full_w = scenario.switchable_power_w + scenario.amplifier_factor * scenario.max_power_w
-    parts.costs[:] = scenario.switchable_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
-    if waiting is not None:
-        outlook, network = split_outlook(flat, users, aps), problem.network
-        outlook.waiting[: scenario.num_aps] = waiting
-        outlook.survey.fill(-1)
+    parts.costs.T[:] = scenario.switchable_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
+    if outlook:
+        _, trend, clock, survey = split_outlook(flat, users, aps)
+        survey.fill(-1)
         if isinstance(network, MovingNetwork):
-            outlook.clock[:] = math.sin(math.tau * network.time_of_day), math.cos(math.tau * network.time_of_day)
-            change = (network.echo_gain.sum(axis=0) + 1e-300) / (network.last_echo_gain.sum(axis=0) + 1e-300)
-            outlook.trend[: scenario.num_aps] = np.log(change).clip(-1, 1)
-            scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.sinr_thresholds.mean())
-            signal_db = 10 * np.log10(network.survey_gain * scale + 1e-30) - encoder.SIGNAL_CENTRE_DB
-            outlook.survey[:, : scenario.num_aps] = np.clip(signal_db / encoder.SIGNAL_SPAN_DB, -1, 1)
+            clock.T[:] = np.sin(math.tau * network.time_of_day), np.cos(math.tau * network.time_of_day)
+            change = (network.echo_gain.sum(axis=-2) + 1e-300) / (network.last_echo_gain.sum(axis=-2) + 1e-300)
+            trend[..., :built] = _clipped(np.log(change))
+            scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.mean_sinr_threshold)
+            signal_db = network.survey_db + (10 * np.log10(scale) - encoder.SIGNAL_CENTRE_DB)[..., None, None]
+            survey[..., :built] = _clipped(signal_db / encoder.SIGNAL_SPAN_DB)
     return flat
+
+
+def _clipped(values: Floats) -> Floats:
+    return np.minimum(np.maximum(values, -1, out=values), 1, out=values)  # in a third of np.clip's time
+
+
+def show_state(flat: Singles, users: int, aps: int, awake: Bools, waiting: Floats | None) -> None:
+    """Write the state of the APs into observations. `waiting` goes only into those that have an outlook."""
+    built = np.shape(awake)[-1]
+    split(flat, users, aps).aps[..., 2, :built] = awake
+    if flat.shape[-1] > size(users, aps):
+        split_outlook(flat, users, aps).waiting[..., :built] = waiting
 
 
 class LinkObservation:

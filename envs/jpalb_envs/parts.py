@@ -5,14 +5,8 @@ from typing import Any
 import gymnasium
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from jpalb_envs.environment import CellFreeISACEnv
-from jpalb_envs.observation import LinkObservation, WakingObservation
-from jpalb_envs.reward import PowerReward
-from jpalb_opt.model.drops.mobility import Mobility
-from jpalb_opt.model.drops.site import Site
-from jpalb_opt.model.drops.varied import Varied
+from jpalb_envs.environment import STOCK_PARTS, CellFreeISACEnv
 
-_OURS = {Site, Mobility, Varied, PowerReward, LinkObservation, WakingObservation}
 _RULES = [name for name, part in vars(CellFreeISACEnv).items() if hasattr(part, "__get__") and name[:2] != "__"]
 
 
@@ -26,6 +20,6 @@ def users_wrappers(env: Any) -> list[Any]:
 def users_parts(env: Any) -> set[str]:
     """Which of "drops", "reward" and "observation" are the user's, and "step" for a wrapper or a method of theirs."""
     base = env.unwrapped
-    own = {name for name, part in base.parts.items() if type(part) not in _OURS}
+    own = {name for name, part in base.parts.items() if type(part) not in STOCK_PARTS}
     changed = any(getattr(type(base), name) is not getattr(CellFreeISACEnv, name) for name in _RULES)
     return own | {"step"} if changed or users_wrappers(env) else own

@@ -34,17 +34,21 @@ class Outcome:
     @property
     def drawn_w(self) -> float:
         """The watts that the step draws. In an outage nothing is sent, but the APs that are on are still paid for."""
-        result = self.allocation
-        if result.feasible:
-            return self.cost_w
-        return result.problem.scenario.idle_power_w(result.num_active) + self.wake_power_w
+        return self.cost_w if self.allocation.feasible else self._idle_w
 
     @property
     def charged_w(self) -> float:
-        """`cost_w`, or in an outage the ceiling; if an outage has a price, that on top of `drawn_w`."""
-        if self.allocation.feasible:
-            return self.cost_w
-        return self.ceiling_w if self.outage_price_w is None else self.drawn_w + self.outage_price_w
+        """`cost_w`, or in an outage `outage_w`."""
+        return self.cost_w if self.allocation.feasible else self.outage_w
+
+    @property
+    def outage_w(self) -> float:
+        """The charge if the step is an outage: the ceiling, or if an outage has a price, that on top of `drawn_w`."""
+        return self.ceiling_w if self.outage_price_w is None else self._idle_w + self.outage_price_w
+
+    @property
+    def _idle_w(self) -> float:
+        return self.allocation.scenario.idle_power_w(self.allocation.num_active) + self.wake_power_w
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +63,10 @@ class PowerReward:
 
     def __call__(self, outcome: Outcome) -> float:
         """The reward in watts."""
+        return -outcome.cost_w if outcome.allocation.feasible else self.in_outage(outcome)
+
+    def in_outage(self, outcome: Outcome) -> float:
+        """The reward if the step is an outage."""
         result = outcome.allocation
-        if result.feasible:
-            return -outcome.cost_w
         penalty_w = self.rate_penalty_w * result.rate_shortfall + self.sensing_penalty_w * result.sensing_shortfall
-        return -((_ABOVE_CEILING if outcome.outage_price_w is None else 1) * outcome.charged_w + penalty_w)
+        return -((_ABOVE_CEILING if outcome.outage_price_w is None else 1) * outcome.outage_w + penalty_w)

@@ -1,17 +1,17 @@
-"""One step as a pure function. The environment, the trainer and the planner all step through it.
+"""One step as a pure function. The environment, the batch and the planner all step through it.
 
 The state of the APs is `on_steps` (K,): for how many steps in a row each has been powered, counted up to the
 number that makes it awake.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jpalb_envs.reward import Outcome
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.arrays import Bools, Floats, Ints, frozen, on_off
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints, count, frozen, on_off
 from jpalb_opt.model.problem import Problem
 
 
@@ -41,6 +41,10 @@ class Rule(NamedTuple):
         """The same as a share of the delay: 0 for an AP that is awake, and 1 for one that sleeps."""
         return self.wait_steps(on_steps) / max(self.delay_steps, 1)
 
+    def serving(self, on_steps: Ints, powered: Bools) -> Bools:
+        """The APs that serve in this step."""
+        return powered & (on_steps >= self.delay_steps)
+
     def after(self, on_steps: Ints, powered: Bools) -> Ints:
         """The next state, which does not depend on the users."""
         if not self.carries_over:
@@ -50,23 +54,21 @@ class Rule(NamedTuple):
 
 def transition(rule: Rule, problem: Problem, on_steps: Ints, action: ArrayLike) -> tuple[Outcome, Ints]:
     """What powering the APs of `action` leads to on `problem`, and the next state."""
-    waking, woken, slept, waking_w = None, 0, 0, 0.0
-    if rule.delay_steps:
-        powered = on_off(action, len(on_steps))
-        action, waking = powered & rule.awake(on_steps), powered > rule.awake(on_steps)
-        waking_w = int(np.count_nonzero(waking)) * problem.scenario.switchable_power_w
-    result = allocate(problem, action, rule.solver)
-    if rule.carries_over:
-        was_on, powered = on_steps > 0, result.active if waking is None else result.active | waking
-        woken, slept = int(np.count_nonzero(powered > was_on)), int(np.count_nonzero(powered < was_on))
-        on_steps = rule.after(on_steps, powered)
+    powered = on_off(action, len(on_steps))
+    return conclude(rule, allocate(problem, rule.serving(on_steps, powered), rule.solver), on_steps, powered)
+
+
+def conclude(rule: Rule, result: Any, on_steps: Ints, powered: Bools) -> tuple[Outcome, Ints]:
+    """The same, given the Allocation of the APs that serve. With Allocations and rows of APs, figures are arrays."""
+    waking, was_on = powered > result.active, on_steps > 0 if rule.carries_over else powered
+    woken = count(powered > was_on)
     outcome = Outcome(
         allocation=result,
-        waking=waking,
+        waking=waking if rule.delay_steps else None,
         woken=woken,
-        slept=slept,
-        wake_power_w=woken * rule.wake_cost_w + waking_w,
+        slept=count(powered < was_on),
+        wake_power_w=woken * rule.wake_cost_w + count(waking) * result.scenario.switchable_power_w,
         ceiling_w=rule.ceiling_w,
         outage_price_w=rule.outage_price_w,
     )
-    return outcome, on_steps
+    return outcome, rule.after(on_steps, powered)

@@ -1,5 +1,6 @@
 """Wrappers for libraries and algorithms that need another action or observation, or no text in `info`."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import gymnasium
@@ -10,6 +11,13 @@ from gymnasium.utils import RecordConstructorArgs
 from jpalb_envs.observation import size, split, split_outlook
 from jpalb_opt.foundation.arrays import Singles, real_array
 from jpalb_opt.foundation.settings import check_number
+
+
+def wrapped(env: Any, wrappers: Iterable[Callable[[Any], Any]]) -> Any:
+    """`env` inside each of `wrappers` in turn."""
+    for wrap in wrappers:
+        env = wrap(env)
+    return env
 
 
 def _num_aps(env: gymnasium.Env[Any, Any]) -> int:

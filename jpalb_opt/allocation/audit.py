@@ -16,11 +16,11 @@ def meets_constraints(problem: Problem, power_w: Floats) -> bool:
         raise ValueError(f"the powers have shape {power_w.shape}, but {problem} needs {problem.signal.shape}")
     coefficients = problem.signal, problem.interference, problem.echo, problem.clutter
     sensing_threshold = scenario.sensing_threshold if scenario.sensing else 0.0
-    return _meets(*coefficients, scenario.sinr_thresholds, sensing_threshold, scenario.max_power_w, power_w)
+    return meets(*coefficients, scenario.sinr_thresholds, sensing_threshold, scenario.max_power_w, power_w)
 
 
 @compiled
-def _meets(
+def meets(
     signal: Floats,
     interference: Floats,
     echo: Floats,
@@ -30,7 +30,7 @@ def _meets(
     budget_w: float,
     power_w: Floats,
 ) -> bool:
-    """Every comparison is false for NaN, which a negative power gives too."""
+    """The same on arrays that may have room for more users. A negative power gives NaN, which meets nothing."""
     users, aps = power_w.shape
     met, echoed, cluttered = True, 0.0, 1.0
     for k in range(aps):

@@ -9,6 +9,7 @@ import numpy as np
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.model.power import PowerParts, power_parts
 from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.model.urllc import urllc_rate
 
 SOLVERS = ("cvxpy", "dual")
@@ -41,6 +42,11 @@ class Allocation:
     duality_gap_w: float | None = None
 
     @property
+    def scenario(self) -> Scenario:
+        """That of the problem."""
+        return self.problem.scenario
+
+    @property
     def num_active(self) -> int:
         """How many APs are on."""
         return int(np.count_nonzero(self.active))
@@ -70,12 +76,7 @@ class Allocation:
     @property
     def reason(self) -> str:
         """What happened, in words."""
-        if self.feasible:
-            return "feasible"
-        if not self.num_active:
-            return "no AP is on"
-        short = {"rate": self.rate_shortfall, "sensing": self.sensing_shortfall}
-        return " and ".join(name for name, amount in short.items() if amount > 0) + " not met"
+        return reason(self.feasible, self.num_active, self.rate_shortfall, self.sensing_shortfall)
 
     @cached_property
     def cause(self) -> str:
@@ -86,3 +87,11 @@ class Allocation:
         from jpalb_opt.allocation.cause import explain  # loads Numba, which --help must not wait for
 
         return "" if self.feasible else explain(self.problem, self.active, self.rate_shortfall, self.sensing_shortfall)
+
+
+def reason(feasible: bool, num_active: int, rate_shortfall: float, sensing_shortfall: float) -> str:
+    """What happened to a set, in words."""
+    if feasible or not num_active:
+        return "feasible" if feasible else "no AP is on"
+    short = {"rate": rate_shortfall, "sensing": sensing_shortfall}
+    return " and ".join(name for name, amount in short.items() if amount > 0) + " not met"

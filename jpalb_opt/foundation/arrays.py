@@ -37,18 +37,24 @@ def real_array(name: str, value: ArrayLike, *, signed: bool = False) -> Floats:
     return frozen(array)
 
 
-def on_off(value: ArrayLike, num_aps: int) -> Bools:
-    """One bool an AP, as a new array, from bools, integers or floats that are all 0 or 1."""
+def on_off(value: ArrayLike, num_aps: int, *rows: int) -> Bools:
+    """One bool an AP, as a new array, from bools, integers or floats that are all 0 or 1; perhaps in `rows`."""
     given = np.asarray(value)
-    if given.shape != (num_aps,):
-        raise ValueError(f"expected one 0 or 1 for each of {num_aps} APs, got shape {given.shape}")
+    if given.shape != (*rows, num_aps):
+        each = "".join(f" in each of {count} rows" for count in rows)
+        raise ValueError(f"expected one 0 or 1 for each of {num_aps} APs{each}, got shape {given.shape}")
     if given.dtype.kind not in "bfiu":
         raise ValueError(f"an AP's state must be 0 or 1, got values of type {given.dtype}")
     active = given.astype(np.bool_)
     if given.dtype.kind != "b" and np.count_nonzero(given != active):
-        ap = int(np.argmax(given != active))
-        raise ValueError(f"an AP's state must be 0 or 1, got {given[ap]} for AP {ap}")
+        place = int(np.argmax(given != active))
+        raise ValueError(f"an AP's state must be 0 or 1, got {given.flat[place]} for AP {place % num_aps}")
     return active
+
+
+def count(marks: Bools) -> Any:
+    """How many are true: an int, or for rows of marks an array."""
+    return int(np.count_nonzero(marks)) if marks.ndim == 1 else marks.sum(axis=-1)
 
 
 def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:

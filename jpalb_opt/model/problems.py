@@ -22,7 +22,8 @@ class Scenarios:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        return np.array([getattr(scenario, name) for scenario in self.distinct])[self.index]
+        column = vars(self)[name] = np.array([getattr(scenario, name) for scenario in self.distinct])[self.index]
+        return column
 
     idle_power_w = Scenario.idle_power_w
 
@@ -38,7 +39,7 @@ class Problems:
         order, self.users = np.argsort(~present, axis=1, kind="stable"), present.sum(axis=1)
         first, index = distinct_rows(present if isinstance(scenario.min_rate, tuple) else self.users[:, None])
         self.scenario = Scenarios([with_present(scenario, present[row]) for row in first], index)
-        self.network, self.shared = network, scenario
+        self.network, self.shared, self.present = network, scenario, present
         gain = network.gain[np.arange(len(order))[:, None], order]
         self.signal, self.interference, self.echo, self.clutter = map(
             frozen, uncorrelated(scenario, gain, network, None)
@@ -46,3 +47,6 @@ class Problems:
         self.thresholds: Floats = frozen(scenario.sinr_thresholds[order])
         self.relative_signal = relative_signal(self.signal, self.thresholds)
         self.sensing_margin = sensing_margin(scenario, self.echo, self.clutter)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problems, (self.shared, self.network, self.present)  # copied arrays would not be read-only

@@ -146,6 +146,11 @@ class Scenario:
         return frozen(least * 10 ** (self.sinr_margin_db / 10))
 
     @cached_property
+    def mean_sinr_threshold(self) -> float:
+        """The mean of γ_i over the users."""
+        return float(self.sinr_thresholds.mean())
+
+    @cached_property
     def traffic_power_w(self) -> float:
         """B P_tra Σ R_i, the traffic power of one awake AP's fronthaul."""
         return float(self.bandwidth_hz * self.rates.sum() * self.traffic_w_per_gbps * 1e-9)

@@ -1,7 +1,6 @@
 """An environment with all its arguments: what a run is trained on, or an evaluation is run on."""
 
 import contextlib
-import functools
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -14,6 +13,7 @@ from jpalb_agents.agent.upgrades import same_scheme
 from jpalb_agents.support.identity import identify
 from jpalb_agents.support.output import differences
 from jpalb_envs.presets import PRESETS, STATIC_ID, Preset, scenario_defaults
+from jpalb_envs.wrappers import wrapped
 from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.scenario import Scenario
@@ -81,7 +81,7 @@ class Task:
             raise ValueError(f"env {self.env!r} is not one of jpalb's environments, nor a subclass of one")
         if env.spec and (limit := env.spec.max_episode_steps):
             base.settings = replace(base.settings, episode_steps=min(limit, base.settings.episode_steps))
-        return functools.reduce(lambda inner, wrap: wrap(inner), wrappers, env)
+        return wrapped(env, wrappers)
 
     def split(self) -> tuple["Task", "Task"]:
         """Tasks to train and to validate on. Of a site's own drops, the last fifth is kept for validation.

@@ -7,7 +7,7 @@ import numpy as np
 from jpalb_opt.allocation.dual.interior import CUT_OFF, OPTIMAL, RATES_MET, UNCERTIFIED, minimise
 from jpalb_opt.allocation.dual.layout import Arrays
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints
-from jpalb_opt.foundation.jit import compiled, kernel
+from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.problems import Problems
 
@@ -34,7 +34,7 @@ def stacked(problems: Problems) -> tuple[Arrays, Ints]:
     return (signal, problems.interference, margin, shared.max_power_w, shared.sensing, True), problems.users
 
 
-@kernel
+@compiled
 def row(stack: tuple[Arrays, Ints], n: int) -> Arrays:
     """The arrays of one drop of a stack."""
     (signal, interference, margin, budget_w, sensing, shares_leak), users = stack

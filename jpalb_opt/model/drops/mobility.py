@@ -35,7 +35,7 @@ class MovingNetwork(Network):
     step: Any
     time_of_day: Any  # in [0, 1)
     expected_share: Any  # of the slots that are taken, where users come and go at random
-    survey_gain: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
+    survey_db: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
     last_echo_gain: Floats  # (R, K): that of the step before
     present: Bools
     slots_m: Floats
@@ -178,7 +178,7 @@ class Mobility:
             step=step,
             time_of_day=step % self.day_steps / self.day_steps,
             expected_share=share,
-            survey_gain=terrain.typical_gain(survey_m),
+            survey_db=10 * np.log10(terrain.typical_gain(survey_m) + 1e-300),
             last_echo_gain=first.echo_gain,
             present=present,
             slots_m=first.users_m,

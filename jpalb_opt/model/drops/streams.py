@@ -21,6 +21,12 @@ def stream_rng(stream: str, seed: int) -> np.random.Generator:
     return np.random.default_rng(_StreamSeed(entropy, spawn_key=(key,)))
 
 
+def branch_rng(stream: str, seed: int) -> np.random.Generator:
+    """The generator of a made-up future of one of the stream's episodes. No episode has its numbers."""
+    key = STREAMS.index(stream), 2**32 - 1
+    return np.random.default_rng(_StreamSeed(check_number("seed", seed, 0, whole=True), spawn_key=key))
+
+
 def stream_of(rng: np.random.Generator) -> str:
     """The stream of a generator that `stream_rng` made, or of its copy or child. Any other one is for training."""
     seed = rng.bit_generator.seed_seq

@@ -19,7 +19,7 @@ _SEVERAL = (2, 3, 4, 6, 9, 13, 20)
 
 
 class Planner(Baseline):
-    """Runs the simulator forward from the present state, with random numbers of its own."""
+    """Runs the simulator forward from the present state, on a branch that is seeded by the episode and step."""
 
     revision = 2
 
@@ -38,12 +38,12 @@ class Planner(Baseline):
 
 def _futures(env: CellFreeISACEnv, count: int) -> Iterator[tuple[int, dual.Arrays]]:
     """How far ahead each sampled problem lies, and its data: `count` paths, at their first step and at the delay."""
-    rng = np.random.default_rng(list(hashlib.sha256(env.problem.signal.tobytes()).digest()))
-    delay = env.rule.delay_steps
+    seed = int.from_bytes(hashlib.sha256(f"planner {env.episode} {env.steps}".encode()).digest())
+    other, delay = env.branch(seed), env.rule.delay_steps
     for _ in range(count):
         problem = env.problem
         for ahead in range(1, delay + 1):
-            problem = env.draw(env.drops, rng, problem)
+            problem = other.draw(other.drops, other.np_random, problem)
             if ahead in (1, delay):
                 yield ahead, dual.arrays(problem)
 

@@ -1,5 +1,6 @@
 """Which of many sampled steps a set of APs would fail in. Worker processes import this without torch."""
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def failures(problems: Problems, sets: Bools) -> Floats:
     Where a set puts many steps in doubt, only the last step and the first few others are solved, and the rest
     get the share of those that failed.
     """
-    scenario, stack, margin = problems.shared, dual.stacked(problems), _margin(problems)
+    scenario, data, margin = problems.shared, cache(partial(dual.row, dual.stacked(problems))), _margin(problems)
     other = float(scenario.sinr_thresholds.max()) / (scenario.num_antennas - OWN_LEAK)
     strength = (problems.signal**2 * (scenario.max_power_w / scenario.sinr_thresholds.max())).astype(np.float32)
     failed, last = np.zeros((len(sets), len(strength))), len(strength) - 1
@@ -65,7 +66,7 @@ def failures(problems: Problems, sets: Bools) -> Floats:
         _screen(strength, margin, problems.users, sets[member], OWN_LEAK * other, other, scenario.sensing, doubtful)
         cleared[member], steps = ~doubtful, np.flatnonzero(doubtful[:last]).tolist()
         for step in steps[:_MOST_SOLVES] + [last] * bool(doubtful[last]):
-            cleared[member, step] = dual.least_power(dual.row(stack, step), sets[member], np.inf)[0] == dual.OPTIMAL
+            cleared[member, step] = dual.least_power(data(step), sets[member], np.inf)[0] == dual.OPTIMAL
             failed[member, step] = not cleared[member, step]
         if len(steps) > _MOST_SOLVES:
             failed[member, steps[_MOST_SOLVES:]] = failed[member, steps[:_MOST_SOLVES]].mean()

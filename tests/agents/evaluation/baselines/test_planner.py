@@ -25,7 +25,7 @@ def test_the_planner_neither_sees_nor_touches_the_episodes_random_numbers(delay)
     env.reset(seed=0)
     for step in range(6):
         other, state = copy.deepcopy(env), env._rng.bit_generator.state
-        other._rng, other.np_random = np.random.default_rng(step), np.random.default_rng(step)
+        other.np_random = np.random.default_rng(step)
         action = choose(env)
         assert np.array_equal(action, choose(other)) and env._rng.bit_generator.state == state
         imagined = {data[0].tobytes() for _, data in planner._futures(env, 8)}
@@ -33,13 +33,24 @@ def test_the_planner_neither_sees_nor_touches_the_episodes_random_numbers(delay)
         assert env.problem.relative_signal.tobytes() not in imagined
 
 
+def test_a_last_digit_does_not_change_the_planners_futures_but_the_step_and_the_episode_do():
+    def futures(drop, steps, factor=1.0):
+        env = TASK.make(user_speed_mps=0, stay_steps=1e9, load_profile=1.0)
+        env.reset(options={"stream": "test", "drop": drop})
+        env.steps, env.problem = steps, replace(env.problem, signal=env.problem.signal * factor)
+        return np.array([data[2] for _, data in planner._futures(env, 4)])
+
+    assert np.array_equal(futures(0, 3), futures(0, 3, 1 + 1e-15))
+    assert not np.array_equal(futures(0, 3), futures(0, 4)) and not np.array_equal(futures(0, 3), futures(1, 3))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_no_single_move_lowers_the_planners_cost_as_computed_plainly(seed, monkeypatch):
     env, drawn = TASK.make(), []
     env.reset(seed=seed)
     env.step(np.arange(12) % 3 > 0)
-    draw = env.draw
-    monkeypatch.setattr(env, "draw", lambda *arguments: drawn.append(draw(*arguments)) or drawn[-1])
+    draw = type(env).draw
+    monkeypatch.setattr(type(env), "draw", lambda *arguments: drawn.append(draw(*arguments)) or drawn[-1])
     chosen, scenario = choose(env), env.problem.scenario
 
     def cost(powered):

@@ -1,0 +1,108 @@
+"""`make_batch` over `gymnasium.make_vec` with the dual solver: 256 environments, one whole episode with its reset."""
+
+import signal
+import time
+import traceback
+from collections import Counter
+from types import FrameType
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from benchmarks.measure import Rows, in_fresh_process, resident_mb, timed
+from jpalb_envs import STATIC_ID, WAKING_ID, make_batch
+
+_ENVS, _STEPS, _TURN = 256, 96, 8
+_AGENTS = {WAKING_ID: "waking", STATIC_ID: "mrt"}
+# A moment belongs to the innermost of these functions that is running.
+_PARTS = {
+    "answer": "the dual solver and the audit",
+    "each": "random numbers, one generator an episode",
+    "draw_next": "motion and gains",
+    "_described": "coefficients",
+    "encode_drop": "the observation",
+    "_observe": "the observation",
+    "_restart": "resets",
+}
+
+
+def agents_sets(name: str) -> Any:
+    """The actions of a shipped agent on the episodes of seed 0."""
+    from jpalb_agents import load_agent
+
+    network, envs = load_agent(_AGENTS[name]).network, make_batch(name, _ENVS)
+    seen, actions = envs.reset(seed=0)[0], []
+    for _ in range(_STEPS):
+        actions.append(network.logits(seen, 8, 32) > 0)
+        seen = envs.step(actions[-1])[0]
+    return np.array(actions)
+
+
+def _play(envs: Any, actions: Any) -> float:
+    return float(np.mean([np.mean(envs.step(each)[1]) for each in actions]))
+
+
+def _ratios(name: str, kind: str, actions: Any) -> dict[str, object]:
+    rivals = [
+        gymnasium.make_vec(name, _ENVS, solver="dual", vector_kwargs={"autoreset_mode": "SameStep"}),
+        make_batch(name, _ENVS),
+        make_batch(name, _ENVS, threads=2),
+    ]
+    for envs in rivals:
+        envs.reset(seed=0)
+        envs.step(actions[0])
+        envs.reset(seed=0)
+    turns = np.array([[timed(_play, envs, turn) for envs in rivals] for turn in np.split(actions, _STEPS // _TURN)])
+    rewards, seconds = turns.sum(axis=0).T
+    assert np.allclose(rewards, rewards[0])
+    return {
+        "Task": name,
+        "Sets": kind,
+        "make_vec (µs a step)": round(1e6 * seconds[0] / _ENVS / _STEPS),
+        "Batch (µs)": round(1e6 * seconds[1] / _ENVS / _STEPS),
+        "Ratio": f"{seconds[0] / seconds[1]:.1f}",
+        "With two threads": f"{seconds[0] / seconds[2]:.1f}",
+    }
+
+
+def shares(name: str, actions: Any) -> Rows:
+    """Where a step's time goes on one core, by looking at the stack every millisecond."""
+    seen: Counter[str] = Counter()
+    envs, clock = make_batch(name, _ENVS), [time.perf_counter()]
+
+    def look(
+        _: int, frame: FrameType | None
+    ) -> None:  # compiled code delays the look, so count the time since the last
+        names = [each.f_code.co_name for each, _ in traceback.walk_stack(frame)]
+        part = "_restart" if "_restart" in names else next((each for each in names if each in _PARTS), None)
+        clock.append(time.perf_counter())
+        seen[_PARTS.get(part, "the reward, info and the rest")] += clock[-1] - clock[-2]
+
+    envs.reset(seed=0)
+    clock.append(time.perf_counter())
+    signal.signal(signal.SIGALRM, look)
+    signal.setitimer(signal.ITIMER_REAL, 1e-3, 2e-4)
+    _play(envs, actions)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return [{f"Part of a step of {name}": part, "Share": f"{n / seen.total():.0%}"} for part, n in seen.most_common()]
+
+
+def _memory(count: int, steps: int) -> dict[str, object]:
+    rng, small = np.random.default_rng(0), make_batch(WAKING_ID, 1)
+    small.reset(seed=0)
+    small.step(np.ones((1, 32)))
+    before, envs, memory = resident_mb(), make_batch(WAKING_ID, count), []
+    envs.reset(seed=0)
+    for _ in range(4):
+        _play(envs, (rng.random((count, 32)) < 0.9 for _ in range(-(-steps // count // 4))))
+        memory.append(resident_mb() - before)
+    return {"Environments": count, "Steps": steps, "MB more than for one, after each quarter": str(memory)[1:-1]}
+
+
+def run() -> Rows:
+    sets = {name: in_fresh_process(agents_sets, name)[0] for name in _AGENTS}
+    random = np.random.default_rng(0).random((_STEPS, _ENVS, 32)) < 0.5
+    rows = [_ratios(name, *kind) for name in sets for kind in (("an agent's", sets[name]), ("random", random))]
+    sizes = ((256, 1_000_000), (1024, 100_000), (4096, 400_000))
+    return rows + shares(WAKING_ID, sets[WAKING_ID]) + [in_fresh_process(_memory, *size)[0] for size in sizes]
