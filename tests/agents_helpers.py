@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from jpalb_agents import Task, TrainSettings, load_agent
 from jpalb_envs import MOBILE_ID, WAKING_ID
-from jpalb_opt import Scenario
+from jpalb_opt import Scenario, Site
 
 EASY = Task(scenario=Scenario(**SMALL), options={"solver": "dual"})
 HARD = replace(EASY, scenario=Scenario(**SMALL | {"area_m": 500}))
@@ -73,3 +73,32 @@ class Counting:
         return np.arange(8) >= self.steps
 
     act = __call__
+
+
+class Relay:
+    """One user whom only one AP can serve at a time. The next to take over is the second best, and is of no use yet."""
+
+    def __call__(self, scenario, rng, previous):
+        aps = scenario.num_aps
+        now = rng.integers(aps) if previous is None else np.argsort(previous.signal[0])[-2]
+        gain = np.full((1, aps), 1e-16)
+        gain[0, [now, (now + rng.integers(1, aps)) % aps]] = 1e-9, 3e-14
+        return Site(gain=gain)(scenario, rng, None)
+
+
+RELAY = Task(
+    env=WAKING_ID,
+    scenario=Scenario(num_aps=5, num_users=1, sensing=False),
+    options={"solver": "dual", "drops": Relay(), "episode_steps": 8, "outage_price_w": 10},
+)
+
+
+def played(task, act, episodes=8):
+    """The share of validation steps that are served, and the APs that are powered in a step."""
+    env, infos = task.wrapped(stream="validation"), []
+    for _ in range(episodes):
+        seen, over = env.reset()[0], False
+        while not over:
+            seen, _, _, over, info = env.step(act(seen))
+            infos.append((info["feasible"], info["active_aps"] + info["waking_aps"]))
+    return np.mean(infos, axis=0)

@@ -8,4 +8,7 @@ from .evaluation.protocol import evaluate as evaluate
 from .evaluation.reports.results import Results as Results
 from .evaluation.studies.reliability import least_margin as least_margin
 from .evaluation.studies.sweeps import sweep as sweep
+from .interop.actor_critic import GraphActorCritic as GraphActorCritic
+from .interop.graph_policy import GraphPolicy as GraphPolicy
+from .interop.vec_env import BatchVecEnv as BatchVecEnv
 from .training.trainer import train as train

@@ -171,7 +171,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def branch(self, seed: int) -> "CellFreeISACEnv":
         """A copy with the same present, and a future of its own that `seed` decides. This one does not change."""
         fixed = self.scenario, self.settings, self.rule, self.spec, self._problem, self.outcome, self.observation_space
-        unused = self.action_space, self._np_random, getattr(self, "_rng", None)
+        unused = self._np_random, getattr(self, "_rng", None)
         other = copy.deepcopy(self, {id(part): part for part in (*fixed, *unused)} | self._stock_parts())
         other.np_random = branch_rng(self.episode[0] if self.episode else "train", seed)
         return other

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent.arrays import Linear
+from jpalb_agents.agent.arrays import Linear, plain
 from jpalb_agents.agent.graph import GraphNetwork
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.sight import Sight
@@ -53,16 +53,24 @@ def read_logits(network: nn.Module, observations: Any, users: int, aps: int) -> 
     flat = np.asarray(observations)
     flat = flat.astype(np.float32, copy=False).reshape(len(flat), -1) if flat.dtype != object else flat[:, None]
     if isinstance(network, GraphNetwork):
-        sizes = [observation.size(users, aps, outlook) for outlook in {True, network.outlook is not None}]
-        if flat.shape[1] not in sizes or not np.abs(flat).max() < _LARGEST:
-            raise ValueError(
-                f"the graph policy reads the layout of the default observation: {min(sizes)} numbers in [-1, 1] for "
-                f"{aps} APs and {users} users. It cannot read this one, of {flat.shape[1]}; policy='mlp' reads any"
-            )
+        check_readable(network, flat, users, aps)
         return network.logits(flat, users, aps)
     if flat.shape[1] != getattr(network, "inputs", flat.shape[1]):
         raise ValueError(f"this MLP reads observations of {network.inputs} numbers, not {flat.shape[1]}")
     return network(torch.tensor(flat), users, aps)[0].detach().numpy()
+
+
+def check_readable(network: GraphNetwork, flat: Any, users: int, aps: int) -> None:
+    """Raise unless observations (B, size) have the length and the range of the default one."""
+    sizes, most = (
+        {observation.size(users, aps, each) for each in (True, network.outlook is not None)},
+        abs(plain(flat)).max(),
+    )
+    if flat.shape[1] not in sizes or not most < _LARGEST:
+        raise ValueError(
+            f"the graph network reads the layout of the default observation, not normalised: {min(sizes)} numbers in "
+            f"[-1, 1] for {aps} APs and {users} users. This one has {flat.shape[1]}, up to {most:.3g}; an MLP reads any"
+        )
 
 
 def weights_digest(module: Any) -> str:

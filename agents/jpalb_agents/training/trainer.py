@@ -96,6 +96,8 @@ def _callbacks(callback: Any) -> list[Any]:
 
 
 def _check(task: Task, settings: TrainSettings, sight: Sight) -> None:
+    if task.make().stream is not None:
+        raise ValueError("train takes its training and validation drops from their own streams; leave out stream")
     if settings.mix and task.site and task.site.counts().keys() & {"num_aps", "num_users"}:
         raise ValueError("mix varies the numbers of APs and users, but your own files fix them")
     if settings.mix and sight.own_size:

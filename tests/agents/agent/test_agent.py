@@ -1,3 +1,4 @@
+import copy
 import warnings
 from dataclasses import replace
 
@@ -75,3 +76,15 @@ def test_the_waking_agent_draws_far_less_than_the_margin_rule_on_unseen_episodes
     methods = evaluate(["waking"], ["margin"], task, drops=3, stream="validation", workers=1).summary["methods"]
     assert methods["waking"]["power_w"]["value"] < 0.9 * methods["margin"]["power_w"]["value"]
     assert methods["waking"]["feasible_share"] > 0.97
+
+
+@pytest.mark.parametrize("how", ["in place", "new data", "new network"])
+def test_an_agent_acts_with_the_weights_that_its_network_has_now(how):
+    agent, env = load_agent("waking"), Task(env="CellFreeISAC-Waking-v0").make(solver="dual")
+    seen = torch.tensor(env.reset(seed=0)[0])[None]
+    before = agent.scores(env.problem, env.awake, env.wake_cost_w)
+    agent.network = copy.deepcopy(agent.network) if how == "new network" else agent.network
+    for part in agent.network.parameters():
+        part.data = part.data * 0.8 if how == "new data" else part.data.mul_(0.8)
+    after = agent.scores(env.problem, env.awake, env.wake_cost_w)
+    assert after == pytest.approx(agent.network(seen, 8, 32)[0][0].tolist(), abs=1e-2) and abs(after - before).max() > 1

@@ -1,10 +1,13 @@
+import math
+
 import numpy as np
 import pytest
 import torch
 from helpers import small_problem
 
 from jpalb_agents import load_agent
-from jpalb_envs.observation import encode
+from jpalb_agents.agent.features import decode
+from jpalb_envs.observation import encode, split, split_outlook
 from jpalb_opt import Problem, Scenario, draw_problem
 
 
@@ -47,3 +50,13 @@ def test_the_waking_agent_scores_an_observation_in_torch_as_it_does_in_numpy():
             scores, abs=1e-2
         )
         seen = env.step(scores > 0)[0]
+
+
+@pytest.mark.parametrize(("antennas", "rate", "users"), [(4, 2, 3), (16, 1, 3), (1, 0.5, 3), (8, 3, 1)])
+def test_the_leaks_are_read_from_the_observation_whatever_the_antennas(antennas, rate, users):
+    scenario = Scenario(num_aps=6, num_users=users, num_antennas=antennas, min_rate=rate)
+    flat = encode(draw_problem(scenario), None, 0, 3, 6, np.zeros(6))[None]
+    strength = (math.gamma(antennas + 0.5) / math.gamma(antennas)) ** 2  # the squared mean of a Rayleigh channel's norm
+    other = scenario.sinr_thresholds[0] / strength
+    leaks = decode(split(flat, 3, 6), split_outlook(flat, 3, 6), None).ahead[3][0]
+    assert leaks == pytest.approx([(antennas - strength) * other, other], rel=1e-4 if users > 1 else 0.05)

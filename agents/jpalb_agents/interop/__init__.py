@@ -1,0 +1,1 @@
+"""Our graph network and the batch, for training loops other than ours."""

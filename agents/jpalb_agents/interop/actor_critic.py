@@ -1,0 +1,120 @@
+"""The graph network as a torch module for any training loop."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from torch import Tensor, nn
+
+from jpalb_agents.agent import headroom
+from jpalb_agents.agent.arrays import Linear, concat, like
+from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS
+from jpalb_agents.agent.graph import GraphNetwork, Stages, head
+from jpalb_agents.agent.link_budget import AP_FEATURES
+from jpalb_agents.agent.network import check_readable
+from jpalb_agents.agent.saved import load_agent
+from jpalb_agents.agent.settings import TrainSettings
+from jpalb_envs import observation
+from jpalb_opt.model.scenario import MAX_USERS
+
+_CRITIC_WIDTH = 64
+_MOST_CRITIC_GRADIENT = 0.03
+
+
+class GraphActorCritic(nn.Module):
+    """From default observations (B, size) of any id, to a logit for each AP (B, K) and a value (B,).
+
+    `init` names a stored agent, whose `width`, `stages` and weights the `actor` takes. The `critic` is always fresh.
+    With `skips_unheard`, an AP that shows no link to anyone stays off; by default that is so only if it was for the
+    stored agent. `num_users` is needed only for a network of one AP.
+
+    Tensors may be on any device and need gradients. The link budget and the headroom are computed in NumPy, and pass
+    no gradient to the observation or to an earlier stage.
+    """
+
+    reading: Tensor
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        *,
+        init: str | os.PathLike[str] | None = None,
+        width: int | None = None,
+        stages: int | None = None,
+        skips_unheard: bool | None = None,
+        num_users: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.users, self.aps, outlook = _sizes(observation_space, action_space, num_users)
+        agent = None if init is None else load_agent(init)
+        usual = agent.settings if agent else TrainSettings()
+        shape = TrainSettings(
+            width=usual.width if width is None else width, stages=usual.stages if stages is None else stages
+        )
+        self.width, self.stages = shape.width, shape.stages
+        generator = torch.Generator().manual_seed(int(torch.randint(2**62, ())))
+        self.actor = GraphNetwork(self.width, self.stages, outlook, generator)
+        self.critic = _Critic(self.width, outlook, generator)
+        if agent and (usual.policy, usual.width, usual.stages) != ("graph", self.width, self.stages):
+            raise ValueError(f"agent {str(init)!r} is no graph network of width {self.width} and {self.stages} stages")
+        if agent:
+            self.actor.load_state_dict(agent.network.state_dict(), strict=False)  # the outlook may be on one side only
+        skips = bool(agent and agent.network.skips_unheard) if skips_unheard is None else skips_unheard
+        leaks = (agent and agent.origin.sight.leaks) or (0.0, 0.0)
+        self.register_buffer("reading", torch.tensor([skips, *leaks], dtype=torch.float32))  # saved with the weights
+
+    def forward(self, observations: Any) -> tuple[Tensor, Tensor]:
+        """Logits and values. An AP is on with the chance sigmoid(logit)."""
+        skips, own, other = self.reading.tolist()
+        self.actor.skips_unheard, self.actor.leaks = bool(skips), (own, other) if other else None
+        flat = torch.as_tensor(observations).to(self.reading)
+        rows = flat.reshape(-1, flat.shape[-1])
+        check_readable(self.actor, rows, self.users, self.aps)
+        end = self.actor.run(rows, self.users, self.aps)
+        return end.logits.reshape(*flat.shape[:-1], self.aps), self.critic(end).reshape(flat.shape[:-1])
+
+
+class _Critic(nn.Module):
+    """Pools what the actor found about each AP. It sends no gradient into the actor.
+
+    Returns run to hundreds of watts, or to a few if rewards are scaled, so the last layer gives their inverse sinh.
+    Its gradient is clipped on its own: in watts it would swamp the actor's wherever the two are clipped together.
+    """
+
+    def __init__(self, width: int, outlook: bool, generator: torch.Generator) -> None:
+        super().__init__()
+        inputs = width + 1 + AP_INPUTS + AP_FEATURES + outlook * (OUTLOOK_INPUTS + headroom.FEATURES)
+        self.each = nn.Sequential(Linear(inputs, _CRITIC_WIDTH, generator), nn.ReLU())
+        self.whole = head(2 * _CRITIC_WIDTH, _CRITIC_WIDTH, generator)
+
+    def forward(self, end: Stages) -> Tensor:
+        given = [part for part in (end.given.aps, end.given.outlook) if part is not None]
+        found = [like(end.logits, part) for part in end.features]
+        each = self.each(concat(end.ap_state, end.logits.sigmoid()[..., None], *given, *found).detach())
+        scaled = self.whole(concat(each.mean(1) * 3, each.amax(1))).flatten()
+        if scaled.requires_grad:
+            scaled.register_hook(lambda slope: slope / (slope.abs().sum() / _MOST_CRITIC_GRADIENT).clamp(min=1))
+        return torch.sinh(scaled)
+
+
+def _sizes(seen: spaces.Space[Any], actions: spaces.Space[Any], num_users: int | None) -> tuple[int, int, bool]:
+    """The users and APs that the spaces are for, and whether the observation has an outlook."""
+    if not isinstance(actions, spaces.MultiBinary) or not isinstance(seen, spaces.Box) or len(seen.shape) != 1:
+        raise ValueError(
+            f"the graph network needs one environment's own flat Box and MultiBinary, got {seen} and {actions}"
+        )
+    aps, (length,) = int(np.prod(actions.shape)), seen.shape
+    counts = range(1, MAX_USERS + 1) if num_users is None else [num_users]
+    fits = [
+        (users, aps, outlook)
+        for users in counts
+        for outlook in (False, True)
+        if observation.size(users, aps, outlook) == length
+    ]
+    if len(fits) != 1:
+        fault = "fits several numbers of users; give num_users" if fits else "is not the layout of the default one"
+        raise ValueError(f"an observation of {length} numbers for {aps} APs {fault}")
+    return fits[0]

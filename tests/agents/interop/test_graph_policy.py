@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from agents_helpers import EASY, RELAY, WAKING, by_hand, played, scored
+from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+from jpalb_agents import BatchVecEnv, GraphActorCritic, GraphPolicy, evaluate, load_agent
+from jpalb_envs import STATIC_ID, WAKING_ID, ScoreActions, make_batch
+from jpalb_envs.presets import PRESETS
+
+SMALL = {"width": 16, "stages": 2}
+
+
+def trained(task, steps, **settings):
+    envs = BatchVecEnv(make_batch(task.env, 64, scenario=task.scenario, **task.options))
+    settings = {"n_steps": 8, "batch_size": 128, "n_epochs": 3, "learning_rate": 3e-3} | settings
+    return PPO(GraphPolicy, envs, seed=0, policy_kwargs=SMALL, **settings).learn(steps)
+
+
+def test_stock_ppo_learns_the_static_task():
+    scenario = replace(EASY.scenario, num_users=2, area_m=100, sensing=False)
+    task = replace(EASY, scenario=scenario, options={"solver": "dual", "episode_steps": 8})
+    model = trained(task, 16_000, gamma=0)
+    served, powered = played(task, lambda seen: model.predict(seen, deterministic=True)[0])
+    assert served > 0.95 and powered < 4
+
+
+def test_stock_ppo_learns_to_wake_an_ap_before_it_is_needed_and_its_critic_learns_the_return():
+    model = trained(RELAY, 12_000, gamma=0.8)
+    served, powered = played(RELAY, lambda seen: model.predict(seen, deterministic=True)[0])
+    assert served == 1 and powered < 2.3
+    # Two APs are powered and one is woken at every step. A state in which the needed AP sleeps costs an outage more.
+    env, step_w = RELAY.make(), 2 * RELAY.scenario.awake_power_w + 2
+    env.reset(seed=0)
+    needed = np.argsort(env.problem.signal[0])[-2:]
+    ready, late = (env.branch(0).step(np.isin(range(5), aps))[0] for aps in (needed, needed[1:]))
+    values = model.policy.predict_values(torch.tensor(np.array([ready, late]))).flatten().tolist()
+    assert values[0] == pytest.approx(-step_w / (1 - 0.8), rel=0.35) and values[1] < values[0] - 5
+
+
+@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize(("users", "aps"), [(2, 5), (9, 3)])
+def test_it_fits_any_id_and_size(name, users, aps):
+    env = gymnasium.make(name, num_users=users, num_aps=aps, solver="dual")
+    model = A2C(GraphPolicy, env, policy_kwargs={"width": 4, "stages": 1}).learn(5)
+    assert (model.policy.network.users, model.policy.network.aps) == (users, aps)
+    assert env.action_space.contains(model.predict(env.reset(seed=0)[0])[0])
+
+
+@pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
+@pytest.mark.parametrize(("name", "init"), [(WAKING_ID, "waking"), (STATIC_ID, "mrt"), (STATIC_ID, "rzf")])
+def test_stored_weights_give_the_stored_agents_scores(name, init):
+    env, agent = gymnasium.make(name, solver="dual", num_aps=12).unwrapped, load_agent(init)
+    network = PPO(GraphPolicy, env, policy_kwargs={"init": init}).policy.network
+    seen = env.reset(seed=0)[0]
+    for _ in range(4):
+        scores = agent.scores(env.problem, env.awake, env.wake_cost_w)
+        assert network(seen)[0].tolist() == pytest.approx(scores, abs=5e-3)
+        seen = env.step(scores > 0)[0]
+
+
+def test_stable_baselines3_saves_and_loads_it_and_evaluate_scores_it(tmp_path):
+    model = PPO(GraphPolicy, WAKING.make(), n_steps=8, batch_size=8, policy_kwargs={"init": "waking"}).learn(8)
+    model.save(tmp_path / "model")
+    model.policy.save(tmp_path / "policy")
+    seen = torch.tensor(WAKING.make().reset(seed=0)[0])
+    without_init = PPO.load(tmp_path / "model", custom_objects={"policy_kwargs": {}})
+    for policy in (PPO.load(tmp_path / "model").policy, without_init.policy, GraphPolicy.load(tmp_path / "policy")):
+        assert all(map(torch.equal, policy.network(seen), model.policy.network(seen)))
+    expected = by_hand(WAKING.make(), lambda seen, _: model.predict(seen, deterministic=True)[0])
+    assert scored(evaluate({"mine": model}, [], WAKING, drops=2, workers=1)) == expected
+    PPO.load(tmp_path / "model", env=WAKING.make()).learn(8)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_the_module_takes_tensors_that_need_gradients_with_any_leading_axes(dtype):
+    envs = make_batch(WAKING_ID, 6, scenario=WAKING.scenario)
+    network = GraphActorCritic(envs.single_observation_space, envs.single_action_space, init="waking").to(dtype)
+    seen = torch.tensor(envs.reset(seed=0)[0]).reshape(2, 3, -1).requires_grad_()
+    logits, values = network(seen)
+    assert logits.shape == (2, 3, 8) and values.shape == (2, 3) and logits.dtype == dtype
+    values.sum().backward()
+    assert seen.grad is None and all(part.grad is None for part in network.actor.parameters())
+    logits[0, 0].sum().backward()
+    assert seen.grad[0, 0].abs().max() > 0 and not seen.grad[1].any() and seen.grad.isfinite().all()
+
+
+def test_what_it_cannot_read_is_refused():
+    env = EASY.make()
+    stacked = gymnasium.wrappers.FlattenObservation(gymnasium.wrappers.FrameStackObservation(env, 2))
+    for wrong, keywords, words in [
+        (stacked, {}, "not the layout"),
+        (ScoreActions(env), {}, "MultiBinary"),
+        (env, {"init": "mrt", "width": 8}, "no graph network of width 8"),
+        (env, {"net_arch": [8]}, "no use for net_arch"),
+        (gymnasium.make(WAKING_ID, num_aps=1), {}, "give num_users"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            PPO(GraphPolicy, wrong, policy_kwargs=keywords)
+    with pytest.raises(ValueError, match="not normalised"):
+        PPO(GraphPolicy, VecNormalize(BatchVecEnv(make_batch(num_envs=16, scenario=EASY.scenario)))).learn(1)
