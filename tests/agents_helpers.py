@@ -89,7 +89,7 @@ class Relay:
 RELAY = Task(
     env=WAKING_ID,
     scenario=Scenario(num_aps=5, num_users=1, sensing=False),
-    options={"solver": "dual", "drops": Relay(), "episode_steps": 8, "outage_price_w": 10},
+    options={"solver": "dual", "drops": Relay(), "episode_steps": 8, "outage_price_w": 10, "rate_penalty_w": 0},
 )
 
 
