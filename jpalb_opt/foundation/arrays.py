@@ -1,6 +1,5 @@
 """Array types, and the check that every array from a user passes."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -60,7 +59,9 @@ def count(marks: Bools) -> Any:
 def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
     """Where each distinct row first stands, and which of those each row equals. NumPy's way, by sorting, is slower."""
     first: dict[bytes, int] = {}
-    places: list[int] = []
-    for key, run in itertools.groupby(map(np.ndarray.tobytes, rows)):  # comparing neighbours is faster than hashing
-        places += [first.setdefault(key, len(places))] * sum(1 for _ in run)
+    places, last = [], None
+    for n, key in enumerate(map(np.ndarray.tobytes, rows)):
+        if key != last:  # comparing a long row with its neighbour is faster than hashing it
+            place, last = first.setdefault(key, n), key
+        places.append(place)
     return np.unique(places, return_inverse=True)

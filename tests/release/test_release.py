@@ -1,11 +1,13 @@
 """A program written against any release keeps working, and its ids keep their drops."""
 
 import json
+import tomllib
 
 import gymnasium
 import numpy as np
 import pytest
 from helpers import ROOT
+from packaging.version import Version
 from release import surface
 
 from jpalb_agents import evaluate
@@ -79,3 +81,10 @@ def test_an_id_keeps_its_class_and_attributes(name, released):
     env.reset(seed=0)
     assert type(env) is gymnasium.envs.registration.load_env_creator(released["entry_point"])
     assert [attribute for attribute in released["attributes"] if not hasattr(env, attribute)] == []
+
+
+def test_this_version_is_later_than_any_that_stored_runs_record():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    stored = [json.loads(path.read_text())["versions"]["jpalb"] for path in ROOT.glob("tests/data/format*/*/run.json")]
+    assert len(stored) > 1 and all(Version(version) > Version(each) for each in stored)
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text()

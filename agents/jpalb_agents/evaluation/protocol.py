@@ -97,7 +97,9 @@ class Evaluation:
         self._cautions = provenance.cautions(self._contenders, task, first)
         for caution in self._cautions:
             warnings.warn(caution, PhysicsWarning, stacklevel=3)
-        self._cautions += provenance.other_sizes(self._contenders, task)
+        self._cautions += provenance.other_sizes(self._contenders, task) + provenance.other_sights(
+            self._contenders, task
+        )
         self.plan = self._record | {"methods": {contender.name: contender.identity for contender in self._contenders}}
         """What must stay the same for finished drops to be kept."""
 

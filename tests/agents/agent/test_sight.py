@@ -90,6 +90,7 @@ def test_an_agent_is_scored_on_what_the_task_shows(way):
     blind = by_hand(WAYS[way].wrapped(), lambda seen, _: agent.act(seen, WAKING.scenario))
     results = evaluate({"mine": agent}, [], WAYS[way], drops=2, workers=1)
     assert all(scored(results, name) == blind for name in {row["method"] for row in results.rows} - {"nlb"})
+    assert any("sees what this task shows" in caution for caution in results.summary["warnings"])
     assert blind != by_hand(WAKING.make(), lambda seen, _: agent.act(seen, WAKING.scenario))
 
 

@@ -68,7 +68,7 @@ def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Conte
     policy = _loaded(entry.policy)
     if hasattr(policy, "decide") and hasattr(policy, "network"):
         if entry.wrap or entry.observation:
-            raise ValueError(f"agent {name!r} reads the problem itself, so it takes no wrap or observation")
+            raise ValueError(f"agent {name!r} takes no wrap or observation; give them with Entry(agent.act, ...)")
         if not entry.deterministic:
             raise ValueError(f"agent {name!r} does not sample its actions; leave deterministic=False out")
         return [AgentContender(name, policy, settings.max_solves), AgentContender(f"{name}-raw", policy, None)]

@@ -7,6 +7,7 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.upgrades import UNKNOWN
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
+from jpalb_envs.parts import users_parts
 from jpalb_opt.model.problem import Problem
 
 
@@ -22,6 +23,17 @@ def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -
         if contender.trained and (data := _shared_drops(agent, task)):
             found.append(f"agent {contender.name!r} was trained on these very {data}, so they are no test of it")
     return found
+
+
+def other_sights(contenders: list[Contender], task: Task) -> list[str]:
+    """Where an agent may be shown another observation than the default, or the default after learning from another."""
+    own = bool(users_parts(task.wrapped()) & {"observation", "step"})
+    shown = "sees what this task shows, and searches only in steps where that is the default observation"
+    return [
+        f"agent {each.name!r} {shown if own else 'learnt from another observation than this task shows'}"
+        for each in _deciding(contenders)
+        if own or each.agent.origin.sight.own_size
+    ]
 
 
 def other_sizes(contenders: list[Contender], task: Task) -> list[str]:

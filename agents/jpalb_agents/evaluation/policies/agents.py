@@ -42,7 +42,10 @@ class AgentContender(Contender):
         """The agent's set. On an observation of the user's it is the policy's own, since a search would see more."""
         env = view.env
         if view.observation is not None and not self.shown_all(view):
-            return self.agent.act(view.observation, env.scenario), {}
+            try:
+                return self.agent.act(view.observation, env.scenario), {}
+            except ValueError as error:
+                raise ValueError(f"{error}. To show an observation to one policy alone, put both in an Entry") from None
         state, more = (env.problem, env.awake, env.wake_cost_w), {"waiting": env.waiting} if self.waking else {}
         if self.max_solves is None:
             return self.agent.propose(*state, **more), {}
