@@ -1,6 +1,5 @@
 """Many environments in one process, as one Gymnasium vector environment."""
 
-import copy
 import inspect
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -62,7 +61,7 @@ class Batch(VectorEnv[Any, Any, Any]):
         self._episodes = (StackedEpisodes if stacks else Episodes)(env, outlook)
         self._threads, self._spread = threads, spread
         self._pool: ThreadPoolExecutor | None = None
-        self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
+        self._rngs: list[Any] = [None] * num_envs
         self._played: list[tuple[str, int] | None] = [None] * num_envs
         self._place, self._steps = np.full(num_envs, -1), np.zeros(num_envs, dtype=int)
         self._on_steps = np.tile(env.rule.all_awake(env.scenario.num_aps), (num_envs, 1))
@@ -83,11 +82,9 @@ class Batch(VectorEnv[Any, Any, Any]):
         if np.any(self._place[~np.asarray(chosen)] < 0):
             raise gymnasium.error.ResetNeeded("reset every environment before you reset some")
         for n in np.flatnonzero(chosen):
-            if seeds[n] is not None:
-                self._rngs[n], self._played[n] = (
-                    seeding.np_random(check_number("seed", seeds[n], 0, whole=True))[0],
-                    None,
-                )
+            if seeds[n] is not None or self._rngs[n] is None:
+                own = None if seeds[n] is None else check_number("seed", seeds[n], 0, whole=True)
+                self._rngs[n], self._played[n] = seeding.np_random(own)[0], None
         self._restart(np.asarray(chosen), lambda n: options if drops is None else options | {"drop": drops[n]})
         return self._observe(chosen), _masked(_blank_info(count), chosen)
 
@@ -144,7 +141,7 @@ class Batch(VectorEnv[Any, Any, Any]):
         if episodes.problems and solver == "dual" and "reward" not in self._own:
             shares = [slice(start, start + size) for start in range(0, len(first), size)]
             jobs += [partial(many.answer, episodes.problems, places[n], sets[n], table[n]) for n in shares]
-        drawn = list(self._map(call, jobs))[:draws]
+        drawn = self._map(call, jobs)[:draws]
 
         left, singly = np.flatnonzero((table[:, many.ANSWERED] == 0) | ~sets.any(axis=1)), np.full(len(first), None)
         if len(left):
@@ -155,10 +152,18 @@ class Batch(VectorEnv[Any, Any, Any]):
                 singly[rows], table[rows] = results, list(map(many.table_row, results))
         return many.Allocations(episodes.scenarios_of(self._place), serving, table[source]), singly[source], drawn
 
-    def _map(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if self._threads > 1 and self._pool is None:
-            self._pool = ThreadPoolExecutor(self._threads)
-        return (self._pool.map if self._pool else map)(function, *arguments)
+    def _map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """`map` on the threads, of which the caller is one.
+
+        It does the first job, which allocates most: memory that another thread frees goes back to the system at once.
+        """
+        first, *jobs = (partial(function, *each) for each in zip(*arguments, strict=True))
+        if self._threads == 1:
+            return [first(), *map(call, jobs)]
+        self._pool = self._pool or ThreadPoolExecutor(self._threads - 1)
+        futures, result = list(map(self._pool.submit, jobs)), first()
+        own = {future: job() for future, job in zip(futures[::-1], jobs[::-1], strict=True) if future.cancel()}
+        return [result, *(own[future] if future in own else future.result() for future in futures)]
 
     def _observe(self, changed: Bools) -> Any:
         env, space = self._env, self.single_observation_space
@@ -174,7 +179,8 @@ class Batch(VectorEnv[Any, Any, Any]):
 
     def _single(self, n: int) -> CellFreeISACEnv:
         """A single environment in the state of number n. It has no `outcome`."""
-        single = copy.copy(self._singles[n])
+        single: CellFreeISACEnv = object.__new__(type(self._env))  # a shallow copy, in a fifth of copy.copy's time
+        vars(single).update(vars(self._singles[n]))
         if self._place[n] >= 0:
             single.problem, single.episode = self._episodes.problem(self._place[n]), self._played[n]
             single.on_steps, single.steps = frozen(self._on_steps[n].copy()), int(self._steps[n])

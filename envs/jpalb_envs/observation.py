@@ -61,8 +61,7 @@ def split(flat: Any, users: int, aps: int) -> Parts:
 
 
 def pad(flat: Singles, room: tuple[int, int], out: Singles, wider: tuple[int, int]) -> None:
-    """Write observations with `room` for so many users and APs into `out`, whose room is `wider`."""
-    out[...] = 0
+    """Write observations with `room` for so many users and APs into the zeroed `out`, whose room is `wider`."""
     pairs = list(zip(split(flat, *room), split(out, *wider), strict=True))
     pairs[0][1][..., 0, :, :] = -1
     if flat.shape[-1] > size(*room):

@@ -90,7 +90,7 @@ def spread_over(workers: int) -> Iterator[Callable[..., Any]]:
 
         def spread(function: Callable[..., Any], *arguments: Sequence[Any]) -> Any:
             with on_interrupt():
-                return pool.map(function, *arguments)
+                return pool.map(function, *arguments, chunksize=-(-len(arguments[0]) // (4 * workers)))
 
         yield spread if workers > 1 else map
 

@@ -1,8 +1,10 @@
 """The environments of a training run. The members of a group have one seed, and so meet the same users."""
 
+import math
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -13,33 +15,48 @@ from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_envs import observation
 from jpalb_envs.batch import batch_of
-from jpalb_opt.foundation.arrays import Floats, Singles
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 from jpalb_opt.model.drops.mobility import Mobility
 
 # The columns of `Groups.figures`. The power of an infeasible action is NaN.
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
-_FROM_INFO = ("active_aps", "feasible", "rate_shortfall", "sensing_shortfall", "handed_over")
+_FROM_INFO = (
+    "total_power_w",
+    "wake_power_w",
+    "active_aps",
+    "feasible",
+    "rate_shortfall",
+    "sensing_shortfall",
+    "handed_over",
+)
 _STATIC_EPISODE_STEPS, _WAKING_EPISODE_STEPS = 8, 16
+
+
+class _Batch(NamedTuple):
+    envs: Any
+    rows: slice
+    users: int
+    aps: int
 
 
 def _shortened(task: Task) -> dict[str, int]:
     """A layout teaches little once seen, so episodes are short. A waking one starts at a random time of day."""
     env = task.make()
-    if not env.carries_over:
-        return {} if "episode_steps" in task.options else {"episode_steps": _STATIC_EPISODE_STEPS}
-    if env.preset.kind != "waking" or type(env.drops) is not Mobility or "drops" in task.options:
-        return {}
     whole = env.settings.episode_steps
+    if not env.carries_over and "episode_steps" not in task.options:
+        return {"episode_steps": min(whole, _STATIC_EPISODE_STEPS)}
+    if env.preset.kind != "waking" or type(env.drops) is not Mobility or "drops" in task.options:
+        return {"episode_steps": whole}
     return {
         "episode_steps": min(whole, _WAKING_EPISODE_STEPS + env.rule.delay_steps),
-        "start_within_steps": max(whole - _WAKING_EPISODE_STEPS // 2, 1) + task.dynamics()["start_within_steps"] - 1,
+        "start_within_steps": max(whole - _WAKING_EPISODE_STEPS // 2, 1) + env.drops.start_within_steps - 1,
     }
 
 
 class Groups(VecEnv):
     """`groups` × `group_size` environments for Stable-Baselines3, in one batch.
 
-    With a mix, each group is a batch of its own, with a new scenario for each episode and padded observations.
+    With a mix, every episode has new scenarios, a batch for each, and observations that are padded to one size.
     `in_watts` says that the reward is the default one. `spread` is a `map` that may use other processes.
     """
 
@@ -55,13 +72,14 @@ class Groups(VecEnv):
         """The figures of every step since the list was last cleared."""
         self.room = task.scenario.num_users, task.scenario.num_aps
         """The users and APs that an observation has room for."""
-        length = int(np.prod(task.wrapped().observation_space.shape or 1))
+        self._length = math.prod(task.wrapped().observation_space.shape or ())
+        self._mix_steps = self._changes["episode_steps"] if settings.mix else math.inf
         if settings.mix:
             self.room = mixture.largest_size(task.scenario, settings.wide)
-            length = observation.size(*self.room, task.preset.kind == "waking")
-        self._batches: list[Any] = [None] * (settings.groups if settings.mix else 1)
-        self._sizes = [self.room] * len(self._batches)
-        box = spaces.Box(-np.inf, np.inf, (length,), np.float32)
+            self._length = observation.size(*self.room, task.preset.kind == "waking")
+            self._changes["episode_steps"] += 1  # the batches are replaced before they would reset
+        self._batches: list[_Batch] = []
+        box = spaces.Box(-np.inf, np.inf, (self._length,), np.float32)
         super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(self.room[1]))
 
     @property
@@ -71,63 +89,57 @@ class Groups(VecEnv):
 
     def reset(self) -> Any:
         """Start an episode everywhere."""
-        settings = self._settings
-        self._rngs = [np.random.default_rng((settings.seed, self.start, group)) for group in range(settings.groups)]
-        return self._joined([self._begin(index) for index in range(len(self._batches))])
+        self._rng = np.random.default_rng((self._settings.seed, self.start))
+        return self._begin()
 
-    def _begin(self, index: int) -> Any:
-        settings, scenario = self._settings, self._task.scenario
-        rngs = self._rngs[index : index + 1] if settings.mix else self._rngs
-        if settings.mix:
-            scenario = mixture.vary(scenario, settings, rngs[0])
-        seeds = np.repeat([rng.integers(2**63) for rng in rngs], settings.group_size).tolist()
-        make = partial(self._task.wrapped, scenario=scenario, **self._changes)
-        self._batches[index] = batch_of(make, len(seeds), spread=self.spread)
-        self._sizes[index] = scenario.num_users, scenario.num_aps
-        return self._batches[index].reset(seed=seeds)[0], self._sizes[index]
+    def _begin(self) -> Singles:
+        settings, given, first, seen = self._settings, self._task.scenario, 0, []
+        drawn = (mixture.vary(given, settings, self._rng) if settings.mix else given for _ in range(settings.groups))
+        self._batches, self._played = [], 0
+        for scenario, groups in Counter(drawn).items():
+            seeds: Any = self._rng.integers(2**63, size=groups).repeat(settings.group_size).tolist()
+            rows, first = slice(first, first + len(seeds)), first + len(seeds)
+            envs = batch_of(partial(self._task.wrapped, scenario=scenario, **self._changes), len(seeds), 1, self.spread)
+            self._batches.append(_Batch(envs, rows, scenario.num_users, scenario.num_aps))
+            seen.append(envs.reset(seed=seeds)[0])
+        return self._joined(seen)
 
-    def _joined(self, shares: list[tuple[Any, tuple[int, int]]]) -> Singles:
+    def _joined(self, seen: list[Any]) -> Singles:
         if not self._settings.mix:
-            return np.asarray(shares[0][0], dtype=np.float32).reshape(len(shares[0][0]), -1)
-        joined = np.empty((len(shares), len(shares[0][0]), *self.observation_space.shape), np.float32)  # type: ignore[misc]
-        for (seen, size), place in zip(shares, joined, strict=True):
-            observation.pad(seen, size, place, self.room)
-        return joined.reshape(-1, joined.shape[2])
+            return np.asarray(seen[0], dtype=np.float32).reshape(-1, self._length)
+        joined = np.zeros((self.num_envs, self._length), np.float32)
+        for batch, own in zip(self._batches, seen, strict=True):
+            observation.pad(own, (batch.users, batch.aps), joined[batch.rows], self.room)
+        return joined
 
     def step_async(self, actions: Any) -> None:
         """Keep the actions."""
-        self._actions = np.split(actions, len(self._batches))
+        self._actions = actions
 
     def step_wait(self) -> Any:
         """Step every batch. If the discount is 0, nothing is said of how an episode ended."""
-        shares, figures, done, infos = [], [], [], []
-        for index, (actions, size) in enumerate(zip(self._actions, self._sizes, strict=True)):
-            seen, rewards, terminated, truncated, info = self._batches[index].step(actions[:, : size[1]])
-            ended = terminated | truncated
-            ends: list[dict[str, Any]] = [{} for _ in rewards]
-            judged = {name: _of_the_step(info, name, ended) for name in ("total_power_w", "wake_power_w", *_FROM_INFO)}
-            watts = np.where(judged["feasible"], judged.pop("total_power_w") + judged.pop("wake_power_w"), np.nan)
-            figures.append(np.column_stack([rewards, watts, *judged.values()]))
-            for member in np.flatnonzero(truncated > terminated) if self._settings.discount else ():
-                last = self._joined([(info["final_obs"][member][None], size)])[0]
-                ends[member] |= {"TimeLimit.truncated": True, "terminal_observation": last}
-            shares.append(self._begin(index) if self._settings.mix and ended.all() else (seen, size))
-            done.append(ended)
-            infos += ends
-        self.figures.append(np.concatenate(figures))
-        self.steps += self.num_envs
-        return self._joined(shares), self.figures[-1][:, 0].copy(), np.concatenate(done), infos
+        steps = [batch.envs.step(self._actions[batch.rows, : batch.aps]) for batch in self._batches]
+        seen, *arrays, infos = map(list, zip(*steps, strict=True))
+        rewards, terminated, truncated = map(np.concatenate, arrays)
+        self.figures.append(np.vstack([_figures(*step[1:]) for step in steps]))
+        self.steps, self._played = self.steps + self.num_envs, self._played + 1
+        cut = (truncated | (over := self._played == self._mix_steps)) & ~terminated
+        ends: list[dict[str, Any]] = [{} for _ in cut]
+        if self._settings.discount and cut.any():
+            last = self._joined(list(map(_last_observations, seen, infos)))
+            for row in np.flatnonzero(cut):
+                ends[row] = {"TimeLimit.truncated": True, "terminal_observation": last[row]}
+        return self._begin() if over else self._joined(seen), rewards, cut | terminated, ends
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         """An attribute of each environment."""
-        values = [value for batch in self._batches if batch for value in batch.get_attr(attr_name)]
+        values = [value for batch in self._batches for value in batch.envs.get_attr(attr_name)]
         return [values[index] if values else None for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         """Set an attribute of every environment to its own entry of the list `value`."""
-        share = len(value) // len(self._batches)
-        for index, batch in enumerate(self._batches):
-            batch.set_attr(attr_name, value[index * share : (index + 1) * share])
+        for batch in self._batches:
+            batch.envs.set_attr(attr_name, value[batch.rows])
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         """Refused: a call could set the members of a group apart."""
@@ -139,12 +151,18 @@ class Groups(VecEnv):
 
     def close(self) -> None:
         """Close the batches."""
-        for batch in filter(None, self._batches):
-            batch.close()
+        for batch in self._batches:
+            batch.envs.close()
 
 
-def _of_the_step(info: dict[str, Any], name: str, ended: Any) -> Any:
-    """Where an episode has ended, `info` is of the next one's reset."""
-    if ended.any():
-        return np.where(ended, info["final_info"].get(name, np.nan), info.get(name, np.nan))
-    return info.get(name, np.full(len(ended), np.nan))
+def _last_observations(seen: Any, info: dict[str, Any]) -> Any:
+    """The observations that a step led to, before any reset."""
+    finals = info.get("final_obs", [None] * len(seen))
+    return np.array([now if final is None else final for now, final in zip(seen, finals, strict=True)])
+
+
+def _figures(rewards: Floats, terminated: Bools, truncated: Bools, info: dict[str, Any]) -> Floats:
+    """Where an episode has ended, `info` is of the next one's reset. A wrapper may have left a key out."""
+    ended, final = terminated | truncated, info.get("final_info", {})
+    total_w, wake_w, *rest = (np.where(ended, final.get(name, np.nan), info.get(name, np.nan)) for name in _FROM_INFO)
+    return np.column_stack([rewards, np.where(np.isinf(total_w), np.nan, total_w + wake_w), *rest])

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.utils import LinearSchedule
@@ -144,9 +145,16 @@ class GroupPolicy(OnOffPolicy):
 class GroupBuffer(RolloutBuffer):
     """Measures each action against the others of its group."""
 
-    def __init__(self, *args: Any, run: _Run, **kwargs: Any) -> None:
+    _seen: list[np.ndarray]
+
+    def __init__(self, steps: int, _: spaces.Box, *args: Any, run: _Run, **kwargs: Any) -> None:
         self._group_size, self._rng = run.settings.group_size, run.rng
-        super().__init__(*args, **kwargs)
+        super().__init__(steps, spaces.Box(0, 0, (0,)), *args, **kwargs)
+
+    def add(self, obs: np.ndarray, *args: Any, **kwargs: Any) -> None:
+        """One step. Its observations, which can be large, are kept as they are and not copied."""
+        self._seen = [*self._seen, obs] if self.pos else [obs]
+        super().add(obs[:, :0], *args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
         """GAE, less each group's mean."""
@@ -156,7 +164,8 @@ class GroupBuffer(RolloutBuffer):
     def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
         """Minibatches of whole groups."""
         if not self.generator_ready:
-            for name in ("observations", "actions", "values", "log_probs", "advantages", "returns"):
+            self.observations = np.concatenate(self._seen) if self.pos > 1 else self._seen[0]
+            for name in ("actions", "values", "log_probs", "advantages", "returns"):
                 array = getattr(self, name)
                 setattr(self, name, array.reshape(-1, *array.shape[2:]))
             self.generator_ready = True
