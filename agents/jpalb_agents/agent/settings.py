@@ -21,13 +21,16 @@ _FOR_WAKING: dict[str, Any] = {
 _ONE_STEP = {"group_size": 32, "epochs": 2, "discount": 0.95}
 _SEVERAL_STEPS = {"groups": 16, "group_size": 16, "discount": 0.85, "timesteps": 100_000}
 _FUTURES = 64
+_FOR_OTHERS: dict[str, Any] = {"timesteps": 80_000}
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
     """How to train. Each field is also a flag of train.py; docs/training.md gives the reasons."""
 
-    timesteps: int = setting(32_000, "actions to judge in all; rounded up to whole rollouts", 1)
+    timesteps: int = setting(
+        32_000, "actions to judge in all, in whole rollouts; the command uses 80,000, or more for waking", 1
+    )
     seed: int = setting(0, "seed of the weights, the actions and the training drops", 0, 2**32 - 1)
     policy: str = setting("graph", "the network", choices=("graph", "mlp"))
     width: int = setting(32, "features of each AP and user in the graph network", 2, 1024)
@@ -68,7 +71,7 @@ class TrainSettings:
     def for_task(cls, task: Task, **changes: Any) -> "TrainSettings":
         """The settings that suit a task, with `changes`. Where waking takes time, they look ahead."""
         if task.preset.kind != "waking":
-            return cls(**changes)
+            return cls(**_FOR_OTHERS | changes)
         averaged = can_sample_futures(task) and changes.get("cost_exponent", 1) == 1 and changes.get("discount") != 0
         futures, delay = changes.get("futures", _FUTURES * averaged), task.dynamics()["wake_delay_steps"]
         horizon = _ONE_STEP if futures and delay <= 1 else _SEVERAL_STEPS | {"rollout_steps": min(delay + 2, 32)}
