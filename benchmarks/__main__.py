@@ -11,7 +11,7 @@ from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.reports.writers import plain
 
 TIMED = ("solvers", "methods", "environments", "batch", "first_use", "training", "delivery")
-LONG = ("tuning", "coverage", "agreement", "sampling", "soak")
+LONG = ("tuning", "schedule", "coverage", "agreement", "sampling", "soak")
 
 
 def main() -> None:

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 from jpalb_agents.agent.refine import DEFAULT_SOLVES
+from jpalb_envs.presets import WAKING_ID
 from jpalb_opt.foundation.settings import setting, validate
+
+BENCHMARKS = {"waking": (WAKING_ID, 1000)}
+"""The id of each benchmark, and its number of test episodes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,9 @@ class EvaluationSettings:
     margin_db: float = setting(4.0, "margin: how much weaker it takes every signal to be", 0, 60)
     margin_echo_db: float = setting(2.0, "margin: how much weaker it takes the echo to be", 0, 60)
     margin_wake_weight: float = setting(1.0, "margin: the weight of the energy of waking", 0, 1e3)
+    schedule_parts: int = setting(8, "schedule: equal parts of the day, each with its own set", 1, 10**4)
+    schedule_samples: int = setting(256, "schedule: simulated steps for each part", 1, 10**5)
+    schedule_price_w: float = setting(400.0, "schedule: what it takes an outage to cost", 0, 1e12)
     planner_futures: int = setting(32, "planner: sampled futures", 1, 10**4)
     planner_price_w: float = setting(200.0, "planner: what it takes an outage to cost", 0, 1e12)
     planner_wake_weight: float = setting(0.4, "planner: the weight of the energy of waking", 0, 1e3)

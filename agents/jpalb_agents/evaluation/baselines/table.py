@@ -40,9 +40,11 @@ METHODS = {
     "margin": Method(
         "margin:Margin", "#56B4E9", ("waking",), rival=True, knob=Knob("margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "dB")
     ),
+    "schedule": Method("schedule:Schedule", "#882255", ("waking",), rival=True),
     "planner": Method(
         "planner:Planner", "#009E73", ("waking",), rival=True, knob=Knob("planner_price_w", (25.0, 60.0, 200.0), "W")
     ),
+    "planner-128": Method("planner:WidePlanner", "#117733", rival=True),
     "no-delay": Method("warm_search:NoDelay", "#000000", ("waking",), role="reference", label="no-delay (reference)"),
     "untrained": Method("ablations:Untrained", role="ablation"),
     "ranking": Method("ablations:Ranking", role="ablation"),
