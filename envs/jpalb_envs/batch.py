@@ -1,7 +1,9 @@
 """Many environments in one process, as one Gymnasium vector environment."""
 
+import copy
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from operator import call
@@ -26,20 +28,31 @@ from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.problem import has_closed_form
 
-_JOBS_A_THREAD = 8
+_JOBS_A_THREAD = 16
 
 
-def batch_of(make: Callable[[], Any], num_envs: int, threads: int = 1, spread: Any = map) -> VectorEnv[Any, Any, Any]:
-    """`make_batch`, from a function that makes one environment. `spread` is the `map` that runs CVXPY's solves."""
+def batch_of(
+    make: Callable[[], Any],
+    num_envs: int,
+    threads: int = 1,
+    spread: Any = map,
+    copied: Collection[str] = ("drops", "reward", "observation"),
+) -> VectorEnv[Any, Any, Any]:
+    """`make_batch`, from a function that makes one environment.
+
+    `spread` is the `map` that runs CVXPY's solves, and `copied` names the parts of which each environment has its own.
+    """
     num_envs, env = check_number("num_envs", num_envs, 1, whole=True), make()
     check_number("threads", threads, 1, 1024, whole=True)
     if not isinstance(env.unwrapped, CellFreeISACEnv):
         raise ValueError(f"{env.unwrapped} is not one of jpalb's environments; use gymnasium.make_vec")
-    if "step" not in users_parts(env) and env.render_mode is None:
-        return Batch(env, num_envs, threads, spread)
+    if "step" not in (own := users_parts(env)) and env.render_mode is None:
+        base = env.unwrapped
+        singles = [copy.copy(base).copy_parts(copied) if own else base for _ in range(num_envs)]
+        return Batch(singles, env.spec, threads, spread)
     looped = SyncVectorEnv([make] * num_envs, autoreset_mode=AutoresetMode.SAME_STEP)
     for each in looped.envs:
-        each.unwrapped.copy_parts()  # type: ignore[attr-defined]
+        each.unwrapped.copy_parts(copied)  # type: ignore[attr-defined]
     return looped
 
 
@@ -48,14 +61,13 @@ class Batch(VectorEnv[Any, Any, Any]):
 
     metadata: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
 
-    def __init__(self, made: gymnasium.Env[Any, Any], num_envs: int, threads: int, spread: Any) -> None:
-        env: Any = made.unwrapped
-        self._env, self._own, self.num_envs, self.spec = env, users_parts(env), num_envs, made.spec
+    def __init__(self, singles: list[CellFreeISACEnv], spec: Any, threads: int, spread: Any) -> None:
+        env, num_envs = singles[0], len(singles)
+        self._env, self._singles, self._own, self.num_envs, self.spec = env, singles, users_parts(env), num_envs, spec
         self.single_observation_space, self.single_action_space = env.observation_space, env.action_space
         self.observation_space = batch_space(env.observation_space, num_envs)
         self.action_space = batch_space(env.action_space, num_envs)
-        self._limit = min(env.settings.episode_steps, (made.spec and made.spec.max_episode_steps) or np.inf)
-        self._singles = [env.branch(0) for _ in range(num_envs)] if self._own else [env] * num_envs
+        self._limit = min(env.settings.episode_steps, (spec and spec.max_episode_steps) or np.inf)
         stacks = type(env.drops) in (Site, Mobility) and has_closed_form(env.scenario)
         outlook = type(env.parts["observation"]) is WakingObservation
         self._episodes = (StackedEpisodes if stacks else Episodes)(env, outlook)
@@ -134,10 +146,7 @@ class Batch(VectorEnv[Any, Any, Any]):
         first, source = distinct_rows(np.column_stack([self._place, np.packbits(serving, axis=1)]))
         places, sets, table = self._place[first], serving[first], np.zeros((len(first), many.COLUMNS))
         jobs = episodes.draws()
-        draws, size = (
-            len(jobs),
-            len(first) if self._threads == 1 else -(-len(first) // (_JOBS_A_THREAD * self._threads)),
-        )
+        draws, size = len(jobs), math.ceil(len(first) / (1 + _JOBS_A_THREAD * (self._threads - 1)))
         if episodes.problems and solver == "dual" and "reward" not in self._own:
             shares = [slice(start, start + size) for start in range(0, len(first), size)]
             jobs += [partial(many.answer, episodes.problems, places[n], sets[n], table[n]) for n in shares]
@@ -196,10 +205,10 @@ class Batch(VectorEnv[Any, Any, Any]):
     get_attr = call
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set `on_steps`, the state of the APs, to one array or to one for each environment."""
-        if name != "on_steps":
+        """Set `on_steps`, the state of the APs, or the count `steps`: to one value, or one for each environment."""
+        if name not in ("on_steps", "steps"):
             raise AttributeError(f"{name} cannot be set in a batch; give it to make_batch")
-        self._on_steps = np.broadcast_to(values, self._on_steps.shape).astype(int)
+        setattr(self, f"_{name}", np.broadcast_to(values, getattr(self, f"_{name}").shape).astype(int))
 
     def close_extras(self, **_: Any) -> None:
         """Stop the threads."""

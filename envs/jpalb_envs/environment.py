@@ -1,11 +1,12 @@
 """The one Gymnasium class. It holds the state; transition.py has the rules."""
 
+import contextlib
 import copy
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -172,16 +173,23 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         """A copy with the same present, and a future of its own that `seed` decides. This one does not change."""
         fixed = self.scenario, self.settings, self.rule, self.spec, self._problem, self.outcome, self.observation_space
         unused = self._np_random, getattr(self, "_rng", None)
-        other = copy.deepcopy(self, {id(part): part for part in (*fixed, *unused)} | self._stock_parts())
+        other = copy.deepcopy(self, {id(part): part for part in (*fixed, *unused)} | self._copies(self.parts))
         other.np_random = branch_rng(self.episode[0] if self.episode else "train", seed)
         return other
 
-    def copy_parts(self) -> None:
-        """Take copies of the user's parts, so that what they remember is this environment's alone."""
-        self.drops, self._reward, self._observation = copy.deepcopy(list(self.parts.values()), self._stock_parts())
+    def copy_parts(self, names: Collection[str]) -> Self:
+        """Take copies of these parts, so that what they remember is this environment's alone."""
+        copies = self._copies(names)
+        self.drops, self._reward, self._observation = (copies[id(part)] for part in self.parts.values())
+        return self
 
-    def _stock_parts(self) -> dict[int, Any]:
-        return {id(part): part for part in self.parts.values() if type(part) in STOCK_PARTS}
+    def _copies(self, names: Collection[str]) -> dict[int, Any]:
+        """By each part's id: a copy if it is named and the user's. One that cannot be copied stays shared."""
+        copies = {id(part): part for part in self.parts.values()}
+        for part in (self.parts[name] for name in names if type(self.parts[name]) not in STOCK_PARTS):
+            with contextlib.suppress(TypeError):  # as from a lock or an open file
+                copies[id(part)] = copy.deepcopy(part)
+        return copies
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Judge the action on `problem`, then move on to the next drop."""

@@ -1,4 +1,6 @@
 import copy
+import functools
+import threading
 
 import gymnasium
 import numpy as np
@@ -94,3 +96,9 @@ def test_a_vector_environment_of_stable_baselines3_stays_in_the_stream():
 def test_a_stream_that_does_not_exist_is_refused():
     with pytest.raises(ValueError, match="stream must be one of train, validation, test"):
         made(stream="val")
+
+
+def test_a_part_that_cannot_be_copied_is_shared():
+    env = made(reward=functools.partial(lambda lock, outcome: -outcome.charged_w, threading.Lock()))
+    env.reset(seed=0)
+    assert env.branch(0).step(ALL_ON)[1] == env.step(ALL_ON)[1]

@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 from envs_helpers import make
@@ -62,3 +63,20 @@ def test_the_trend_is_that_of_the_step_just_past():
     before = env.unwrapped.problem.echo[0]
     trend = observation.split_outlook(env.step(np.ones(8))[0], 3, 8).trend
     assert trend.any() and trend == pytest.approx(np.log(env.unwrapped.problem.echo[0] / before).clip(-1, 1), abs=1e-6)
+
+
+def test_an_episode_that_starts_later_in_the_day_is_like_one_that_was_played_until_then():
+    def figures(env):
+        network = env.problem.network
+        return network.time_of_day, len(network.gain), np.abs(network.layout.target_m - network.target_home_m).max()
+
+    late, plain = (gymnasium.make(WAKING_ID, num_aps=2, start_within_steps=n).unwrapped for n in (96, 1))
+    started, played = [], []
+    for seed in range(150):
+        late.reset(seed=seed)
+        plain.reset(seed=seed + 1000)
+        for _ in range(seed * 96 // 150):
+            plain.problem = plain.draw(plain.drops, plain.np_random, plain.problem)
+        started.append(figures(late))
+        played.append(figures(plain))
+    assert np.mean(started, axis=0) == pytest.approx(np.mean(played, axis=0), rel=0.15)

@@ -99,7 +99,9 @@ class Groups(VecEnv):
         for scenario, groups in Counter(drawn).items():
             seeds: Any = self._rng.integers(2**63, size=groups).repeat(settings.group_size).tolist()
             rows, first = slice(first, first + len(seeds)), first + len(seeds)
-            envs = batch_of(partial(self._task.wrapped, scenario=scenario, **self._changes), len(seeds), 1, self.spread)
+            make = partial(self._task.wrapped, scenario=scenario, **self._changes)
+            # A source that works through a file must stay one, or every group would get the same drops.
+            envs = batch_of(make, len(seeds), spread=self.spread, copied=["observation"])
             self._batches.append(_Batch(envs, rows, scenario.num_users, scenario.num_aps))
             seen.append(envs.reset(seed=seeds)[0])
         return self._joined(seen)

@@ -173,7 +173,7 @@ class Mobility:
         survey_m = with_height(terrain.area.corner_m + _SURVEY_GRID * terrain.area.size_m, scenario.user_height_m)
         links = propagation.draw_links(scenario, rng)
         gain, spots = terrain.gain(first.users_m, links)
-        return MovingNetwork(
+        state = MovingNetwork(
             **vars(replace(first, gain=gain, spots=spots)),
             step=step,
             time_of_day=step % self.day_steps / self.day_steps,
@@ -186,6 +186,14 @@ class Mobility:
             headings=rng.uniform(0, 2 * np.pi, scenario.num_users + 1),
             target_home_m=first.layout.target_m if first.layout and self.site.echo_gain is None else None,
         )
+        if step and state.layout is not None and state.target_home_m is not None:  # the target has strayed by now
+            reach_m = min(self.target_range_m, self.target_speed_mps * self.step_s * step)
+            target_m = state.target_home_m + np.append(rng.uniform(-reach_m, reach_m, 2), 0)
+            echo_gain = self.echo_gain(
+                scenario, state := replace(state, layout=replace(state.layout, target_m=target_m))
+            )
+            return replace(state, echo_gain=echo_gain, last_echo_gain=echo_gain)
+        return state
 
     def _come_and_go(self, scenario: Scenario, rng: Rng, last: MovingNetwork, step: Any) -> tuple[Bools, Any]:
         """Who is present in `step`, and the expected share.

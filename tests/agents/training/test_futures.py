@@ -68,6 +68,8 @@ def test_a_rollout_ends_with_every_member_in_the_state_of_its_groups_first():
     groups, actions = Groups(WAKING, settings), np.random.default_rng(0).random((2, 6, 8)) < 0.6
     envs = Futures(groups, settings)
     envs.reset()
+    assert np.ptp(np.reshape(groups.get_attr("steps"), (2, 3)), axis=1).max() == 0
+    groups.set_attr("steps", [0] * 6)
     assert not envs.step(actions[0])[2].any() and np.array_equal(groups.get_attr("on_steps"), actions[0])
     seen, _, done, infos = envs.step(actions[1])
     assert done.all() and np.array_equal(groups.get_attr("on_steps"), actions[1, [0, 0, 0, 3, 3, 3]])

@@ -1,3 +1,5 @@
+import itertools
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,7 @@ from agents_helpers import QUICK, WAKING, weights
 from jpalb_agents import train
 from jpalb_agents.training.groups import Groups
 from jpalb_envs.observation import encode
+from jpalb_opt import draw_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:training never improved")
 
@@ -45,3 +48,15 @@ def test_a_mix_shows_each_group_its_own_network_with_room_to_spare(task):
             assert row == pytest.approx(encode(env.problem, env.awake, env.wake_cost_w, 4, 12, waiting), abs=1e-6)
             sizes.add(env.scenario.num_aps)
     assert len(sizes) > 3
+
+
+def test_groups_take_turns_at_a_source_that_works_through_its_own_data():
+    class Reader:
+        def __init__(self):
+            self.lock, self.read = threading.Lock(), itertools.count()
+
+        def __call__(self, scenario, rng, previous):
+            return draw_problem(scenario, next(self.read))
+
+    seen = Groups(replace(TASK, options={**TASK.options, "drops": Reader()}), QUICK).reset()
+    assert len(np.unique(seen, axis=0)) == QUICK.groups

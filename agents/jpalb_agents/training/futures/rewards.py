@@ -61,8 +61,11 @@ class Futures(VecEnvWrapper):
         self._rng = np.random.default_rng([settings.seed, groups.start, 2**33])
 
     def reset(self) -> Any:
-        """The first observations."""
-        return self.venv.reset()
+        """The first episodes are cut to random lengths, so that every short rollout meets all ages of an episode."""
+        seen, size = self.venv.reset(), self._settings.group_size
+        ages = [self._rng.integers(each.episode_steps) for each in self.venv.get_attr("settings")[::size]]
+        self.venv.set_attr("steps", np.repeat(ages, size))
+        return seen
 
     def step_async(self, actions: Any) -> None:
         """Note where each group stands, and which of each member's APs will be ready to serve in the next step."""
