@@ -13,7 +13,7 @@ from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import journal
-from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
@@ -46,6 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     what = parser.add_mutually_exclusive_group()
     what.add_argument(
+        "--benchmark", choices=BENCHMARKS, help="score agents on a frozen test set, beside stored baselines"
+    )
+    what.add_argument(
         "--sweep", nargs="+", metavar=("FIELD", "VALUE"), help="evaluate at each value of a scenario field"
     )
     what.add_argument("--paper-figures", action="store_true", help="draw the paper's three figures for MRT and RZF")
@@ -71,14 +74,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
-    task = build_task(given, _task_of(given["task_of"]) if "task_of" in given else None)
+    frozen = Task(env=BENCHMARKS[given["benchmark"]][0], options={"solver": "dual"}) if "benchmark" in given else None
+    task = build_task(given, _task_of(given["task_of"]) if "task_of" in given else frozen)
     if "agent" in given:  # a resumed command may repeat them
         given["agent"] = list(dict.fromkeys(given["agent"]))
     from jpalb_agents.evaluation import protocol
     from jpalb_agents.evaluation.reports import writers
     from jpalb_agents.evaluation.studies import frontier, paper, reliability, sweeps
 
-    passed = ("drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
+    passed = ("benchmark", "drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
     common: dict[str, Any] = {name: given[name] for name in passed if name in given}
     common |= {"task": task, "methods": given.get("methods")}
     place = journal.Place(folder, "resume" in given, "overwrite" in given, arguments)

@@ -1,6 +1,7 @@
 """Running an evaluation."""
 
 import contextlib
+import itertools
 import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -11,6 +12,7 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import journal, lineup, provenance
+from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
 from jpalb_agents.evaluation.policies.contenders import own_identity
 from jpalb_agents.evaluation.reports.report import write_report
@@ -33,6 +35,7 @@ def evaluate(
     methods: Sequence[str] | None = None,
     task: Task | None = None,
     *,
+    benchmark: str | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -47,11 +50,16 @@ def evaluate(
     Files are written only if `out` is given, and figures only with `report`.
     `arguments` is the command line, kept for --resume.
 
+    With `benchmark="waking"`, the task and the episodes are that benchmark's, and its baselines' rows are not played
+    but read from the package.
+
     `options` are `drops` (episodes, in the mobile environment), `workers`, `scheduler` (the address of a Dask
     scheduler), and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
     """
     place = journal.Place(out, resume, overwrite, arguments)
-    evaluation = Evaluation(task or Task(), agents, methods, begun=place.begun(), **options)
+    frozen = None if benchmark is None else Benchmark(benchmark)
+    task = task or (frozen.task if frozen else Task())
+    evaluation = Evaluation(task, agents, methods, benchmark=frozen, begun=place.begun(), **options)
     with place.planned(evaluation.plan) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
@@ -68,6 +76,7 @@ class Evaluation:
         agents: Any = (),
         methods: Sequence[str] | None = None,
         *,
+        benchmark: Benchmark | None = None,
         drops: int | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -82,12 +91,18 @@ class Evaluation:
             self.task = task = task.split()[1]
         self._env = env = task.make()
         kind = task.preset.kind
-        self.drops, self._where = _count_drops(task, drops, _USUAL_DROPS[kind]), (count_workers(workers), scheduler)
+        self.drops = _count_drops(task, drops, benchmark.episodes if benchmark else _USUAL_DROPS[kind])
+        self._where, self._benchmark = (count_workers(workers), scheduler), benchmark
+        if benchmark:
+            benchmark.check(task, self._settings, self.drops)
+            self._record["benchmark"] = {"name": benchmark.name, "episodes": benchmark.episodes}
         first = []
         for drop in range(min(self.drops, _DROPS_LOOKED_AT)):
             env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
             first.append(env.problem)
         usual = [name for name, method in METHODS.items() if kind in method.usual]
+        if begun or benchmark:  # the usual ones may have changed since the work began
+            usual = [name for name in METHODS if name in (dict(begun) or (benchmark and benchmark.stored) or ())]
         names = usual if methods is None else [methods] if isinstance(methods, str) else methods
         self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), task, self._settings)
         for contender in self._contenders:
@@ -137,7 +152,8 @@ class Evaluation:
             for each in self._contenders
         }
         done = journal.finished(folder, self.drops, made_by) if folder else {}
-        held = [{row["method"] for row in done.get(drop, ())} for drop in range(self.drops)]
+        stored = [name for name in names if self._benchmark and name in self._benchmark.stored]
+        held = [{*stored, *(row["method"] for row in done.get(drop, ()))} for drop in range(self.drops)]
         waiting = [(drop, tuple(name for name in names if name not in have)) for drop, have in enumerate(held)]
         waiting = [job for job in waiting if job[1]]
         jobs = run_jobs(self._runner, waiting, *self._where)
@@ -148,6 +164,8 @@ class Evaluation:
                 if folder:
                     journal.keep(folder, drop, done[drop], made_by)
                 report(count, "")
+        for drop, name in itertools.product(range(self.drops), reversed(stored)):
+            done[drop] = self._benchmark.rows(name, drop) + done.get(drop, [])  # type: ignore[union-attr]
         return [row for drop in range(self.drops) for row in completed(done[drop])]
 
 

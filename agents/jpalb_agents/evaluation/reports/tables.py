@@ -91,6 +91,18 @@ def notes(summary: dict[str, Any]) -> list[str]:
     lines = [
         f"{summary['unservable']} of {decisions} {what} cannot be served even with all on (nlb); means leave them out."
     ]
+    if frozen := summary.get("benchmark"):
+        whole = (
+            "" if summary["drops"] == frozen["episodes"] else f"only a part, not all {frozen['episodes']} episodes, of "
+        )
+        lines.append(
+            f"This is {whole}the {frozen['name']} benchmark. Its stored baselines were timed on another machine."
+        )
+    lines += [
+        f"{name} was played on the first {entry['drops']} episodes only, so compare it by its paired figures."
+        for name, entry in methods.items()
+        if entry.get("drops", summary["drops"]) < summary["drops"]
+    ]
     if summary["cause"]:
         lines.append(f"The first is {summary['cause']}.")
     if any(entry["feasible_share"] < 1 for entry in methods.values()):

@@ -2,6 +2,7 @@
 
 Only servable drops count, and an infeasible answer on one is charged the ceiling, which no feasible answer
 exceeds. Steps of one episode are not independent, so the unit of every interval is the drop or the episode.
+A method may cover only the first drops. Two methods are then compared on those that both cover.
 """
 
 from typing import Any
@@ -30,7 +31,7 @@ def column(rows: list[Row], name: str) -> Any:
 
 
 def servable_by_method(rows: list[Row]) -> dict[str, list[Row]]:
-    """Each method's rows on the servable drops, all in the same order."""
+    """Each method's rows on the servable drops, all in the same order, by drop."""
     methods: dict[str, list[Row]] = {row["method"]: [] for row in rows}
     for row in rows:
         if row["servable"]:
@@ -81,7 +82,9 @@ def summarise(
     }
     if not methods["nlb"]:
         return summary
-    baselines = [name for name in methods if about(name).role == "baseline"]
+    baselines = [
+        name for name in methods if about(name).role == "baseline" and len(methods[name]) == len(methods["nlb"])
+    ]
     best = min(baselines, key=lambda name: column(methods[name], _CHARGED).sum())
     rivals = [name for name in methods if about(name).rival or name == best]
     power = {name: Sample(column(own, _CHARGED), ceiling_w, failure_w.get(name, 0.0)) for name, own in methods.items()}
@@ -91,8 +94,9 @@ def summarise(
         entry = _own_figures(own, power[name], power["nlb"])
         if step_s is not None:
             entry |= _over_time([row for row in rows if row["method"] == name], step_s, ceiling_w)
-        both = {rival: served[name] & served[rival] for rival in rivals if rival != name}
-        entry["versus"] = {rival: _paired(power[name], power[rival], unit, both[rival]) for rival in both}
+        pairs = {rival: _common(power[name], power[rival]) for rival in rivals if rival != name}
+        entry["versus"] = {rival: _paired(a, b, served[name], served[rival], unit) for rival, (a, b) in pairs.items()}
+        entry["drops"] = len({row["drop"] for row in rows if row["method"] == name})
         summary["methods"][name] = entry
     summary["best_baseline"] = best
     for names in families:
@@ -101,13 +105,24 @@ def summarise(
     return summary
 
 
+def _common(*samples: Sample) -> list[Sample]:
+    """The samples, cut to the length of the shortest."""
+    return [each._replace(values=each.values[: min(len(each.values) for each in samples)]) for each in samples]
+
+
+def _mean_over(seeds: list[Sample]) -> Sample:
+    power = np.array([seed.values for seed in seeds])
+    return Sample(power.mean(axis=0), seeds[0].most, max(seed.failure for seed in seeds), tuple(power.mean(axis=1)))
+
+
 def _over_seeds(seeds: list[Sample], rivals: dict[str, Sample], unit: Ints) -> dict[str, Any]:
     """The spread of the seeds' mean powers, and their mean with intervals that allow for the drops and that spread."""
-    power, failure_w = np.array([seed.values for seed in seeds]), max(seed.failure for seed in seeds)
-    means = power.mean(axis=1)
-    ours = Sample(power.mean(axis=0), seeds[0].most, failure_w, tuple(means))
+    means = np.array((ours := _mean_over(seeds)).seed_means)
     spread = {"mean_w": means.mean(), "std_w": means.std(ddof=1), "min_w": means.min(), "max_w": means.max()}
-    pairs = {name: paired_estimates(ours, theirs, unit) for name, theirs in rivals.items()}
+    pairs = {
+        name: paired_estimates(_mean_over(_common(*seeds, theirs)[:-1]), theirs, unit[: len(theirs.values)])
+        for name, theirs in rivals.items()
+    }
     versus = {name: {"difference_w": difference, "gap": gap} for name, (difference, gap) in pairs.items()}
     estimates = {"power_w": mean_estimate(ours, unit), "versus": versus}
     return {key: float(value) for key, value in spread.items()} | estimates
@@ -127,7 +142,7 @@ def _over_time(rows: list[Row], step_s: float, ceiling_w: float) -> dict[str, An
 
 def _own_figures(rows: list[Row], power: Sample, all_on: Sample) -> dict[str, Any]:
     feasible, unit = [row for row in rows if row["feasible"]], column(rows, "drop")
-    gap = paired_estimates(power, all_on, unit)[1]
+    gap = paired_estimates(power, _common(all_on, power)[0], unit)[1]
     figures = {
         "power_w": mean_estimate(power, unit),
         "power_where_feasible_w": mean_of(feasible, _CHARGED, power.most),
@@ -151,7 +166,9 @@ def _negated(value: float | None) -> float | None:
     return value and -value
 
 
-def _paired(ours: Sample, theirs: Sample, unit: Ints, both_serve: Bools) -> dict[str, Any]:
+def _paired(ours: Sample, theirs: Sample, we_serve: Bools, they_serve: Bools, unit: Ints) -> dict[str, Any]:
+    count = len(ours.values)
+    unit, both_serve = unit[:count], we_serve[:count] & they_serve[:count]
     difference, gap = paired_estimates(ours, theirs, unit)
     ours_served, theirs_served = (Sample(each.values[both_serve], each.most) for each in (ours, theirs))
     wins, losses = (int(np.sum(side * (ours.values - theirs.values) > _TIE * theirs.values)) for side in (-1, 1))

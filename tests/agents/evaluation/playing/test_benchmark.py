@@ -1,0 +1,92 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from agents_helpers import read_csv
+
+from jpalb_agents import Task, evaluate
+from jpalb_agents.cli.evaluate import main
+from jpalb_agents.evaluation.playing import lineup, player
+from jpalb_agents.evaluation.playing.benchmark import Benchmark
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_envs import STATIC_ID, WAKING_ID
+from jpalb_opt import Scenario
+
+BENCHMARK = Benchmark("waking")
+TASK = BENCHMARK.task
+
+
+def first_half(observation):
+    return np.arange(32) < 16
+
+
+@pytest.mark.parametrize(
+    ("method", "drop", "steps"),
+    [
+        ("nlb", 999, 96),
+        ("margin", 512, 96),
+        ("schedule", 998, 96),
+        ("planner", 997, 40),
+        ("planner-128", 1, 12),
+    ],
+)
+def test_a_stored_episode_is_what_the_baseline_plays_today(method, drop, steps):
+    played = player.play(TASK.make(), lineup.line_up([method], [], TASK, EvaluationSettings())[-1].choose, "test", drop)
+    stored = BENCHMARK.rows(method, drop)
+    assert len(stored) == 96
+    for row, step in zip(stored[:steps], played, strict=False):
+        assert row["active"] == np.flatnonzero(step.outcome.allocation.active).tolist()
+        assert row["charged_power_w"] == pytest.approx(step.outcome.charged_w, rel=1e-5)
+
+
+def test_the_benchmark_gives_the_figures_of_a_plain_evaluation():
+    options = {"methods": ["margin"], "drops": 5, "workers": 1}
+    stored = evaluate({"mine": first_half}, benchmark="waking", **options)
+    plain = evaluate({"mine": first_half}, task=TASK, **options)
+    for ours, theirs in zip(stored.rows, plain.rows, strict=True):
+        shared = [name for name in ours if name != "seconds"]
+        assert [ours[name] for name in shared] == [pytest.approx(theirs[name], rel=1e-5) for name in shared]
+    gaps = [each.summary["methods"]["mine"]["versus"]["margin"]["gap"] for each in (stored, plain)]
+    assert gaps[0] == pytest.approx(gaps[1], rel=1e-5) and "only a part, not all 1000 episodes" in str(stored)
+
+
+def test_a_baseline_that_covers_fewer_episodes_is_compared_on_those(monkeypatch):
+    stored = {name: dict(BENCHMARK.stored[name]) for name in ("nlb", "margin", "planner-128")}
+    stored["planner-128"]["seconds"] = stored["planner-128"]["seconds"][:5]
+    monkeypatch.setattr(Benchmark, "stored", stored)
+    seeds = {"mine": [first_half, lambda observation: np.arange(32) < 20]}
+    more, fewer = (evaluate(seeds, benchmark="waking", drops=drops, workers=1) for drops in (7, 5))
+    for pick in (lambda each: each["methods"]["margin"], lambda each: each["seeds"][0]):
+        assert pick(more.summary)["versus"]["planner-128"] == pick(fewer.summary)["versus"]["planner-128"]
+    assert more.summary["best_baseline"] == "margin" and "planner-128 was played on the first 5 episodes" in str(more)
+
+
+def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):
+    (tmp_path / "newcomer.py").write_text("def policy(observation):\n    return [1] * 20 + [0] * 12\n")
+    monkeypatch.chdir(tmp_path)
+    main(["--benchmark", "waking", "--agent", "newcomer:policy", "--drops", "1", "--workers", "1", "--out", "out"])
+    main(["--resume", "--out", "out", "--drops", "2", "--workers", "1"])
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert set(summary["methods"]) == {*BENCHMARK.stored, "policy"} and summary["drops"] == 2
+    assert len(read_csv(tmp_path / "out/drops.csv")) == 2 * 96 * len(summary["methods"])
+    played = json.loads((tmp_path / "out/finished/000001.json").read_text())["rows"]
+    assert [row["method"] for row in played] == ["policy"] * 96
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"task": Task(env=STATIC_ID)}, "env was"),
+        ({"task": Task(env=WAKING_ID, scenario=Scenario(num_aps=16))}, "num_aps was 32 and is now 16"),
+        ({"task": replace(TASK, options={"wake_delay_steps": 2})}, "wake_delay_steps"),
+        ({"task": replace(TASK, options={"outage_price_w": 50})}, "outage_price_w"),
+        ({"stream": "validation"}, "stream was 'test'"),
+        ({"planner_futures": 8}, "planner_futures was 32"),
+        ({"delivered": True}, "delivered"),
+        ({"drops": 1001}, "has 1000 episodes"),
+    ],
+)
+def test_settings_that_would_make_the_stored_rows_wrong_are_refused(options, words):
+    with pytest.raises(ValueError, match=words):
+        evaluate({"mine": first_half}, benchmark="waking", **options)
