@@ -75,8 +75,8 @@ class Batch(VectorEnv[Any, Any, Any]):
         self._pool: ThreadPoolExecutor | None = None
         self._rngs: list[Any] = [None] * num_envs
         self._played: list[tuple[str, int] | None] = [None] * num_envs
-        self._place, self._steps = np.full(num_envs, -1), np.zeros(num_envs, dtype=int)
-        self._on_steps = np.tile(env.rule.all_awake(env.scenario.num_aps), (num_envs, 1))
+        self._place, self.steps = np.full(num_envs, -1), np.zeros(num_envs, dtype=int)
+        self.on_steps = np.tile(env.rule.all_awake(env.scenario.num_aps), (num_envs, 1))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start episodes. `seed` is a list, or s for s, s + 1, and so on.
@@ -110,8 +110,8 @@ class Batch(VectorEnv[Any, Any, Any]):
         self._place[~chosen], self._place[chosen] = places, [new[episode] for episode in played]
         for n, episode in zip(rows, played, strict=True):
             self._played[n] = episode
-        self._steps[chosen] = 0
-        self._on_steps = np.where(chosen[:, None], self._env.rule.all_awake(1), self._on_steps)
+        self.steps[chosen] = 0
+        self.on_steps = np.where(chosen[:, None], self._env.rule.all_awake(1), self.on_steps)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         """Step them all. Where an episode ends, `info` has its `final_obs` and `final_info`."""
@@ -119,16 +119,16 @@ class Batch(VectorEnv[Any, Any, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         env, everyone = self._env, np.ones(self.num_envs, dtype=bool)
         powered = on_off(actions, env.scenario.num_aps, self.num_envs)
-        result, singly, drawn = self._allocate(env.rule.serving(self._on_steps, powered))
-        outcome, after = conclude(env.rule, result, self._on_steps, powered)
+        result, singly, drawn = self._allocate(env.rule.serving(self.on_steps, powered))
+        outcome, after = conclude(env.rule, result, self.on_steps, powered)
         if "reward" in self._own:
-            cases = zip(self._singles, singly, self._on_steps, powered, strict=True)
+            cases = zip(self._singles, singly, self.on_steps, powered, strict=True)
             rewards = np.array([single.reward(conclude(env.rule, *case)[0]) for single, *case in cases])
         else:
             rewards = np.where(result.feasible, -outcome.cost_w, env.parts["reward"].in_outage(outcome))
         self._episodes.advance(drawn)
-        self._on_steps, self._steps = after, self._steps + 1
-        seen, info, ended = self._observe(everyone), describe(outcome), self._steps >= self._limit
+        self.on_steps, self.steps = after, self.steps + 1
+        seen, info, ended = self._observe(everyone), describe(outcome), self.steps >= self._limit
         if not ended.any():
             return seen, rewards, ended.copy(), ended, _masked(info, everyone)
         last = np.full(self.num_envs, None)
@@ -178,28 +178,28 @@ class Batch(VectorEnv[Any, Any, Any]):
         env, space = self._env, self.single_observation_space
         if "observation" in self._own:  # it may keep a memory, so it is called as often as in a single environment
             before = getattr(self, "_shown", changed)
-            self._shown = [self._single(n).observe() if new else before[n] for n, new in enumerate(changed)]
+            self._shown = [self.single(n).observe() if new else before[n] for n, new in enumerate(changed)]
             return concatenate(space, self._shown, create_empty_array(space, self.num_envs))  # type: ignore[arg-type]
         seen, rule = self._episodes.seen[self._place], env.rule
         show_state(
-            seen, env.scenario.num_users, env.scenario.num_aps, rule.awake(self._on_steps), rule.waiting(self._on_steps)
+            seen, env.scenario.num_users, env.scenario.num_aps, rule.awake(self.on_steps), rule.waiting(self.on_steps)
         )
         return seen
 
-    def _single(self, n: int) -> CellFreeISACEnv:
+    def single(self, n: int) -> CellFreeISACEnv:
         """A single environment in the state of number n. It has no `outcome`."""
         single: CellFreeISACEnv = object.__new__(type(self._env))  # a shallow copy, in a fifth of copy.copy's time
         vars(single).update(vars(self._singles[n]))
         if self._place[n] >= 0:
             single.problem, single.episode = self._episodes.problem(self._place[n]), self._played[n]
-            single.on_steps, single.steps = frozen(self._on_steps[n].copy()), int(self._steps[n])
+            single.on_steps, single.steps = frozen(self.on_steps[n].copy()), int(self.steps[n])
         return single
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """An attribute of each environment, or what a method such as `branch` returns."""
         if name in ("step", "reset", "outcome", "np_random"):
             raise AttributeError(f"the environments of a batch have no {name} of their own")
-        found = [getattr(self._single(n), name) for n in range(self.num_envs)]
+        found = [getattr(self.single(n), name) for n in range(self.num_envs)]
         return tuple(each(*args, **kwargs) if inspect.ismethod(each) else each for each in found)
 
     get_attr = call
@@ -208,7 +208,7 @@ class Batch(VectorEnv[Any, Any, Any]):
         """Set `on_steps`, the state of the APs, or the count `steps`: to one value, or one for each environment."""
         if name not in ("on_steps", "steps"):
             raise AttributeError(f"{name} cannot be set in a batch; give it to make_batch")
-        setattr(self, f"_{name}", np.broadcast_to(values, getattr(self, f"_{name}").shape).astype(int))
+        setattr(self, name, np.broadcast_to(values, getattr(self, name).shape).astype(int))
 
     def close_extras(self, **_: Any) -> None:
         """Stop the threads."""

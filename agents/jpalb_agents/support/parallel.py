@@ -85,12 +85,12 @@ def _pool(workers: int, packed: bytes = b"") -> Iterator[Any]:
 
 @contextlib.contextmanager
 def spread_over(workers: int) -> Iterator[Callable[..., Any]]:
-    """A `map` that uses so many processes. They are started when it is first called."""
+    """A `map` that uses so many processes, which start when it is first called. Its last argument is a list."""
     with _pool(workers) as pool:
 
-        def spread(function: Callable[..., Any], *arguments: Sequence[Any]) -> Any:
+        def spread(function: Callable[..., Any], *arguments: Any) -> Any:
             with on_interrupt():
-                return pool.map(function, *arguments, chunksize=-(-len(arguments[0]) // (4 * workers)))
+                return pool.map(function, *arguments, chunksize=-(-len(arguments[-1]) // (8 * workers)))
 
         yield spread if workers > 1 else map
 

@@ -15,7 +15,7 @@ from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
 from jpalb_envs import observation
 from jpalb_envs.batch import batch_of
-from jpalb_opt.foundation.arrays import Bools, Floats, Singles
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints, Singles
 from jpalb_opt.model.drops.mobility import Mobility
 
 # The columns of `Groups.figures`. The power of an infeasible action is NaN.
@@ -132,6 +132,12 @@ class Groups(VecEnv):
             for row in np.flatnonzero(cut):
                 ends[row] = {"TimeLimit.truncated": True, "terminal_observation": last[row]}
         return self._begin() if over else self._joined(seen), rewards, cut | terminated, ends
+
+    def leaders(self) -> list[tuple[Any, Ints]]:
+        """For each group of a batch with no parts of the user's: its first environment, and all members' `on_steps`."""
+        size = self._settings.group_size
+        starts = [(batch.envs, n) for batch in self._batches for n in range(0, batch.envs.num_envs, size)]
+        return [(envs.single(n), envs.on_steps[n : n + size]) for envs, n in starts]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         """An attribute of each environment."""

@@ -69,31 +69,25 @@ class Futures(VecEnvWrapper):
 
     def step_async(self, actions: Any) -> None:
         """Note where each group stands, and which of each member's APs will be ready to serve in the next step."""
-        size, envs = self._settings.group_size, self.venv.get_attr("unwrapped")
-        self._before = [(env, env.problem.network) for env in envs[::size]]
-        self._ready = []
-        for first, env in list(enumerate(envs))[::size]:
-            on_steps = np.array([member.on_steps for member in envs[first : first + size]])
-            after = env.rule.after(on_steps, actions[first : first + size, : env.scenario.num_aps] > 0)
-            self._ready.append(env.rule.wait_steps(after) == 0)
+        self._before = self.venv.leaders()
+        self._ready = [
+            env.rule.wait_steps(env.rule.after(on_steps, chosen[:, : on_steps.shape[1]] > 0)) == 0
+            for (env, on_steps), chosen in zip(self._before, np.split(actions, len(self._before)), strict=True)
+        ]
         self.venv.step_async(actions)
 
     def step_wait(self) -> Any:
         """One step of every environment."""
         settings, size = self._settings, self._settings.group_size
         seen, rewards, done, infos = self.venv.step_wait()
-        firsts = self.venv.get_attr("unwrapped")[::size]
-        steps = [
-            next_steps(*before, None if ended else env.problem.network, settings.futures, self._rng)
-            for before, env, ended in zip(self._before, firsts, done[::size], strict=True)
-        ]
-        expected_w, real_w = np.vstack(
-            list(self.venv.spread(partial(charges, slope=_ECHO_SLOPE), steps, self._ready))
-        ).T
-        rewards, self._due_w = (
-            (rewards - settings.discount * expected_w + self._due_w).reshape(-1, size),
-            real_w * ~done,
+        firsts = [env for env, _ in self.venv.leaders()]
+        steps = (  # the workers start on the first groups while the later ones are drawn
+            next_steps(was, was.problem.network, None if ended else env.problem.network, settings.futures, self._rng)
+            for (was, _), env, ended in zip(self._before, firsts, done[::size], strict=True)
         )
+        expected_w, real_w = np.vstack([*self.venv.spread(partial(charges, slope=_ECHO_SLOPE), steps, self._ready)]).T
+        rewards = (rewards - settings.discount * expected_w + self._due_w).reshape(-1, size)
+        self._due_w = real_w * ~done
 
         reach_w = (self.venv.typical_w or 1) * _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** self.venv.progress
         median = np.median(rewards, axis=1, keepdims=True)

@@ -46,7 +46,8 @@ def test_the_benchmark_gives_the_figures_of_a_plain_evaluation():
     plain = evaluate({"mine": first_half}, task=TASK, **options)
     for ours, theirs in zip(stored.rows, plain.rows, strict=True):
         shared = [name for name in ours if name != "seconds"]
-        assert [ours[name] for name in shared] == [pytest.approx(theirs[name], rel=1e-5) for name in shared]
+        for name in shared:
+            assert ours[name] == (pytest.approx(theirs[name], rel=1e-5) if type(ours[name]) is float else theirs[name])
     gaps = [each.summary["methods"]["mine"]["versus"]["margin"]["gap"] for each in (stored, plain)]
     assert gaps[0] == pytest.approx(gaps[1], rel=1e-5) and "only a part, not all 1000 episodes" in str(stored)
 
