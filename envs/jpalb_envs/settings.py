@@ -10,7 +10,7 @@ from jpalb_opt.foundation.settings import setting, validate
 class EpisodeSettings:
     """Settings of every environment."""
 
-    solver: str = setting("cvxpy", "the solver that judges each set of APs", choices=SOLVERS)
+    solver: str = setting("cvxpy", "who finds the powers; dual gives the same watts, far faster", choices=SOLVERS)
     episode_steps: int = setting(96, "steps on one layout before an episode is truncated", 1)
     outage_price_w: float | None = setting(
         None, "charged for an outage on top of the power drawn; without it, an outage costs the ceiling", 0, 1e12

@@ -25,15 +25,17 @@ class Scenario:
     A value of the wrong type or out of range raises ValueError. docs/model.md gives each default's source.
     """
 
-    num_aps: int = setting(32, "transmitting APs, K", 1, MAX_APS)
-    num_users: int = setting(8, "users, U", 1, MAX_USERS)
-    num_receivers: int = setting(2, "sensing receivers, R", 1, 64)
+    num_aps: int = setting(32, "number of transmitting APs, K", 1, MAX_APS)
+    num_users: int = setting(8, "number of users, U", 1, MAX_USERS)
+    num_receivers: int = setting(2, "number of sensing receivers, R", 1, 64)
     num_antennas: int = setting(4, "antennas on each AP, M", 1, 64)
     area_m: float = setting(500.0, "side of the square area", 1, 1e5)
 
-    min_rate: float | tuple[float, ...] = setting(2.0, "b/s/Hz: one value, or one a user", 0, 30, many=True)
+    min_rate: float | tuple[float, ...] = setting(
+        2.0, "rate of each user; in b/s/Hz, one value or one a user", 0, 30, many=True
+    )
     error_probability: float = setting(1e-5, "decoding error probability", 1e-15, 0.4)
-    sinr_margin_db: float = setting(0.0, "margin added to every user's SINR threshold", 0, 60)
+    sinr_margin_db: float = setting(0.0, "SINR margin; it is added to every user's threshold", 0, 60)
     sensing: bool = setting(True, "whether the target must be sensed")
     sensing_sinr_db: float = setting(2.0, "sensing SINR threshold", -100, 200)
     rcs_dbsm: float = setting(2.0, "radar cross-section of the target", -100, 100)
@@ -49,10 +51,10 @@ class Scenario:
     bandwidth_hz: float = setting(20e6, "bandwidth; it enters the traffic power only", 1e3, 1e11)
     noise_dbm: float = setting(-94.0, "noise power over the whole band", -200, 30)
     block_symbols: int = setting(200, "symbols in a coherence block", 1, 10**6)
-    data_symbols: int = setting(190, "those of them that carry data; the rest are pilots", 1, 10**6)
+    data_symbols: int = setting(190, "data symbols in a block; the rest are pilots", 1, 10**6)
 
     propagation: str = setting(
-        "log-distance", "the next three settings, or a model of TR 38.901", choices=("log-distance", *MODELS)
+        "log-distance", "model of propagation; all but the first are of TR 38.901", choices=("log-distance", *MODELS)
     )
     path_gain_1m_db: float = setting(-30.5, "path gain at 1 m", -200, 30)
     path_loss_exponent: float = setting(3.67, "path loss exponent", 0, 8)
@@ -62,7 +64,7 @@ class Scenario:
     target_height_m: float = setting(1.5, "height of the target", 0, 1e5)
     clutter_db: float = setting(-30.0, "clutter gain over the path gain from AP to receiver", -300, 100)
 
-    precoder: str = setting("mrt", "local precoder", choices=("mrt", "rzf"))
+    precoder: str = setting("mrt", "precoder; maximum ratio, or regularised zero forcing", choices=("mrt", "rzf"))
     precoder_norm: str = setting("unit", "which norm of a precoder is 1", choices=("unit", "expected"))
     fading: str = setting("uncorrelated", "spatial correlation", choices=("uncorrelated", "local-scattering"))
     angular_spread_deg: float = setting(15.0, "spread in azimuth and elevation of local scattering", 0, 60)

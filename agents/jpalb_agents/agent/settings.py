@@ -28,9 +28,7 @@ _FOR_OTHERS: dict[str, Any] = {"timesteps": 80_000}
 class TrainSettings:
     """How to train. Each field is also a flag of train.py; docs/training.md gives the reasons."""
 
-    timesteps: int = setting(
-        32_000, "actions to judge in all, in whole rollouts; the command uses 80,000, or more for waking", 1
-    )
+    timesteps: int = setting(32_000, "environment steps in all (default: 80,000, or more for waking)", 1)
     seed: int = setting(0, "seed of the weights, the actions and the training drops", 0, 2**32 - 1)
     policy: str = setting("graph", "the network", choices=("graph", "mlp"))
     width: int = setting(32, "features of each AP and user in the graph network", 2, 1024)

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from dataclasses import Field
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
+from jpalb_agents.support.commands import command
 from jpalb_agents.support.output import unused
 from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
 
@@ -22,13 +23,22 @@ _BOOLS = {"true": True, "false": False}
 class Parser(argparse.ArgumentParser):
     """Leaves out the flags that were not given, so that they override nothing, and raises ValueError."""
 
-    def __init__(self, description: str) -> None:
+    def __init__(self, name: Literal["train", "evaluate"], description: str, examples: str, common: str) -> None:
+        """`examples` has a line of flags for each, and `common` lists the flags that --help shows."""
+        called = command(name)
         super().__init__(
+            prog=called,
             description=description,
+            epilog="examples:\n" + "\n".join(f"  {called} {line}" for line in examples.strip().splitlines()),
             usage="%(prog)s [flags]",
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
+            formatter_class=partial(argparse.RawDescriptionHelpFormatter, max_help_position=26),
+            add_help=False,
         )
+        self._common = {"--help", "--help-all", "--out", "--resume", *common.split()}
+        self.add_argument("-h", "--help", action="store_true", help="show the flags that most people need")
+        self.add_argument("--help-all", action="store_true", help="show every flag")
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse would take -3e1 for a flag
         self.add_argument("--out", metavar="DIR", type=Path, help="the folder to write (default: a new one)")
         self.add_argument(
@@ -47,7 +57,8 @@ class Parser(argparse.ArgumentParser):
         for group in groups:
             for name, field in setting_fields(group).items():
                 limits, default = field.metadata, field.default
-                text = f"{limits['help']} (default: {'a daily curve' if isinstance(default, tuple) else default})"
+                text, usual = limits["help"], "a daily curve" if isinstance(default, tuple) else default
+                text += "" if "(default" in text else f" (default: {usual})"
                 how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
                 if not isinstance(default, bool):
                     shape = "|".join(limits["choices"]) or ("N" if isinstance(default, int) else "X")
@@ -60,11 +71,24 @@ class Parser(argparse.ArgumentParser):
 
     def given(self, arguments: Sequence[str]) -> dict[str, Any]:
         """The flags that were given, by name."""
+        if asked := {"-h", "--help", "--help-all"}.intersection(arguments):
+            print(self.format_help() if "--help-all" in asked else self._short_help(), end="")
+            self.exit()
         found, unknown = self.parse_known_args(arguments)
         for word in unknown:
             flags = [name for action in self._actions for name in action.option_strings]
             raise ValueError(f"unknown argument {word}{suggestion(word.split('=')[0], flags)}")
         return vars(found)
+
+    def _short_help(self) -> str:
+        text = self._get_formatter()
+        text.add_usage(self.usage, [], [])
+        text.add_text(self.description)
+        text.add_text(self.epilog)
+        text.start_section("common flags")
+        text.add_arguments([action for action in self._actions if self._common.intersection(action.option_strings)])
+        text.end_section()
+        return text.format_help()
 
 
 def flag(name: str) -> str:

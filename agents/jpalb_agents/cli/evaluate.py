@@ -17,11 +17,20 @@ from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
+_DESCRIPTION = """Compare agents with baselines on the same test drops (placings of the users).
+It prints tables, and writes report.html, table.tex and figures."""
+_EXAMPLES = """
+--agent runs/ppo --methods jpalb local-search
+--benchmark waking --agent my_module:policy
+--config my_site.toml --solver dual
+--sweep num_users 4 6 8 --drops 20
+"""
+_COMMON = "--agent --methods --drops --benchmark --sweep --stream --env --config --num-aps --num-users --solver"
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Parse the flags and evaluate."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    parser = Parser("Compare agents with the baselines on the test drops.")
+
+def build_parser() -> Parser:
+    """The flags."""
+    parser = Parser("evaluate", _DESCRIPTION, _EXAMPLES, _COMMON)
     parser.add_argument(
         "--agent",
         nargs="*",
@@ -35,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         nargs="+",
         metavar="NAME",
         choices=METHODS,
-        help="of %(choices)s; nlb always runs",
+        help="baselines, of %(choices)s; nlb (all on) always runs",
     )
     parser.add_argument(
         "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, waking 50)"
@@ -62,6 +71,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_settings("evaluation", EvaluationSettings)
     add_task_flags(parser)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Parse the flags and evaluate."""
+    arguments, parser = list(sys.argv[1:] if arguments is None else arguments), build_parser()
     with one_line_errors():
         given = parser.given(arguments)
         folder = output_folder(given, "results/evaluation", journal.PLAN_FILE)

@@ -9,16 +9,32 @@ from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.cli.common import Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.support.commands import command
 from jpalb_opt.foundation.settings import from_settings, setting_fields, setting_values
+
+_DESCRIPTION = """Train a PPO agent to put access points (APs) to sleep.
+With no flags it learns the default task, in about five minutes on two cores."""
+_EXAMPLES = """
+--solver dual --timesteps 400000 --out runs/mine
+--env CellFreeISAC-Waking-v0
+--config my_site.toml --solver dual --init mrt
+--resume --out runs/mine
+"""
+_COMMON = "--init --timesteps --seed --workers --env --config --num-aps --num-users --precoder --solver"
+
+
+def build_parser() -> Parser:
+    """The flags."""
+    parser = Parser("train", _DESCRIPTION, _EXAMPLES, _COMMON)
+    parser.add_argument("--init", metavar="NAME_OR_DIR", help="start from the weights of this agent")
+    parser.add_settings("training", TrainSettings)
+    add_task_flags(parser)
+    return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Parse the flags and train."""
-    arguments = sys.argv[1:] if arguments is None else arguments
-    parser = Parser("Train a PPO agent to turn APs on and off.")
-    parser.add_argument("--init", metavar="NAME_OR_DIR", help="start from the weights of this agent")
-    parser.add_settings("training", TrainSettings)
-    add_task_flags(parser)
+    arguments, parser = sys.argv[1:] if arguments is None else arguments, build_parser()
     with one_line_errors():
         given = parser.given(arguments)
         fresh = None if given.get("resume") else build_task(given)  # bad input is refused before torch loads
@@ -44,4 +60,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
             **{name: given[name] for name in ("init", "workers", "resume", "overwrite") if name in given},
         )
         quoted = shlex.quote(str(folder))
-        print(f"The run is in {folder}. Evaluate it with --agent {quoted} --task-of {quoted}")
+        print(f"The run is in {folder}. Evaluate it with: {command('evaluate')} --agent {quoted} --task-of {quoted}")

@@ -10,7 +10,7 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
-from jpalb_agents.evaluation.baselines.table import METHODS
+from jpalb_agents.evaluation.baselines.table import METHODS, about
 from jpalb_agents.evaluation.playing import journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
@@ -63,7 +63,7 @@ def evaluate(
     with place.planned(evaluation.plan) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
-            write_report(folder, evaluation.task, results.rows, results.summary, arguments or [])
+            write_report(folder, evaluation.task, results, arguments or [])
     return results
 
 
@@ -107,6 +107,7 @@ class Evaluation:
         self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), task, self._settings)
         for contender in self._contenders:
             contender.check(task.make(**contender.changes))
+        self.labels = {each.name: about(each.name).label or each.label for each in self._contenders}
         self._families = provenance.seed_families(self._contenders)
         self._runner = Runner(task, self._contenders, self._settings, deliver_only)
         self._cautions = provenance.cautions(self._contenders, task, first)
@@ -133,6 +134,7 @@ class Evaluation:
         ]
         for caution in forgetful:
             warnings.warn(caution, stacklevel=3)
+        summary["labels"] = self.labels
         summary["notes"] = {each.name: each.note for each in self._contenders if each.note}
         summary |= {"warnings": self._cautions + forgetful, **self._record}
         results = Results(rows, summary | {"versions": output.versions()})

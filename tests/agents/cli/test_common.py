@@ -58,3 +58,22 @@ def test_help_loads_nothing_slow(script):
     loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "--num-aps" in result.stdout and "numpy" in loaded
     assert not loaded & {"torch", "cvxpy", "numba", "matplotlib", "scipy"}
+
+
+@pytest.mark.parametrize("command", [train, evaluate])
+def test_help_fits_two_screens_and_help_all_has_every_flag(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    texts = []
+    for flag in ("--help", "--help-all"):
+        with pytest.raises(SystemExit, match="0"):
+            command.main(["--num-aps", "3", flag])
+        texts.append(capsys.readouterr().out)
+    short, whole = texts
+    assert len(short.splitlines()) <= 48 and max(map(len, short.splitlines())) <= 80 and "--help-all" in short
+    assert all(name in whole for action in command.build_parser()._actions for name in action.option_strings)
+    examples = re.findall(r"^  jpalb-\w+ (.*)", short, re.M)
+    assert len(examples) > 2 and all(command.build_parser().given(line.split()) for line in examples)
+
+
+def test_help_names_the_command_as_it_was_called():
+    assert f"usage: python {ROOT / 'train.py'} " in python(ROOT / "train.py", "-h").stdout

@@ -23,7 +23,7 @@ def test_a_refused_resume_leaves_a_sweep_resumable(capsys):
             evaluate.main(["--resume", "--out", "out", *change.split()])
     evaluate.main(["--resume", "--out", "out", "--drops", "3", "--workers", "1"])
     last = capsys.readouterr().out.split("on the 3 drops")[1]
-    assert "greedy" in last and "sparse" in last
+    assert "Greedy" in last and "Group sparsity" in last
 
 
 @pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")

@@ -15,41 +15,41 @@ class Knob(NamedTuple):
 class Method(NamedTuple):
     """`made_by` is "file:Class" in this folder. It is imported on first use, so that --help answers at once.
 
-    It runs by default in the kinds of task in `usual`. Every row is compared with a `rival`, and with the best method
-    whose `role` is "baseline"; a "reference" cannot be played in earnest, and an "ablation" is part of an agent.
+    `label` is its name in tables and figures, and it runs by default in the kinds of task in `usual`. Every row is
+    compared with a `rival`, and with the best method whose `role` is "baseline"; a "reference" cannot be played in
+    earnest, and an "ablation" is part of an agent.
     """
 
     made_by: str
+    label: str | None
     colour: str | None = None
     usual: tuple[str, ...] = ()
     rival: bool = False
     role: str = "baseline"
     knob: Knob | None = None
-    label: str | None = None
 
 
+_ALL, _WAKING = ("static", "mobile", "waking"), ("waking",)
+_MARGINS = Knob("margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "dB")
+_PRICES = Knob("planner_price_w", (25.0, 60.0, 200.0), "W")
 METHODS = {
-    "nlb": Method("selection:Selected", "#555555", ("static", "mobile", "waking"), label="all on (nlb)"),
-    "jpalb": Method("selection:Selected", "#E69F00", ("static", "mobile", "waking"), rival=True),
-    "sparse": Method("selection:Selected", "#CC79A7", ("static",)),
-    "greedy": Method("selection:Selected", "#56B4E9", ("static",)),
-    "local-search": Method("selection:Selected", "#009E73", ("static", "mobile"), rival=True),
-    "exact": Method("selection:Selected", "#000000"),
-    "random": Method("selection:Selected", "#A6761D"),
-    "warm-search": Method("warm_search:WarmSearch", "#CC79A7", ("mobile", "waking")),
-    "margin": Method(
-        "margin:Margin", "#56B4E9", ("waking",), rival=True, knob=Knob("margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "dB")
-    ),
-    "schedule": Method("schedule:Schedule", "#882255", ("waking",), rival=True),
-    "planner": Method(
-        "planner:Planner", "#009E73", ("waking",), rival=True, knob=Knob("planner_price_w", (25.0, 60.0, 200.0), "W")
-    ),
-    "planner-128": Method("planner:WidePlanner", "#117733", rival=True),
-    "no-delay": Method("warm_search:NoDelay", "#000000", ("waking",), role="reference", label="no-delay (reference)"),
-    "untrained": Method("ablations:Untrained", role="ablation"),
-    "ranking": Method("ablations:Ranking", role="ablation"),
+    "nlb": Method("selection:Selected", "All on", "#555555", _ALL),
+    "jpalb": Method("selection:Selected", "JPALB", "#E69F00", _ALL, rival=True),
+    "sparse": Method("selection:Selected", "Group sparsity", "#CC79A7", ("static",)),
+    "greedy": Method("selection:Selected", "Greedy", "#56B4E9", ("static",)),
+    "local-search": Method("selection:Selected", "Local search", "#009E73", ("static", "mobile"), rival=True),
+    "exact": Method("selection:Selected", "Branch and bound", "#000000"),
+    "random": Method("selection:Selected", "Random set", "#A6761D"),
+    "warm-search": Method("warm_search:WarmSearch", "Warm search", "#CC79A7", ("mobile", "waking")),
+    "margin": Method("margin:Margin", "Margin rule", "#56B4E9", _WAKING, rival=True, knob=_MARGINS),
+    "schedule": Method("schedule:Schedule", "Schedule", "#882255", _WAKING, rival=True),
+    "planner": Method("planner:Planner", "Planner", "#009E73", _WAKING, rival=True, knob=_PRICES),
+    "planner-128": Method("planner:WidePlanner", "Planner, 128 futures", "#117733", rival=True),
+    "no-delay": Method("warm_search:NoDelay", "No delay (reference)", "#000000", _WAKING, role="reference"),
+    "untrained": Method("ablations:Untrained", "Untrained, with search", role="ablation"),
+    "ranking": Method("ablations:Ranking", "Ranking, with search", role="ablation"),
 }
-_NO_BASELINE = Method("", role="policy")
+_NO_BASELINE = Method("", None, role="policy")
 
 
 def about(name: str) -> Method:

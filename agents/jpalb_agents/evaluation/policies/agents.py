@@ -22,6 +22,9 @@ class AgentContender(Contender):
         identity = weights_digest(agent.network) + search_of(agent.search).suffix if ours else own_identity(agent)
         super().__init__(name, identity)
         self.agent, self.max_solves = agent, max_solves
+        self.label = (
+            f"Agent {name.removesuffix('-raw')}, policy alone" if max_solves is None else f"Agent {name}, with search"
+        )
         self.waking = agent.task.preset.kind == "waking"
         self.may_fail = max_solves is None or self.waking or not ours
 

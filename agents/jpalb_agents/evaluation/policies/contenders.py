@@ -44,6 +44,8 @@ class Contender:
 
     def __init__(self, name: str, identity: str = "baseline") -> None:
         self.name, self.identity = name, identity
+        self.label = name
+        """What tables and figures call it. Files of data use `name`."""
 
     def check(self, env: CellFreeISACEnv) -> None:
         """Raise ValueError, before any file is written, if this contender cannot act in `env`."""

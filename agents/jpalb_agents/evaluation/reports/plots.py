@@ -1,8 +1,13 @@
-"""The figures. Each is drawn on a whole figure or on a panel of one; those that the paper has return what they show."""
+"""The figures. Each is drawn on a whole figure or on a panel of one; those that the paper has return what they show.
+
+They are made for a column of a two-column paper, in its size of type. Colour is never the only difference
+between two curves, so that they can be printed in grey.
+"""
 
 import contextlib
 import io
 import itertools
+import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,99 +18,131 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from jpalb_agents.evaluation.baselines.table import about
-from jpalb_agents.evaluation.playing.runner import Row
+from jpalb_agents.evaluation.reports import latex, notes
+from jpalb_agents.evaluation.reports.results import Results
+from jpalb_agents.evaluation.reports.writers import true_minus
 from jpalb_agents.evaluation.statistics.summary import column, servable_by_method
 from jpalb_agents.support.output import write_atomic
 
 Data = list[dict[str, Any]]
 
-_AGENT_COLOURS = ("#0072B2", "#D55E00", "#882255", "#999933", "#332288", "#44AA99")
+COLUMN_IN, PAGE_IN = 3.45, 7.1
+CDF_CAPTION = "Distribution of the total power. A curve ends below 1 by its share of infeasible answers."
+PARTS_CAPTION = "Mean power of the feasible answers, by part."
+
+_PIXELS_ACROSS = 1100
+_LINE_IN = 0.185  # of a legend
+_AGENT_COLOURS = ("#0072B2", "#D55E00", "#332288", "#999933", "#AA4499", "#44AA99")
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)))
+_MARKERS = "os^vDPX<>*hp1"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PART_STYLES = {
-    "hardware_w": ("antenna hardware", "#0072B2"),
-    "fronthaul_w": ("fixed fronthaul", "#56B4E9"),
-    "traffic_w": ("fronthaul traffic", "#009E73"),
-    "radiated_w": ("amplifiers", "#E69F00"),
-    "wake_power_w": ("waking", "#CC79A7"),
-    "sleep_w": ("sleeping APs", "#BBBBBB"),
+    "hardware_w": ("Antenna hardware", "#4C9ED0", ""),
+    "fronthaul_w": ("Fixed fronthaul", "#CFE9F7", "////"),
+    "traffic_w": ("Fronthaul traffic", "#004D38", ""),
+    "radiated_w": ("Amplifiers", "#FFD680", "...."),
+    "wake_power_w": ("Waking", "#E6B8D2", "xxxx"),
+    "sleep_w": ("Sleeping APs", "#FFFFFF", ""),
 }
 _LOOK: Any = {
     "text.parse_math": False,
-    "font.size": 9,
-    "legend.fontsize": 8,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 10,
+    "figure.titlesize": 10,
+    "hatch.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.5,
     "pdf.fonttype": 42,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "grid.alpha": 0.3,
 }
 
 
 @contextlib.contextmanager
-def figure(width_in: float, height_in: float, stem: Path | None = None) -> Iterator[Figure]:
-    """A figure in the project's look, to draw inside the block. With `stem`, it is then written as PNG and PDF."""
+def figure(width_in: float, height_in: float, stem: Path | None = None, caption: str = "") -> Iterator[Figure]:
+    """A figure in the project's look, to draw inside the block. With `stem`, it is then written as PNG, PDF and LaTeX.
+
+    Legends add to its height.
+    """
     with matplotlib.rc_context(_LOOK):
         yield (drawn := Figure(figsize=(width_in, height_in), layout="constrained"))
         if stem:
             for kind in ("png", "pdf"):
                 write_atomic(stem.with_name(f"{stem.name}.{kind}"), image(drawn, kind))
+            latex.write_figure(stem, caption, width_in > COLUMN_IN)
 
 
 def image(drawn: Figure, kind: str = "png") -> bytes:
     """The figure as PNG or PDF, without a date, so that equal results give equal files."""
-    buffer = io.BytesIO()
-    drawn.savefig(buffer, format=kind, dpi=130, metadata={"CreationDate": None} if kind == "pdf" else None)
+    buffer, dpi = io.BytesIO(), _PIXELS_ACROSS / drawn.get_figwidth()
+    drawn.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
     return buffer.getvalue()
 
 
-def label(method: str) -> str:
-    """A method's name in a figure."""
-    return about(method).label or method
-
-
-def _styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """A colour for each method; an agent's raw row is its colour, dashed."""
-    styles: dict[str, dict[str, Any]] = {}
+def styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A colour, a dash and a marker for each method. An agent's two rows share a colour."""
+    found: dict[str, dict[str, Any]] = {}
     spare = itertools.cycle(_AGENT_COLOURS)
-    for name in dict.fromkeys(methods):
-        owner = styles.get(name.removesuffix("-raw"))
-        styles[name] = owner | {"linestyle": "--"} if owner else {"color": about(name).colour or next(spare)}
-    if "local-search" in styles:  # a good agent lies right on top of it
-        styles["local-search"] |= {"linewidth": 4, "alpha": 0.55}
-    return styles
+    for name, dash, marker in zip(dict.fromkeys(methods), itertools.cycle(_DASHES), itertools.cycle(_MARKERS)):
+        colour = found.get(name.removesuffix("-raw"), {}).get("color") or about(name).colour or next(spare)
+        found[name] = {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": "none"}
+    return found
 
 
-def draw_cdf(panel: FigureBase, rows: list[Row]) -> Data:
-    """The CDF of the power over servable drops. A curve ends below 1 by its share of infeasible answers."""
-    axes, methods = panel.subplots(), servable_by_method(rows)
+def legend(panel: Any, handles: Iterable[Any], labels: Iterable[str]) -> None:
+    """Below the axes, where it hides no curve, in two columns if the names are short."""
+    texts = [textwrap.fill(text, 44) for text in labels]
+    halves = texts[: (len(texts) + 1) // 2], texts[(len(texts) + 1) // 2 :]
+    columns = 1 + (sum(max(map(len, half), default=0) for half in halves) <= 44)
+    spacing = {"labelspacing": 0.2, "columnspacing": 0.8, "handletextpad": 0.4, "borderpad": 0, "handlelength": 2.2}
+    panel.legend(list(handles), texts, loc="outside lower center", ncols=columns, frameon=False, **spacing)
+    whole, lines = panel.get_figure(root=True), -(-sum(text.count("\n") + 1 for text in texts) // columns)
+    whole.set_figheight(whole.get_figheight() + _LINE_IN * lines * panel.bbox.width / whole.bbox.width)
+
+
+def draw_cdf(panel: FigureBase, results: Results) -> Data:
+    """The CDF of the power over servable drops."""
+    axes, methods = panel.subplots(), servable_by_method(results.rows)
     data: Data = []
-    right = max((row["charged_power_w"] for row in rows if row["feasible"]), default=1.0) * 1.03
-    for name, style in _styles(methods).items():
-        power = sorted(row["charged_power_w"] for row in methods[name] if row["feasible"])
-        share = np.arange(len(power) + 1) / max(len(methods[name]), 1)
-        axes.step([*(power[:1] or [0]), *power, right], [*share, share[-1]], where="post", **style)
+    powers = {name: sorted(row["charged_power_w"] for row in own if row["feasible"]) for name, own in methods.items()}
+    right = max((power[-1] for power in powers.values() if power), default=1.0) * 1.03
+    for number, (name, style) in enumerate(styles(methods).items()):
+        power, share = powers[name], np.arange(len(powers[name]) + 1) / max(len(methods[name]), 1)
+        marked = np.unique(((np.arange(4) + (number + 0.5) / len(methods)) / 4 * len(power)).astype(int)) + 1
+        axes.step([*(power[:1] or [0]), *power, right], [*share, share[-1]], where="post", markevery=marked, **style)
         data += [{"method": name, "power_w": w, "share": s} for w, s in zip(power, share[1:], strict=True)]
-    axes.set(xlabel="total power (W)", ylabel="share served with at most this power", xlim=(0, right), ylim=(0, 1.02))
-    axes.grid(alpha=0.25)
-    axes.legend(axes.lines, map(label, methods))
+    axes.set(xlabel="Total power (W)", ylabel="Share served with at most this", xlim=(0, right), ylim=(0, 1.02))
+    axes.grid()
+    legend(panel, axes.lines, map(notes.labeller(results.summary), methods))
     return data
 
 
-def draw_parts(panel: FigureBase, summary: dict[str, Any]) -> Data:
+def draw_parts(panel: FigureBase, results: Results) -> Data:
     """Stacked bars of the mean power by part, over each method's feasible answers."""
-    axes = panel.subplots()
+    axes, summary = panel.subplots(), results.summary
     parts = {name: own for name, entry in summary["methods"].items() if (own := entry["parts_where_feasible"])}
     left = np.zeros(len(parts))
-    for part, (text, colour) in _PART_STYLES.items():
+    for part, (text, colour, hatch) in _PART_STYLES.items():
         widths = np.array([values[part] for values in parts.values()])
         if widths.any():
-            axes.barh(range(len(parts)), widths, left=left, color=colour, label=text)
+            axes.barh(range(len(parts)), widths, left=left, color=colour, label=text, hatch=hatch, ec="k", lw=0.4)
             left += widths
     for place, total in enumerate(left):
         axes.annotate(f"{total:.1f}", (total, place), (3, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(parts)), list(map(label, parts)))
-    axes.set(xlabel="mean power of the feasible answers (W)", xlim=(0, 1.1 * left.max(initial=1.0)))
+    labels = (notes.labeller(summary)(name).replace(", ", ",\n").splitlines() for name in parts)
+    wrapped = ["\n".join(textwrap.fill(line, 22) for line in lines) for lines in labels]
+    axes.set_yticks(range(len(parts)), wrapped, linespacing=0.95)
+    axes.set(xlabel="Mean power (W)", xlim=(0, 1.2 * left.max(initial=1.0)))
     axes.invert_yaxis()
-    if parts:
-        axes.legend(loc="lower right")
+    legend(panel, *axes.get_legend_handles_labels())
     return [{"method": name} | values for name, values in parts.items()]
+
+
+def sweep_caption(data: Data) -> str:
+    """The caption of `draw_sweep`."""
+    common = f"{data[0]['common_drops']} {data[0]['unit']}"
+    return f"Mean power on the {common} that can be served at every value, with 95% intervals, and the servable share."
 
 
 def draw_sweep(panel: FigureBase, data: Data, field: str) -> Data:
@@ -113,53 +150,60 @@ def draw_sweep(panel: FigureBase, data: Data, field: str) -> Data:
     upper, lower = panel.subplots(2, sharex=True, height_ratios=(3, 1))
     values = list(dict.fromkeys(point["value"] for point in data))
     numeric = all(type(value) in (int, float) for value in values)
-    places = values if numeric else range(len(values))
-    styles = _styles(point["method"] for point in data)
-    for name, style in styles.items():
+    places, labels = values if numeric else range(len(values)), []
+    for name, style in styles(point["method"] for point in data).items():
         own = [point for point in data if point["method"] == name]
-        upper.plot(places, column(own, "power_w"), marker="o", markersize=3.5, **style)
-        upper.fill_between(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], alpha=0.12, lw=0)
-    common = f"{data[0]['common_drops']} {data[0]['unit']}"
-    upper.set(ylabel=f"mean power on the {common}\nservable throughout (W)", ylim=(0, None))
-    failing = {point["method"] for point in data if point["feasible_share"] not in (None, 1)}
-    labels = [label(name) + " (failures charged)" * (name in failing) for name in styles]
-    upper.legend(upper.lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    lower.plot(places, 100 * column(own, "servable_share"), marker="o", markersize=3.5, color=about("nlb").colour)
-    lower.set(xlabel=field, ylabel="servable (%)", ylim=(0, 108))
-    lower.set_xticks(places, [f"{value:g}" if numeric else str(value) for value in values])
+        upper.plot(places, column(own, "power_w"), **style)
+        upper.fill_between(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], alpha=0.1, lw=0)
+        failing = any(point["feasible_share"] not in (None, 1) for point in own)
+        labels.append(own[0]["label"] + " (failures charged)" * failing)
+    upper.set(ylabel="Mean power (W)", ylim=(0, None))
+    lower.plot(places, 100 * column(own, "servable_share"), marker=".", color=about("nlb").colour)
+    lower.set(xlabel=textwrap.fill(notes.field_label(field), 46), ylabel="Servable\n(%)", ylim=(0, 110))
+    if not numeric or len(values) <= 8:
+        lower.set_xticks(places, list(map(_number, values)))
     for axes in (upper, lower):
-        axes.grid(alpha=0.25)
+        axes.grid()
+    legend(panel, upper.lines, labels)
     return data
 
 
+def _number(value: Any) -> str:
+    return true_minus(f"{value:g}" if type(value) is float else str(value))
+
+
 def _curves(panel: FigureBase, data: Data, across: str, tag: str, scale: float = 1.0) -> Axes:
-    """A line of power against `across` for each method, with each point tagged."""
-    axes = panel.subplots()
-    for name, style in _styles(point["method"] for point in data).items():
+    """A line of power against `across` for each method. Its ends are tagged, unless another line has those tags."""
+    seen = set()
+    axes, labels = panel.subplots(), {point["method"]: point["label"] for point in data}
+    for name, style in styles(labels).items():
         own = [point for point in data if point["method"] == name and point[across] is not None]
-        axes.plot(
-            scale * column(own, across), column(own, "power_w"), marker="o", markersize=4, label=label(name), **style
-        )
-        for point in own:
-            place = scale * point[across], point["power_w"]
-            axes.annotate(str(point[tag]), place, (4, 3), textcoords="offset points", fontsize=7, color=style["color"])
-    axes.grid(alpha=0.25)
+        axes.plot(scale * column(own, across), column(own, "power_w"), label=labels[name], **style)
+        ends = {_number(point[tag]): (scale * point[across], point["power_w"]) for point in own[:1] + own[-1:]}
+        for text, place in ends.items() if tuple(ends) not in seen else ():
+            axes.annotate(text, place, (3, 4), textcoords="offset points")
+        seen.add(tuple(ends))
+    axes.margins(0.1)
+    axes.grid()
     return axes
 
 
 def draw_frontier(panel: FigureBase, data: Data) -> None:
     """Power against outage. The last point is all-on, whose outage is the least that can be had."""
     axes = _curves(panel, data[:-1], "outage", "knob", 100)
-    axes.axvline(100 * data[-1]["outage"], color=about("nlb").colour, linestyle=":", label="outage with all on")
-    axes.set(xlabel="steps in outage (%)", ylabel="mean power drawn (W)")
-    axes.legend()
+    axes.axvline(100 * data[-1]["outage"], color=about("nlb").colour, linewidth=0.6)
+    axes.set(xlabel="Steps in outage (%)", ylabel="Mean power drawn (W)")
+    legend(panel, axes.lines, [*dict.fromkeys(point["label"] for point in data[:-1]), "Outage with all on"])
 
 
 def draw_reliability(panel: FigureBase, data: Data) -> None:
     """Power against the delivered packet error, tagged with the swept value."""
     axes = _curves(panel, data, "packet_error", "value")
+    labels = list({point["method"]: point["label"] for point in data}.values())
     if bounds := [point for point in data if point["packet_error_resolved"] is False]:
-        places = column(bounds, "packet_error"), column(bounds, "power_w")
-        axes.plot(*places, "k<", markersize=8, markerfacecolor="none", label="upper bound")
-    axes.set(xlabel="delivered packet error", ylabel="mean power (W)", xscale="log", ylim=(0, None))
-    axes.legend()
+        axes.plot(column(bounds, "packet_error"), column(bounds, "power_w"), "k|", markersize=12)
+        labels.append("Upper bound")
+    axes.set(xlabel="Delivered packet error", ylabel="Mean power (W)", xscale="log", ylim=(0, None))
+    axes.xaxis.set_major_formatter(lambda value, _: f"10{f'{np.log10(value):.0f}'.translate(_RAISED)}")
+    axes.xaxis.set_minor_formatter("")
+    legend(panel, axes.lines, labels)

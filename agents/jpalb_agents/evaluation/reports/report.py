@@ -13,32 +13,30 @@ import numpy as np
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.playing.runner import Row
-from jpalb_agents.evaluation.reports import gains, plots, tables, writers
+from jpalb_agents.evaluation.reports import gains, notes, plots, tables, writers
+from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.support.output import write_atomic
 from jpalb_envs.drawing import add_legend, draw_map
 from jpalb_opt.allocation.allocate import allocate
 
 
-def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, Any], arguments: list[str]) -> None:
-    """Write power_cdf.png, power_cdf.pdf and report.html. `arguments` is the command line, if there was one."""
-    env, pictures = task.make(), []
+def write_report(folder: Path, task: Task, results: Results, arguments: list[str]) -> None:
+    """Write the figures and report.html. `arguments` is the command line, if there was one."""
+    env, pictures, rows, summary = task.make(), [], results.rows, results.summary
 
     def add(title: str, caption: str, drawn: Any) -> None:
-        pictures.append({"title": title, "caption": caption, "data": base64.b64encode(plots.image(drawn)).decode()})
+        data, narrow = base64.b64encode(plots.image(drawn)).decode(), drawn.get_figwidth() == plots.COLUMN_IN
+        pictures.append({"title": title, "caption": caption, "data": data, "narrow": narrow})
 
-    with plots.figure(6.6, 3.8, folder / "power_cdf") as drawn:
-        plots.draw_cdf(drawn, rows)
+    with plots.figure(plots.COLUMN_IN, 2.4, folder / "power_cdf", plots.CDF_CAPTION) as drawn:
+        plots.draw_cdf(drawn, results)
         if summary["methods"]:
-            add(
-                "Distribution of the power",
-                "Further left is better. A curve ends below 1 if some answers are infeasible.",
-                drawn,
-            )
-    if summary["methods"]:
-        with plots.figure(6.6, 1.6 + 0.28 * len(summary["methods"])) as drawn:
-            plots.draw_parts(drawn, summary)
+            add("Distribution of the power", f"{plots.CDF_CAPTION} Further left is better.", drawn)
+    if count := len(summary["methods"]):
+        with plots.figure(plots.COLUMN_IN, 0.6 + 0.34 * count, folder / "power_parts", plots.PARTS_CAPTION) as drawn:
+            plots.draw_parts(drawn, results)
             add("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
-    shown = _shown(rows)
+    shown = [row | {"method": notes.labeller(summary)(row["method"])} for row in _shown(rows)]
     columns = min(len(shown), 2)
     with plots.figure(8.4, 4.2 * math.ceil(len(shown) / columns) + 0.5) as drawn:
         _draw_maps(drawn, task.wrapped(), summary["settings"]["stream"], shown, columns)
@@ -60,7 +58,7 @@ def write_report(folder: Path, task: Task, rows: list[Row], summary: dict[str, A
         task=record,
         scenario=record["scenario"],
         solver=env.settings.solver,
-        notes=tables.notes(summary),
+        notes=notes.advice(summary),
         tables=writers.html(tables.tables(summary), []),
         pictures=pictures,
         sources=sources,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_agents.evaluation.playing.runner import DELIVERED, PARTS, Row
-from jpalb_agents.evaluation.reports import tables, writers
+from jpalb_agents.evaluation.reports import latex, notes, tables, writers
 from jpalb_agents.support import output
 
 _COLUMNS = (
@@ -30,10 +30,10 @@ class Results:
     summary: dict[str, Any]
 
     def _repr_html_(self) -> str:
-        return writers.html(tables.tables(self.summary), tables.notes(self.summary))
+        return writers.html(tables.tables(self.summary), notes.advice(self.summary))
 
     def __repr__(self) -> str:
-        return writers.plain(tables.tables(self.summary), tables.notes(self.summary))
+        return writers.plain(tables.tables(self.summary), notes.advice(self.summary))
 
 
 def write_data(folder: Path, results: Results) -> None:
@@ -43,7 +43,7 @@ def write_data(folder: Path, results: Results) -> None:
     shown = (row if row["feasible"] else row | _IF_INFEASIBLE for row in rows)
     writers.write_csv(folder / "drops.csv", ({name: row.get(name) for name in columns} for row in shown))
     output.write_json(folder / "summary.json", summary)
-    output.write_atomic(folder / "table.tex", writers.latex(tables.tables(summary), tables.notes(summary)))
+    latex.write_tables(folder, tables.tables(summary), [f"Warning: {each}." for each in summary["warnings"]])
     if summary["settings"]["decisions"]:
         writers.write_csv(folder / "decisions.csv", _decisions(rows, summary["task"]["scenario"]))
 

@@ -1,7 +1,8 @@
-"""Tables for the terminal, for spreadsheets and for LaTeX. In each, a user's text stays text."""
+"""Tables for the terminal, for spreadsheets and for pages. In each, a user's text stays text."""
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
@@ -16,19 +17,6 @@ from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.support.output import write_atomic
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "\n": " ",
-    "\r": " ",
-}
 
 
 def write_csv(path: Path, records: Iterable[dict[str, Any]]) -> None:
@@ -51,30 +39,20 @@ def _cell(value: Any) -> Any:
     return f"{value:.9g}" if isinstance(value, float) else value
 
 
-def latex(tables: list[Table], notes: list[str]) -> str:
-    """One float for each table, for a document that loads booktabs."""
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for table in tables:
-        caption = " ".join([f"{table.title}.", *(notes if table is tables[0] else [])])
-        head, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in [table.headings, *table.rows])
-        lines += [r"\begin{table*}", r"\centering\small", rf"\caption{{{_escaped(caption)}}}"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * (len(table.headings) - 1)}}}", r"\toprule", head, r"\midrule"]
-        lines += [*body, r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
-    return "\n".join(lines) + "\n"
-
-
-def _escaped(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+def true_minus(cell: str) -> str:
+    """A cell of numbers, with minus signs in place of hyphens."""
+    return re.sub(r"(?<![\w.])-(?=\d)", "−", cell)
 
 
 def html(tables: list[Table], notes: list[str]) -> str:
     """The tables and notes as a piece of a page."""
     pieces = []
     for table in tables:
-        rows = [("th", table.headings), *(("td", row) for row in table.rows)]
+        rows = [("th", table.headings), *(("td", [name, *map(true_minus, cells)]) for name, *cells in table.rows)]
         cells = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in rows)
         body = "".join(f"<tr>{row}</tr>\n" for row in cells)
         pieces.append(f'<h2>{escape(table.title)}</h2>\n<div class="scroll"><table>\n{body}</table></div>')
+        pieces += [f"<p>{escape(' '.join(table.notes))}</p>"] * bool(table.notes)
     return "\n".join([*pieces, *(f"<p>{escape(note)}</p>" for note in notes)])
 
 
@@ -88,5 +66,5 @@ def plain(tables: list[Table], notes: list[str]) -> str:
         for row in table.rows:
             shown.add_row(*map(Text, row))
         console.print(Text(table.title))
-        console.print(shown, *map(Text, table.notes), sep="\n")
+        console.print(shown, *map(Text, table.notes), *[""] * bool(table.notes), sep="\n")
     return "\n".join([*(line.rstrip() for line in console.export_text().splitlines()), *notes])

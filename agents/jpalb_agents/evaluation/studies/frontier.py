@@ -5,18 +5,19 @@ from typing import Any
 
 from jpalb_agents.agent.guard import guarded
 from jpalb_agents.agent.task import Task
-from jpalb_agents.evaluation.baselines.table import METHODS, maker
+from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
 from jpalb_agents.evaluation.protocol import Evaluation
-from jpalb_agents.evaluation.reports import plots, writers
-from jpalb_agents.evaluation.reports.tables import Table, interval, method_notes
+from jpalb_agents.evaluation.reports import latex, notes, plots, writers
+from jpalb_agents.evaluation.reports.tables import Table, interval
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_choice, from_settings
 
 _KNOBS = {name: method.knob for name, method in METHODS.items() if method.knob}
+_CAPTION = "Mean power drawn against outage, as each method is made more careful. Tags give its first and last setting."
 _OFFSETS = (-4.0, -2.0, 0.0, 2.0, 4.0)
 
 
@@ -35,7 +36,7 @@ class Leaning(AgentContender):
 
 
 def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] | None, **options: Any) -> Table:
-    """Write frontier.png, .pdf and .csv beside an evaluation of every point; return their table."""
+    """Write frontier.png, .pdf, .tex and .csv beside an evaluation of every point; return their table."""
     if task.preset.kind != "waking":
         raise ValueError("the frontier is that of the waking environment; pass --env CellFreeISAC-Waking-v0")
     curves = _curves(agents, list(_KNOBS) if methods is None else methods, from_settings(EvaluationSettings, options))
@@ -49,14 +50,18 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
         for method, knob in [*curves, ("nlb", "")]:
             figures = summary["methods"][f"{method} {knob}".strip()]
             power, outage = figures["drawn_power_w"], figures["outage"]
-            rows.append([method, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
+            searches = isinstance(curves.get((method, knob)), Leaning)
+            label = about(method).label or (f"Agent {method}, with search" if searches else method)
+            rows.append([label, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
             point = {"method": method, "knob": knob} | as_columns(power, "power_w", "low_w", "high_w")
-            data.append(point | as_columns(outage, "outage", "outage_low", "outage_high"))
-        with plots.figure(6.4, 4.2, folder / "frontier") as drawn:
+            data.append(point | as_columns(outage, "outage", "outage_low", "outage_high") | {"label": label})
+        with plots.figure(plots.COLUMN_IN, 2.6, folder / "frontier", _CAPTION) as drawn:
             plots.draw_frontier(drawn, data)
         writers.write_csv(folder / "frontier.csv", data)
-    headings = ["Method", "Knob", "Drawn (W)", "Outage (%)"]
-    return Table("Mean over every step, with 95% intervals", headings, rows, method_notes(summary["notes"]))
+        headings, said = ["Method", "Setting", "Drawn (W)", "Outage (%)"], notes.of_methods(summary["notes"])
+        table = Table("Mean over every step, with 95% intervals", headings, rows, said, "frontier")
+        latex.write_tables(folder, [table])
+    return table
 
 
 def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> dict[tuple[str, str], Contender]:

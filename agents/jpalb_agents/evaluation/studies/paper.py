@@ -8,10 +8,11 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing import journal
-from jpalb_agents.evaluation.reports import plots, tables, writers
+from jpalb_agents.evaluation.reports import latex, notes, plots, tables, writers
 from jpalb_agents.evaluation.studies import sweeps
 
-_FIELD, _AXIS = "sensing_sinr_db", "sensing SINR threshold (dB)"
+_FIELD = "sensing_sinr_db"
+_SWEPT = "Mean power on the drops that can be served at every threshold, with 95% intervals, and the servable share."
 _THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
 _METHODS = ("jpalb", "random", "local-search")
 _PRECODERS = ("mrt", "rzf")
@@ -22,7 +23,7 @@ _REPORTED_W = {"mrt": (57.95, 38.74), "rzf": (58.0, 38.9)}
 def paper_figures(
     place: journal.Place, task: Task, agents: Sequence[Any] | None, methods: Sequence[str] | None, **evaluation: Any
 ) -> list[tables.Table]:
-    """Write each figure as PNG, PDF and CSV; return its tables. By default each precoder gets its shipped agent."""
+    """Write each figure and its data; return the tables. By default each precoder gets its shipped agent."""
     begun = place.begun()
     usual = [name for name in _METHODS if not begun or name in dict(begun)]  # a resumed one keeps its own
     own_db, studies = task.scenario.sensing_sinr_db, {}
@@ -34,25 +35,27 @@ def paper_figures(
     with place.planned({precoder: each.plan for precoder, each in studies.items()}) as folder:
         assert folder is not None
         points = [each.run(folder / precoder) for precoder, each in studies.items()]
-        summaries, curves = [each[own_db].summary for each in points], list(map(sweeps.curve, points))
-        _side_by_side(plots.draw_cdf, [each[own_db].rows for each in points], 3.6, folder / "power_cdf")
-        _side_by_side(plots.draw_parts, summaries, 3.0, folder / "power_parts")
-        _side_by_side(partial(plots.draw_sweep, field=_AXIS), curves, 4.8, folder / "power_vs_sensing")
-    return [
-        replace(table, title=f"{precoder.upper()}: {table.title}")
-        for precoder, summary, curve in zip(_PRECODERS, summaries, curves, strict=True)
-        for table in [
-            *tables.tables(summary)[:1],
-            _beside_the_paper(precoder, summary),
-            sweeps.curve_table(_FIELD, curve),
+        results, curves = [each[own_db] for each in points], list(map(sweeps.curve, points))
+        _side_by_side(plots.draw_cdf, results, 2.6, folder / "power_cdf", plots.CDF_CAPTION)
+        _side_by_side(plots.draw_parts, results, 2.8, folder / "power_parts", plots.PARTS_CAPTION)
+        _side_by_side(partial(plots.draw_sweep, field=_FIELD), curves, 3.3, folder / "power_vs_sensing", _SWEPT)
+        found = [
+            replace(table, title=f"{precoder.upper()}: {table.title}", key=f"{precoder}-{table.key}")
+            for precoder, each, curve in zip(_PRECODERS, results, curves, strict=True)
+            for table in [
+                *tables.tables(each.summary)[:1],
+                _beside_the_paper(precoder, each.summary),
+                sweeps.curve_table(_FIELD, curve),
+            ]
         ]
-    ]
+        latex.write_tables(folder, found)
+    return found
 
 
-def _side_by_side(draw: Callable[..., plots.Data], inputs: list[Any], height_in: float, stem: Path) -> None:
+def _side_by_side(draw: Callable[..., Any], inputs: list[Any], height_in: float, stem: Path, caption: str) -> None:
     """A figure with a panel for each precoder, and the CSV file of what the panels show."""
     data: plots.Data = []
-    with plots.figure(10.0, height_in, stem) as drawn:
+    with plots.figure(plots.PAGE_IN, height_in, stem, caption) as drawn:
         for precoder, own, panel in zip(_PRECODERS, inputs, drawn.subfigures(1, 2, squeeze=False)[0], strict=True):
             panel.suptitle(precoder.upper())
             data += [{"precoder": precoder} | point for point in draw(panel, own)]
@@ -61,10 +64,19 @@ def _side_by_side(draw: Callable[..., plots.Data], inputs: list[Any], height_in:
 
 def _beside_the_paper(precoder: str, summary: dict[str, Any]) -> tables.Table:
     all_on_w, jpalb_w = _REPORTED_W[precoder]
-    rows = [["the paper's all-on", f"{all_on_w:.2f}", "32.0"], ["the paper's JPALB", f"{jpalb_w:.2f}", "20.0"]]
+    rows = [["All on, as published", f"{all_on_w:.2f}", "32.0"], ["JPALB, as published", f"{jpalb_w:.2f}", "20.0"]]
     for name in ("nlb", "jpalb", "random"):
         if entry := summary["methods"].get(name):
-            rows.append([name, tables.interval(entry["power_w"], "{:.2f}"), f"{entry['active_aps']:.1f}"])
+            rows.append(
+                [
+                    notes.labeller(summary)(name),
+                    tables.interval(entry["power_w"], "{:.2f}"),
+                    f"{entry['active_aps']:.1f}",
+                ]
+            )
     return tables.Table(
-        "Beside the paper, whose figures are for the default scenario", ["Method", "Power (W)", "APs on"], rows
+        "Beside the paper, whose figures are for the default scenario",
+        ["Method", "Power (W)", "APs on"],
+        rows,
+        key="published",
     )

@@ -13,8 +13,8 @@ from typing import Any
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.protocol import Evaluation
-from jpalb_agents.evaluation.reports import writers
-from jpalb_agents.evaluation.reports.tables import Table, interval, method_notes, probability
+from jpalb_agents.evaluation.reports import latex, notes, writers
+from jpalb_agents.evaluation.reports.tables import Table, interval, probability
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_number
 
@@ -61,9 +61,12 @@ def least_margin(
             who = {"agents": {name: policies[name]}, "methods": []} if name in policies else {"methods": [name]}
             own = options | who | {"deliver_only": name}
             at = functools.cache(functools.partial(_figures, task, name, own, folder and folder / f"method-{number}"))
-            data += [{"method": name} | _search(at, error, whole.drops) for error in wanted]
+            data += [
+                {"method": name, "label": whole.labels[name]} | _search(at, error, whole.drops) for error in wanted
+            ]
         if folder:
             writers.write_csv(folder / "margins.csv", [_flat(row) for row in data])
+            latex.write_tables(folder, [margin_table(data)])
     return data
 
 
@@ -124,13 +127,13 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
 def margin_table(data: list[dict[str, Any]]) -> Table:
     """The rows of `least_margin`. Where an error cannot be had, the figures are those of the last usable margin."""
     headings = ["Method", "Asked", "Margin (dB)", "Servable", "Power (W)", "APs on", "Packet error"]
-    notes = method_notes({row["method"]: row["note"] for row in data if "note" in row})
-    table = Table("The least margin on validation drops, scored on the test drops", headings, [], notes)
+    said = notes.of_methods({row["label"]: row["note"] for row in data if "note" in row})
+    table = Table("The least margin on validation drops, scored on the test drops", headings, [], said, "margins")
     for row in data:
         cells = ["cannot be had", "", "", "", ""]
         if row["scored_at_db"] is not None:
             margin = f"{'cannot be had; at ' if row['margin_db'] is None else ''}{row['scored_at_db']:g}"
             power, served = interval(row["power_w"], "{:.1f}"), f"{row['servable_share']:.0%}"
             cells = [margin, served, power, f"{row['active_aps']:.1f}", probability(row["packet_error"])]
-        table.rows.append([row["method"], f"{row['error']:g}", *cells])
+        table.rows.append([row["label"], f"{row['error']:.1e}", *cells])
     return table

@@ -10,9 +10,9 @@ from typing import Any
 from jpalb_agents.agent.task import Task
 from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.protocol import Evaluation
-from jpalb_agents.evaluation.reports import plots, writers
+from jpalb_agents.evaluation.reports import latex, notes, plots, writers
 from jpalb_agents.evaluation.reports.results import Results
-from jpalb_agents.evaluation.reports.tables import Table, interval, method_notes
+from jpalb_agents.evaluation.reports.tables import Table, interval
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_agents.evaluation.statistics.summary import column, mean_of, pooled_delivery, servable_by_method
 from jpalb_opt.foundation.settings import setting_fields, suggestion
@@ -40,12 +40,14 @@ def sweep(
     with place.planned(study.plan) as folder:
         data = curve(study.run(folder))
         if folder:
-            with plots.figure(6.0, 4.8, folder / "sweep") as drawn:
+            with plots.figure(plots.COLUMN_IN, 3.1, folder / "sweep", plots.sweep_caption(data)) as drawn:
                 plots.draw_sweep(drawn, data, field)
             if "packet_error" in data[0]:
-                with plots.figure(6.4, 4.2, folder / "sweep_delivered") as drawn:
+                caption = f"Mean power against the delivered packet error. Tags: {notes.field_label(field)}."
+                with plots.figure(plots.COLUMN_IN, 2.6, folder / "sweep_delivered", caption) as drawn:
                     plots.draw_reliability(drawn, data)
             writers.write_csv(folder / "sweep.csv", data)
+            latex.write_tables(folder, [curve_table(field, data)])
     return data
 
 
@@ -109,17 +111,22 @@ def curve(points: dict[Any, Results]) -> plots.Data:
             if summary["settings"]["delivered"]:
                 error = pooled_delivery(kept).get("packet_error", {})
                 data[-1] |= {"packet_error": error.get("value"), "packet_error_resolved": error.get("resolved")}
+            data[-1]["label"] = notes.labeller(summary)(name)
     return data
 
 
 def curve_table(field: str, data: plots.Data) -> Table:
-    """The curve with a row for each value."""
-    rows: dict[Any, list[str]] = {}
-    for point in data:
-        row = rows.setdefault(point["value"], [str(point["value"]), f"{point['servable_share']:.0%}"])
-        row.append(interval({"value": point["power_w"], "low": point["low_w"], "high": point["high_w"]}, "{:.2f}"))
-        if point.get("packet_error") is not None:
-            row[-1] += f", error {'' if point['packet_error_resolved'] else 'under '}{point['packet_error']:.1e}"
-    methods = {point["method"]: point["note"] for point in data}
-    title = f"Mean power (W) on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
-    return Table(title, [field, "Servable", *methods], list(rows.values()), method_notes(methods))
+    """The curve with a row for each method and value."""
+    labels, rows = {point["label"]: point["note"] for point in data}, []
+    for point in sorted(data, key=lambda point: list(labels).index(point["label"])):
+        value, power = point["value"], {"value": point["power_w"], "low": point["low_w"], "high": point["high_w"]}
+        cells = [f"{value:g}" if type(value) is float else str(value), f"{point['servable_share']:.0%}"]
+        rows.append([point["label"], *cells, interval(power, "{:.2f}")])
+        if "packet_error" in point:
+            error = point["packet_error"]
+            rows[-1].append(
+                "none" if error is None else "under " * (not point["packet_error_resolved"]) + f"{error:.1e}"
+            )
+    headings = ["Method", notes.field_label(field), "Servable", "Power (W)", "Packet error"][: len(rows[0])]
+    title = f"Mean power on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
+    return Table(f"{title}, with 95% intervals", headings, rows, notes.of_methods(labels), "sweep")

@@ -60,7 +60,7 @@ def test_a_baseline_that_covers_fewer_episodes_is_compared_on_those(monkeypatch)
     more, fewer = (evaluate(seeds, benchmark="waking", drops=drops, workers=1) for drops in (7, 5))
     for pick in (lambda each: each["methods"]["margin"], lambda each: each["seeds"][0]):
         assert pick(more.summary)["versus"]["planner-128"] == pick(fewer.summary)["versus"]["planner-128"]
-    assert more.summary["best_baseline"] == "margin" and "planner-128 was played on the first 5 episodes" in str(more)
+    assert more.summary["best_baseline"] == "margin" and "128 futures was played on the first 5 episodes" in str(more)
 
 
 def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):

@@ -60,7 +60,7 @@ def test_listed_seeds_of_an_outside_policy_get_an_interval_that_holds_their_spre
     assert family["power_w"]["low"] < low < high < family["power_w"]["high"]
     gap = family["versus"]["greedy"]["gap"]
     assert gap["value"] == pytest.approx(np.mean(means) / greedy_w - 1) and gap["low"] < low / greedy_w - 1
-    assert "mine/0, mine/1, mine/2" in str(results)
+    assert "mine (3 seeds)" in str(results)
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,10 @@ class Sampling(Contender):
 
 def test_a_note_on_how_a_method_was_played_stands_under_its_tables(tmp_path):
     options = {"agents": {"mine": Sampling("mine")}, "methods": [], "task": TASK, "drops": 3, "workers": 1}
-    shown = [str(evaluate(out=tmp_path, **options)), plain([curve_table("x", sweep("min_rate", [1], **options))], [])]
+    shown = [
+        str(evaluate(out=tmp_path, **options)),
+        plain([curve_table("min_rate", sweep("min_rate", [1], **options))], []),
+    ]
     shown += [(tmp_path / name).read_text("utf-8") for name in ("report.html", "table.tex")]
     assert all("mine samples its actions." in text for text in shown)
     assert json.loads((tmp_path / "summary.json").read_text())["notes"] == {"mine": "samples its actions"}

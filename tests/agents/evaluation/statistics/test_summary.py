@@ -65,7 +65,7 @@ def test_the_gap_where_feasible_is_over_the_steps_that_both_serve(tmp_path):
     versus = results.summary["methods"]["mine"]["versus"]["local-search"]
     assert versus["gap"]["value"] < 0 < versus["gap_where_feasible"]["value"] == pytest.approx(ours_w / theirs_w - 1)
     for name in ("table.tex", "report.html"):
-        assert f"{100 * (ours_w / theirs_w - 1):+.1f} " in (tmp_path / name).read_text("utf-8")
+        assert f"{100 * (ours_w / theirs_w - 1):+.1f} " in (tmp_path / name).read_text("utf-8").replace("$", "")
 
 
 def test_methods_that_serve_no_drop_in_common_have_no_gap_where_feasible():
