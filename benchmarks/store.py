@@ -1,23 +1,34 @@
 """Play a benchmark's baselines and store their rows in the package: `python -m benchmarks.store waking [METHOD ...]`.
 
-It takes about a core-hour and a half, and goes on where it was stopped.
+It plays the episodes that a method's file lacks, so it goes on where it was stopped. Delete the file of a baseline
+that has changed. All of them take about three core-hours.
 """
 
 import sys
 
-from jpalb_agents import evaluate
+from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
+from jpalb_agents.evaluation.playing.runner import Runner
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.support.parallel import run_jobs
 
-METHODS = ("nlb", "margin", "schedule", "planner", "planner-128")
-FEWER_EPISODES = {"planner-128": 100, "jpalb": 200}
+METHODS = ("nlb", "margin", "schedule", "planner", "planner-128", "jpalb")
+FEWER_EPISODES = {"planner-128": 200, "jpalb": 200}
+_AT_ONCE = 10
 
 
 def main(name: str, *methods: str) -> None:
-    benchmark = Benchmark(name)
+    benchmark, settings = Benchmark(name), EvaluationSettings()
     for method in methods or METHODS:
-        drops, out = FEWER_EPISODES.get(method, benchmark.episodes), f"results/stored-{name}-{method}"
-        rows = evaluate([], [method], benchmark.task, drops=drops, out=out, resume=True, report=False).rows
-        benchmark.store(method, [row for row in rows if row["method"] == method])
+        runner = Runner(benchmark.task, lineup.line_up([method], [], benchmark.task, settings), settings, None)
+        held = len(benchmark.stored[method]["seconds"]) if method in benchmark.stored else 0
+        rows = [row for drop in range(held) for row in benchmark.rows(method, drop)]
+        last = FEWER_EPISODES.get(method, benchmark.episodes)
+        for first in range(held, last, _AT_ONCE):
+            jobs = [(drop, (method,)) for drop in range(first, min(first + _AT_ONCE, last))]
+            rows += [row for _, episode in sorted(run_jobs(runner, jobs, None, None)) for row in episode]
+            benchmark.store(method, rows)
+            print(f"{method}: {jobs[-1][0] + 1} of {last} episodes", flush=True)
 
 
 if __name__ == "__main__":

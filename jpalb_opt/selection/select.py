@@ -18,15 +18,16 @@ METHODS = ("nlb", "jpalb", "sparse", "greedy", "local-search", "exact", "random"
 def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settings: Any) -> Selection:
     """Choose the APs that stay on, and allocate their power with `solver`.
 
-    method          settings
-    "nlb"           none; every AP is on
-    "jpalb"         penalty_weight=1, tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3,
-                    start=None (a feasible set to begin from), binary_constraint=False
-    "sparse"        max_iterations=20
-    "greedy"        none
-    "local-search"  start=None (a set to begin from), wake_cost_w=0 (charged for each AP not in `start`)
-    "exact"         time_limit_s=60
-    "random"        size=None (five eighths of the APs), seed=0, max_draws=200
+    The methods and their settings are::
+
+        "nlb"           none; every AP is on
+        "jpalb"         penalty_weight=1, tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3,
+                        start=None (a feasible set to begin from), binary_constraint=False
+        "sparse"        max_iterations=20
+        "greedy"        none
+        "local-search"  start=None (a set to begin from), wake_cost_w=0 (charged for each AP not in start)
+        "exact"         time_limit_s=60
+        "random"        size=None (five eighths of the APs), seed=0, max_draws=200
 
     If not even all-on is feasible, the result is all-on with its shortfalls.
     """

@@ -68,13 +68,23 @@ class GraphActorCritic(nn.Module):
 
     def forward(self, observations: Any) -> tuple[Tensor, Tensor]:
         """Logits and values. An AP is on with the chance sigmoid(logit)."""
+        flat = torch.as_tensor(observations).to(self.reading)
+        end = self._stages(flat)
+        return end.logits.reshape(*flat.shape[:-1], self.aps), self.critic(end).reshape(flat.shape[:-1])
+
+    def logits(self, observations: Any) -> Tensor:
+        """The logits alone. Without gradients, on a CPU, NumPy gives a few of them twice as fast."""
+        flat = torch.as_tensor(observations).to(self.reading)
+        plain = not torch.is_grad_enabled() and flat.is_cpu and flat.dtype == torch.float32
+        logits = torch.as_tensor(self._stages(flat.detach().numpy() if plain else flat).logits)
+        return logits.reshape(*flat.shape[:-1], self.aps)
+
+    def _stages(self, flat: Any) -> Stages:
         skips, own, other = self.reading.tolist()
         self.actor.skips_unheard, self.actor.leaks = bool(skips), (own, other) if other else None
-        flat = torch.as_tensor(observations).to(self.reading)
         rows = flat.reshape(-1, flat.shape[-1])
         check_readable(self.actor, rows, self.users, self.aps)
-        end = self.actor.run(rows, self.users, self.aps)
-        return end.logits.reshape(*flat.shape[:-1], self.aps), self.critic(end).reshape(flat.shape[:-1])
+        return self.actor.run(rows, self.users, self.aps)
 
 
 class _Critic(nn.Module):

@@ -3,10 +3,11 @@
 import inspect
 from typing import Any
 
+from stable_baselines3.common.distributions import BernoulliDistribution
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from jpalb_agents.agent.policy import OnOffPolicy
+from jpalb_agents.agent.policy import OnOffPolicy, distribution
 from jpalb_agents.interop.actor_critic import GraphActorCritic
 
 _OF_THE_NETWORK = list(inspect.signature(GraphActorCritic).parameters)[2:]
@@ -31,6 +32,10 @@ class GraphPolicy(OnOffPolicy):
     def heads(self, obs: Any) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,)."""
         return self.network(obs)
+
+    def get_distribution(self, obs: Any) -> BernoulliDistribution:
+        """The distribution of the action, which needs no critic."""
+        return distribution(self.network.logits(obs))
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         given, network = super()._get_constructor_parameters(), self.network

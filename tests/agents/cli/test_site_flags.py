@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sample_files import DB, binary, ratios, workbook
 
-from jpalb_agents.cli.common import Parser
-from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.cli.evaluate import build_parser
+from jpalb_agents.cli.task_flags import build_task
 from jpalb_opt import read_site
 
 SURVEY = "tx,rx,power\n1,1,-60.5\n2,1,-71\n3,1,-1\n1,2,-50\n2,2,-75.25\n3,2,-90\n"
@@ -30,9 +30,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def task(flags):
-    parser = Parser("")
-    add_task_flags(parser)
-    return build_task(parser.given(shlex.split(flags)))
+    return build_task(build_parser().given(shlex.split(flags)))
 
 
 def test_flags_toml_and_python_declare_alike(tmp_path, monkeypatch, capsys):

@@ -29,6 +29,7 @@ def first_half(observation):
         ("schedule", 998, 96),
         ("planner", 997, 40),
         ("planner-128", 1, 12),
+        ("jpalb", 99, 10),
     ],
 )
 def test_a_stored_episode_is_what_the_baseline_plays_today(method, drop, steps):

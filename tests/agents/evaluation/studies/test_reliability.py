@@ -18,7 +18,7 @@ def test_delivered_figures_reach_the_table_the_csv_and_the_report(tmp_path):
     assert listed == pytest.approx(direct, abs=0.015)
     pooled = results.summary["methods"]["greedy"]["delivered"]["packet_error"]
     assert pooled["value"] == pytest.approx(np.mean(listed)) and pooled["low"] < np.mean(direct) < pooled["high"]
-    assert "Packet error" in (tmp_path / "report.html").read_text("utf-8") and "averaged" not in str(results)
+    assert "Packet error" in (tmp_path / "report.html").read_text("utf-8") and "--delivered" not in str(results)
     assert "SINR averaged over the fading" in str(evaluate([], [], EASY, drops=1))
 
 
