@@ -13,7 +13,10 @@ Columns = dict[str, list[str]]
 
 
 def parse_columns(text: str | None, roles: Sequence[str]) -> Columns:
-    """Text such as `user=rx,value=north,south` by role. Only `value` may have several columns. A receiver is a user."""
+    """Text such as `user=rx,value=north,south` by role. Only `value` may have several columns.
+
+    A receiver or a spot is a user.
+    """
     if text is None:
         return {}
     if not isinstance(text, str) or "=" not in text.split(",")[0]:
@@ -26,7 +29,7 @@ def parse_columns(text: str | None, roles: Sequence[str]) -> Columns:
             role = role.strip().lower()
             if role not in roles:
                 raise ValueError(f"columns has no role {role!r}, only {', '.join(roles)}{suggestion(role, roles)}")
-            role = "user" if role == "receiver" else role
+            role = "user" if role in ("receiver", "spot") else role
         if not item.strip() or (role != "value" and (role in columns or ".." in item)):
             raise ValueError(f"columns must give {role} one heading or number; got {text!r}")
         columns.setdefault(role, []).append(item.strip())

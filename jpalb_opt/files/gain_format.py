@@ -12,7 +12,7 @@ from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import check_choice, check_number
 
-ROLES = ("user", "ap", "value", "drop", "receiver", "header", "repeats")
+ROLES = ("user", "ap", "value", "drop", "receiver", "spot", "header", "repeats")
 UNITS = ("db", "loss-db", "linear")
 MIN_LOSS_DB = 20.0  # free space loses more over one wavelength
 MAX_LOSS_DB = 300.0

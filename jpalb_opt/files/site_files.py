@@ -171,10 +171,15 @@ def _describe_positions(found: Grid) -> str:
     points = found.values
     text = f"{points.shape[-2]} position{'s' * (points.shape[-2] > 1)}"
     text += f" in each of {len(points)} drops" if points.ndim == 3 else ""
-    text += " over {:,.1f} m by {:,.1f} m".format(*extent(points))
+    alone = points.size == points.shape[-1]
+    text += (
+        " at {:,.1f} m, {:,.1f} m".format(*points.flat)
+        if alone
+        else " over {:,.1f} m by {:,.1f} m".format(*extent(points))
+    )
     text += f", {points[..., 2].min():g} to {points[..., 2].max():g} m high" if points.shape[-1] == 3 else ""
     text += "" if found.unit == "m" else f", from {found.unit}"
-    return text + (f"; not used: {listed(found.unused)}" if found.unused else "")
+    return text + (f"; not used for positions: {listed(found.unused)}" if found.unused else "")
 
 
 def _describe_gains(found: Grid, rows: str) -> str:
@@ -182,7 +187,7 @@ def _describe_gains(found: Grid, rows: str) -> str:
     drops, count, aps = found.values.shape
     links = found.values[found.values > 0]
     text = f"{rows} = {count}, APs = {aps}" + (f" ({listed(found.column_names[0])})" if found.column_names else "")
-    text += f", drops = {drops}"
+    text += "" if rows == "spots" else f", drops = {drops}"
     text += (
         f"; gains from {10 * np.log10(links.min()):.1f} to {10 * np.log10(links.max()):.1f} dB" if links.size else ""
     )

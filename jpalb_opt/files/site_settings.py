@@ -8,6 +8,7 @@ from jpalb_opt.files import gain_format, positions
 from jpalb_opt.foundation.settings import check_choice, check_number, setting_fields
 
 _FORMS = "CSV, .npy, or .xlsx, .npz or .mat with an optional :NAME"
+_GAIN_UNITS = "|".join(gain_format.UNITS)
 
 
 def optional(shape: str, text: str, *span: float) -> Any:
@@ -31,6 +32,8 @@ def check_optional(setting: Field[Any], value: Any) -> Any:
         value = ",".join(map(str, value))
     if not isinstance(value, str):
         raise ValueError(f"{name} must be text in quotes, got {value!r}")
+    if shape == _GAIN_UNITS:
+        gain_format.refuse_levels(value)
     return check_choice(name, value.lower(), shape.split("|")) if "|" in shape else value
 
 
@@ -62,7 +65,7 @@ class SiteSettings:
     spot_columns: str | None = optional("COLUMNS", "the columns of the spots' positions")
     coverage_db: float | None = optional("X", "the gain that a spot's best AP must reach (default: -114)", -300, 0)
     gain_unit: str | None = optional(
-        "|".join(gain_format.UNITS), "the unit of every file of gains; levels in dBm are db, with an offset"
+        _GAIN_UNITS, "the unit of every file of gains; levels in dBm are db, with an offset"
     )
     gain_axes: str | None = optional(
         "AXES", "the axes of the users' gains or the map in order, such as users,aps or aps,users,drops"
@@ -80,7 +83,6 @@ class SiteSettings:
     sensing_offset_db: float | None = optional("X", "likewise, for the echo and clutter gains", -300, 300)
 
     def __post_init__(self) -> None:
-        gain_format.refuse_levels(self.gain_unit)
         for name, setting in setting_fields(self).items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_optional(setting, getattr(self, name)))

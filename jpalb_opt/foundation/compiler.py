@@ -15,7 +15,7 @@ from numba.extending import is_jitted, register_jitable
 
 from jpalb_opt.foundation.fingerprint import Fingerprint
 
-NOTICE = "jpalb: compiling for this machine, which takes some seconds; later runs use the cached code"
+NOTICE = "jpalb: compiling a part that is new on this machine, which takes some seconds, once"
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning,
 # because the solver's certificates rely on a comparison with NaN being false.

@@ -25,7 +25,9 @@ _EXAMPLES = """
 --config my_site.toml --solver dual
 --sweep num_users 4 6 8 --drops 20
 """
-_COMMON = "--agent --methods --drops --benchmark --sweep --stream --env --config --num-aps --num-users --solver"
+_COMMON = (
+    "--agent --methods --drops --workers --benchmark --sweep --stream --env --config --num-aps --num-users --solver"
+)
 
 
 def build_parser() -> Parser:
@@ -36,7 +38,7 @@ def build_parser() -> Parser:
         nargs="*",
         action="extend",
         metavar="NAME_OR_DIR",
-        help="shipped agents, run folders, or MODULE:NAME of your own (default: the shipped agent that fits)",
+        help="shipped agents, run folders, or MODULE:NAME of a policy or its seeds (default: a shipped one)",
     )
     parser.add_argument(
         "--methods",

@@ -21,8 +21,7 @@ _OPTIONS = (EpisodeSettings, PowerReward, Mobility, DelaySettings, Varied)
 
 def add_task_flags(parser: Parser) -> None:
     """Add them all."""
-    kinds = ", ".join(f"-{name.split('-')[1]}" for name in PRESETS if name != STATIC_ID)
-    parser.add_argument("--env", metavar="ID", help=f"{STATIC_ID} (the default), or with {kinds} before -v0")
+    parser.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: the first)")
     parser.add_argument(
         "--config", metavar="FILE", type=Path, help="a TOML file of settings and network files; flags override it"
     )

@@ -60,4 +60,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             **{name: given[name] for name in ("init", "workers", "resume", "overwrite") if name in given},
         )
         quoted = shlex.quote(str(folder))
+        kept = saved.read_progress(saved.checkpoint_path(folder, "best"))["timesteps"]
+        print(f"The weights after {kept:,} steps did best on the validation drops, and are the run's agent.")
         print(f"The run is in {folder}. Evaluate it with: {command('evaluate')} --agent {quoted} --task-of {quoted}")

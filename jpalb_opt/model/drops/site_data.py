@@ -107,7 +107,10 @@ class SiteData:
         if self.num_drops > 1:
             raise ValueError(f"a radio map takes one set of echo and clutter gains, not {self.num_drops} drops")
         if self.spots_m is not None and len(self.spots_m) != len(self.spot_gain):
-            raise ValueError(f"spot_gain has {len(self.spot_gain)} spots, but spots_m has {len(self.spots_m)}")
+            raise ValueError(
+                f"the radio map has {len(self.spot_gain)} spots, but {len(self.spots_m)} positions of spots are given; "
+                "list each spot once, or leave the positions out, since only moving users need them"
+            )
         if self.spots_m is not None and self.aps_m is not None:
             apart_m = np.linalg.norm(self.aps_m[:, :2] - self.spots_m[:, :2].mean(axis=0), axis=1).min()
             if apart_m > _FARTHEST_M:

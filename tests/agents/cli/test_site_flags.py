@@ -76,3 +76,14 @@ def test_more_users_than_a_drop_can_have_name_the_file(tmp_path):
     (tmp_path / "many.csv").write_text("-80,-90\n" * 129)
     with pytest.raises(ValueError, match=r"many\.csv is too large.*users.*128"):
         task("--gains many.csv --gain-unit db --gain-axes users,aps")
+
+
+def test_a_map_with_one_link_a_row_names_its_spots_and_a_file_that_says_dbm_is_told_of_the_offset(tmp_path):
+    rows = [f"p{spot},{ap},{-50 - spot - len(ap)}" for spot in range(20) for ap in ("gym", "hall")]
+    (tmp_path / "links.csv").write_text("\n".join(["rx,tx,level_dbm", *rows]))
+    keys = 'radio_map = "links.csv"\ngain_columns = "spot=rx,ap=tx,value=level_dbm"\nsensing = false\n'
+    (tmp_path / "good.toml").write_text(keys + 'gain_unit = "db"\ngain_offset_db = -23')
+    (tmp_path / "bad.toml").write_text(keys + 'gain_unit = "dBm"')
+    assert task("--config good.toml").site.spot_gain[19] == pytest.approx([10**-9.5, 10**-9.6])
+    with pytest.raises(ValueError, match="offset"):
+        task("--config bad.toml")

@@ -103,3 +103,15 @@ def test_what_it_cannot_read_is_refused():
             PPO(GraphPolicy, wrong, policy_kwargs=keywords)
     with pytest.raises(ValueError, match="not normalised"):
         PPO(GraphPolicy, VecNormalize(BatchVecEnv(make_batch(num_envs=16, scenario=EASY.scenario)))).learn(1)
+
+
+def test_predict_gives_the_actions_of_the_forward_pass():
+    envs = BatchVecEnv(make_batch(WAKING_ID, 4))
+    policy, seen = PPO(GraphPolicy, envs, policy_kwargs={"init": "waking"}).policy, torch.as_tensor(envs.reset())
+    logits = policy.network(seen)[0].detach()
+    with torch.no_grad():
+        assert torch.allclose(policy.network.logits(seen), logits, atol=0.02)
+    assert np.array_equal(
+        policy.predict(seen.numpy(), deterministic=True)[0][abs(logits) > 0.1], logits[abs(logits) > 0.1] > 0
+    )
+    assert policy.network.logits(seen).requires_grad

@@ -60,11 +60,13 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         charge = f"{summary['ceiling_w']:.1f} W, the most that any feasible one can draw"
         lines.append(f"An infeasible answer is charged {charge if price_w is None else f'{price_w:g} W on top'}.")
     if methods:
+        lines.append("Saving is against all on." + " Intervals need five drops or episodes." * (summary["drops"] < 5))
+        lines.append("Intervals allow for a rare case worse than any seen: an outage, for a method that can fail.")
         lines.append("“Feasible” refers to the SINR averaged over the fading." + " Power includes all waking." * timed)
     lines += of_methods({label(name): note for name, note in summary.get("notes", {}).items()})
     if any(label(name) != name and name.endswith("-raw") for name in methods):
         solves = settings["max_solves"]
-        lines.append(f"A policy alone is one pass of its network; the search then solves up to {solves} sets of APs.")
+        lines.append(f"A policy alone is the agent's own answer; its search then solves up to {solves} sets of APs.")
     if "mean_gap_to_bound" in methods.get("exact", {}):
         proved, gap = methods["exact"]["converged_share"], methods["exact"]["mean_gap_to_bound"]
         lines.append(f"Branch and bound proved {proved:.1%} optimal; the mean gap left is {gap:.2%}.")

@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from jpalb_agents.evaluation.baselines.table import about
+from jpalb_agents.evaluation.baselines.table import METHODS, about
 from jpalb_agents.evaluation.reports import latex, notes
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.writers import true_minus
@@ -34,7 +34,7 @@ _PIXELS_ACROSS = 1100
 _LINE_IN = 0.185  # of a legend
 _AGENT_COLOURS = ("#0072B2", "#D55E00", "#332288", "#999933", "#AA4499", "#44AA99")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)))
-_MARKERS = "os^vDPX<>*hp1"
+_MARKERS = "os^vDPX<>*hpd+x"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PART_STYLES = {
     "hardware_w": ("Antenna hardware", "#4C9ED0", ""),
@@ -81,12 +81,17 @@ def image(drawn: Figure, kind: str = "png") -> bytes:
 
 
 def styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """A colour, a dash and a marker for each method. An agent's two rows share a colour."""
+    """A colour, a dash and a marker for each method, which a baseline keeps in every figure.
+
+    Its marker is hollow. Those of agents and policies are filled, and an agent's two rows share a colour.
+    """
     found: dict[str, dict[str, Any]] = {}
-    spare = itertools.cycle(_AGENT_COLOURS)
-    for name, dash, marker in zip(dict.fromkeys(methods), itertools.cycle(_DASHES), itertools.cycle(_MARKERS)):
-        colour = found.get(name.removesuffix("-raw"), {}).get("color") or about(name).colour or next(spare)
-        found[name] = {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": "none"}
+    places, colours = itertools.count(), itertools.cycle(_AGENT_COLOURS)
+    for name in dict.fromkeys(methods):
+        place = list(METHODS).index(name) if name in METHODS else next(places)
+        colour = found.get(name.removesuffix("-raw"), {}).get("color") or about(name).colour or next(colours)
+        found[name] = {"color": colour, "markerfacecolor": "none" if name in METHODS else colour}
+        found[name] |= {"linestyle": _DASHES[place % len(_DASHES)], "marker": _MARKERS[place % len(_MARKERS)]}
     return found
 
 
@@ -112,7 +117,7 @@ def draw_cdf(panel: FigureBase, results: Results) -> Data:
         marked = np.unique(((np.arange(4) + (number + 0.5) / len(methods)) / 4 * len(power)).astype(int)) + 1
         axes.step([*(power[:1] or [0]), *power, right], [*share, share[-1]], where="post", markevery=marked, **style)
         data += [{"method": name, "power_w": w, "share": s} for w, s in zip(power, share[1:], strict=True)]
-    axes.set(xlabel="Total power (W)", ylabel="Share served with at most this", xlim=(0, right), ylim=(0, 1.02))
+    axes.set(xlabel="Total power (W)", ylabel="Cumulative probability", xlim=(0, right), ylim=(0, 1.02))
     axes.grid()
     legend(panel, axes.lines, map(notes.labeller(results.summary), methods))
     return data
@@ -142,28 +147,32 @@ def draw_parts(panel: FigureBase, results: Results) -> Data:
 def sweep_caption(data: Data) -> str:
     """The caption of `draw_sweep`."""
     common = f"{data[0]['common_drops']} {data[0]['unit']}"
-    return f"Mean power on the {common} that can be served at every value, with 95% intervals, and the servable share."
+    return f"Mean power on the {common} that can be served at every value, with 95% intervals as bars."
 
 
 def draw_sweep(panel: FigureBase, data: Data, field: str) -> Data:
-    """Power against a field with its 95% band, and below it the share of drops that can be served."""
-    upper, lower = panel.subplots(2, sharex=True, height_ratios=(3, 1))
+    """Power against a field with its 95% intervals, and below it the servable share, unless that is always 1."""
+    ratios = [3, 1] if any(point["servable_share"] < 1 for point in data) else [1]
+    panels = panel.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
+    upper, lower = panels[0], panels[-1]
     values = list(dict.fromkeys(point["value"] for point in data))
     numeric = all(type(value) in (int, float) for value in values)
     places, labels = values if numeric else range(len(values)), []
     for name, style in styles(point["method"] for point in data).items():
         own = [point for point in data if point["method"] == name]
         upper.plot(places, column(own, "power_w"), **style)
-        upper.fill_between(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], alpha=0.1, lw=0)
+        upper.vlines(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], linewidth=0.6)
         failing = any(point["feasible_share"] not in (None, 1) for point in own)
         labels.append(own[0]["label"] + " (failures charged)" * failing)
     upper.set(ylabel="Mean power (W)", ylim=(0, None))
-    lower.plot(places, 100 * column(own, "servable_share"), marker=".", color=about("nlb").colour)
-    lower.set(xlabel=textwrap.fill(notes.field_label(field), 46), ylabel="Servable\n(%)", ylim=(0, 110))
+    if lower is not upper:
+        lower.plot(places, 100 * column(own, "servable_share"), marker=".", color=about("nlb").colour)
+        lower.set(ylabel="Servable\n(%)", ylim=(0, 110))
+    lower.set_xlabel(textwrap.fill(notes.field_label(field), 46))
     if not numeric or len(values) <= 8:
         lower.set_xticks(places, list(map(_number, values)))
-    for axes in (upper, lower):
-        axes.grid()
+    for axes in panels:
+        axes.grid(True)
     legend(panel, upper.lines, labels)
     return data
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 
 from jpalb_agents.evaluation.playing.runner import DELIVERED
@@ -25,7 +26,7 @@ class Table:
 
 
 def tables(summary: dict[str, Any]) -> list[Table]:
-    """The main table, the paired comparisons, and the spread over seeds."""
+    """The main table, the paired comparisons, the spread over seeds, and the standing in a benchmark."""
     methods, label = summary["methods"], notes.labeller(summary)
     if not methods:
         return []
@@ -52,7 +53,8 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     pairs = (_against(summary, rival, timed) for rival in methods["nlb"]["versus"])
     found += [table for table in pairs if table.rows]
     found = [replace(table, rows=[[label(name), *cells] for name, *cells in table.rows]) for table in found]
-    return [*found, _over_seeds(summary)] if summary["seeds"] else found
+    found += [_over_seeds(summary)] if summary["seeds"] else []
+    return [*found, _standing(summary)] if "benchmark" in summary else found
 
 
 def _main(summary: dict[str, Any], unit: str) -> Table:
@@ -67,7 +69,7 @@ def _main(summary: dict[str, Any], unit: str) -> Table:
                 f"{entry['saving']['value']:.1%}",
                 f"{entry['active_aps']:.1f}",
                 interval(entry["feasible"], "{:.1f}", 100) if may_fail else f"{100 * entry['feasible_share']:.1f}",
-                interval(entry["power_where_feasible_w"], "{:.2f}") if may_fail else "",
+                interval(entry["power_where_feasible_w"], "{:.2f}") if may_fail else "the same",
                 milliseconds(entry["seconds"]),
             ]
         )
@@ -105,6 +107,32 @@ def _over_seeds(summary: dict[str, Any]) -> Table:
     return Table("Power over training seeds (W), with intervals that include their spread", headings, rows, (), "seeds")
 
 
+def _standing(summary: dict[str, Any]) -> Table:
+    """What an entry must report, in one row for each; the seeds of one policy share theirs."""
+    methods, label = summary["methods"], notes.labeller(summary)
+    rival = "planner" if "planner" in methods else summary["best_baseline"]
+    in_family = {name for family in summary["seeds"] for name in family["methods"]}
+    singles = [entry | {"methods": [name]} for name, entry in methods.items() if name not in in_family]
+    rows = []
+    for entry in [*singles, *summary["seeds"]]:
+        names, gap = entry["methods"], entry["versus"].get(rival, {}).get("gap")
+        outage, seconds = (fmean(methods[name][key] for name in names) for key in ("outage_share", "seconds"))
+        whole = methods[names[0]]["drops"] == summary["drops"]
+        rows.append(
+            [
+                _shared_name(list(map(label, names))) if len(names) > 1 else label(names[0]),
+                interval(entry["power_w"], "{:.2f}") if whole else f"{entry['drops']} episodes only",
+                f"{100 * outage:.2f}",
+                milliseconds(seconds),
+                interval(gap, "{:+.1f}", 100) if gap else "",
+                "" if not gap else "yes" if (gap["high"] or 0) < 0 else "no",
+            ]
+        )
+    headings = ["Method", "Power (W)", "Outage (%)", "Time (ms)", f"Gap to {label(rival)} (%)", "Beats it"]
+    said = "A method beats another if the whole 95% interval of its gap is below 0. Outage counts every step."
+    return Table(f"Standing in the {summary['benchmark']['name']} benchmark", headings, rows, [said], "standing")
+
+
 def _shared_name(labels: list[str]) -> str:
     """What the labels of several seeds have in common; all of them if they differ by more than a number."""
     for number in re.finditer(r"[-_/ ]*\d+", labels[0]):
@@ -120,9 +148,10 @@ def milliseconds(seconds: float) -> str:
 
 
 def interval(estimate: Estimate, form: str, scale: float = 1) -> str:
-    """An estimate as "value [low, high]"."""
+    """An estimate as "value [low, high]". What rounds to zero has no sign."""
     value, low, high = (
-        None if (end := estimate[key]) is None else form.format(scale * end) for key in ("value", "low", "high")
+        None if (end := estimate[key]) is None else re.sub(r"^[-+](?=[0.]+$)", "", form.format(scale * end))
+        for key in ("value", "low", "high")
     )
     return "none" if value is None else value if low is None else f"{value} [{low}, {high}]"
 

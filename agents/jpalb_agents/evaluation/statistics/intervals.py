@@ -98,8 +98,9 @@ class _Contrast:
         self._residuals = sums - np.outer(self._means, self._sizes)
         self._limits, self._jumps = (ours.limit, theirs.limit), (ours.jump, theirs.jump)
         self._seed_reach, self._least_theirs = ours.seed_reach, theirs.values.min()
-        # Values that are never negative have their long tail above.
-        self._one_tailed = np.all(ours.values >= theirs.values) and self._means[0] > self._means[1]
+        # Differences that all have one sign have their long tail on that side.
+        signs = np.sign(ours.values - theirs.values)
+        self._tail_side = signs.max() + signs.min()
         spread = max(np.abs(self._residuals[0] - self._residuals[1]).max(), min(self._jumps), self._seed_reach)
         self._shown = len(self._sizes) >= _FEWEST_UNITS and spread > 1e-7 * self._means.max()
 
@@ -139,7 +140,7 @@ class _Contrast:
         """How far out the imagined unit lies. Beyond both 1 and the sample's own ratio, it moves no further."""
         units, ratio = len(self._sizes), sorted([1, ratio, self._ratio])[1]
         residual = side * np.array([1, -ratio]) @ self._residuals
-        mirrored = 0 if side < 0 and self._one_tailed else min(_MIRRORED_UNITS / units, 1)
+        mirrored = 0 if side * self._tail_side < 0 else min(_MIRRORED_UNITS / units, 1)
         furthest = (_BEYOND + _SMALL_SAMPLE / units) * max(residual.max(), -mirrored * residual.min())
         return float(furthest if side > 0 else furthest / (ratio or 1))
 

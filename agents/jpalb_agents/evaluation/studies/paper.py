@@ -12,7 +12,7 @@ from jpalb_agents.evaluation.reports import latex, notes, plots, tables, writers
 from jpalb_agents.evaluation.studies import sweeps
 
 _FIELD = "sensing_sinr_db"
-_SWEPT = "Mean power on the drops that can be served at every threshold, with 95% intervals, and the servable share."
+_SWEPT = "Mean power on the drops that can be served at every threshold, with 95% intervals as bars."
 _THRESHOLDS_DB = (0.0, 2.0, 4.0, 6.0, 8.0)
 _METHODS = ("jpalb", "random", "local-search")
 _PRECODERS = ("mrt", "rzf")

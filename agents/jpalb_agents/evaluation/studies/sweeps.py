@@ -18,6 +18,8 @@ from jpalb_agents.evaluation.statistics.summary import column, mean_of, pooled_d
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
+_SHARES = "Servable is the share that all APs together can serve. Power includes the charge for infeasible answers."
+
 
 def sweep(
     field: str,
@@ -121,12 +123,13 @@ def curve_table(field: str, data: plots.Data) -> Table:
     for point in sorted(data, key=lambda point: list(labels).index(point["label"])):
         value, power = point["value"], {"value": point["power_w"], "low": point["low_w"], "high": point["high_w"]}
         cells = [f"{value:g}" if type(value) is float else str(value), f"{point['servable_share']:.0%}"]
-        rows.append([point["label"], *cells, interval(power, "{:.2f}")])
+        feasible = "none" if point["feasible_share"] is None else f"{point['feasible_share']:.0%}"
+        rows.append([point["label"], *cells, feasible, interval(power, "{:.2f}")])
         if "packet_error" in point:
             error = point["packet_error"]
             rows[-1].append(
                 "none" if error is None else "under " * (not point["packet_error_resolved"]) + f"{error:.1e}"
             )
-    headings = ["Method", notes.field_label(field), "Servable", "Power (W)", "Packet error"][: len(rows[0])]
+    headings = ["Method", notes.field_label(field), "Servable", "Feasible", "Power (W)", "Packet error"][: len(rows[0])]
     title = f"Mean power on the {data[0]['common_drops']} {data[0]['unit']} that are servable throughout"
-    return Table(f"{title}, with 95% intervals", headings, rows, notes.of_methods(labels), "sweep")
+    return Table(f"{title}, with 95% intervals", headings, rows, [_SHARES, *notes.of_methods(labels)], "sweep")

@@ -9,6 +9,7 @@ from jpalb_agents import Task, evaluate
 from jpalb_agents.cli.evaluate import main
 from jpalb_agents.evaluation.playing import lineup, player
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
+from jpalb_agents.evaluation.reports.tables import tables
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs import STATIC_ID, WAKING_ID
 from jpalb_opt import Scenario
@@ -92,3 +93,14 @@ def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):
 def test_settings_that_would_make_the_stored_rows_wrong_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         evaluate({"mine": first_half}, benchmark="waking", **options)
+
+
+def test_the_standing_pools_seeds_and_says_who_beats_the_planner():
+    seeds = {"mine": [first_half, lambda observation: np.arange(32) < 20]}
+    results = evaluate(seeds, ["planner", "margin"], benchmark="waking", drops=5, workers=1)
+    rows = {row[0]: row for row in tables(results.summary)[-1].rows}
+    assert list(rows) == ["All on", "Planner", "Margin rule", "mine (2 seeds)"]
+    outage = np.mean([not row["feasible"] for row in results.rows if row["method"].startswith("mine")])
+    assert float(rows["mine (2 seeds)"][2]) == pytest.approx(100 * outage, abs=0.01) and rows["All on"][-1] == "no"
+    results.summary["seeds"][0]["versus"]["planner"]["gap"] = {"value": -0.1, "low": -0.2, "high": -0.01}
+    assert tables(results.summary)[-1].rows[-1][-1] == "yes"

@@ -51,7 +51,7 @@ def test_a_figure_has_the_bodys_type_inside_a_column_and_needs_no_colour(written
         plots.draw_cdf(drawn, written[1])
         drawn.draw_without_rendering()
     lines, box = drawn.axes[0].lines, drawn.get_tightbbox()
-    assert len({line.get_marker() for line in lines}) == len(lines) == 9
+    assert len({(line.get_marker(), line.get_markerfacecolor() == "none") for line in lines}) == len(lines) == 9
     assert {text.get_fontsize() for text in drawn.findobj(Text) if text.get_text()} == {10}
     assert box.x0 >= 0 and box.x1 <= plots.COLUMN_IN and drawn.axes[0].bbox.height > 1.7 * drawn.dpi
 
@@ -66,3 +66,8 @@ def test_everything_compiles_and_fits_in_a_two_column_page(written):
     )
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0 and "Overfull \\hbox" not in done.stdout, done.stdout
+
+
+def test_a_method_looks_the_same_beside_other_baselines():
+    one, other = plots.styles(["nlb", "jpalb", "local-search", "mrt"]), plots.styles(["local-search", "mrt"])
+    assert other == {name: one[name] for name in other}

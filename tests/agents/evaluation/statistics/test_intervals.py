@@ -108,3 +108,11 @@ def test_an_interval_over_seeds_covers_the_mean_of_all_seeds():
             estimate = mean_estimate(Sample(power.mean(axis=0), seed_means=means), np.arange(200))
             found.append(estimate["low"] <= 20 <= estimate["high"])
     assert np.mean(without) < 0.6 and 0.92 <= np.mean(covered) <= 0.99
+
+
+@pytest.mark.parametrize("shift", [0.0, 5.0])
+def test_swapping_two_methods_mirrors_their_difference(shift):
+    rng = np.random.default_rng(0)
+    first, second = (Sample(10 + more + rng.exponential(0.5, 30), 100.0) for more in (0, shift))
+    one, other = (paired_estimates(*pair, np.arange(30))[0] for pair in ((first, second), (second, first)))
+    assert (one["low"], one["high"]) == pytest.approx((-other["high"], -other["low"]))

@@ -104,7 +104,7 @@ def test_a_task_stores_the_map_and_keeps_it_whole():
     [
         ({"spot_gain": GAIN[:28]}, "8 of the radio map's 28 spots .* leaves 2 validation spots for 3 users"),
         ({"spot_gain": GAIN[:10]}, "0 of the radio map's 10 spots"),
-        ({"spot_gain": GAIN, "spots_m": SPOTS[1:]}, "120 spots, but spots_m has 119"),
+        ({"spot_gain": GAIN, "spots_m": SPOTS[1:]}, "120 spots, but 119 positions"),
         ({"spots_m": SPOTS}, "give its gains"),
         ({"spot_gain": GAIN, "gain": GAIN[:3]}, "leave out"),
         ({"spot_gain": GAIN, "aps_m": SPOTS[:4]}, "disagree on num_aps"),
