@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: install run test bench
+.PHONY: install run test docs bench
 
 install: .venv/installed
 
@@ -15,12 +15,15 @@ run: install
 	$(BIN)/python train.py --out runs/ppo-$(STAMP)
 	$(BIN)/python evaluate.py --agent runs/ppo-$(STAMP) --out results/ppo-$(STAMP)
 
-test: install
+test: install docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+docs: install
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs site
 
 bench: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[bench]"

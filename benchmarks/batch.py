@@ -104,5 +104,5 @@ def run() -> Rows:
     sets = {name: in_fresh_process(agents_sets, name)[0] for name in _AGENTS}
     random = np.random.default_rng(0).random((_STEPS, _ENVS, 32)) < 0.5
     rows = [_ratios(name, *kind) for name in sets for kind in (("an agent's", sets[name]), ("random", random))]
-    sizes = ((256, 1_000_000), (1024, 100_000), (4096, 400_000))
+    sizes = ((256, 1_000_000), (1024, 100_000), (4096, 100_000))
     return rows + shares(WAKING_ID, sets[WAKING_ID]) + [in_fresh_process(_memory, *size)[0] for size in sizes]

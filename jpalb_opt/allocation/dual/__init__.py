@@ -1,1 +1,1 @@
-"""The fast solver, on the Lagrange dual. `solver` is its door, and docs/solver.md derives it."""
+"""The fast solver, on the Lagrange dual. `solver` is its door, and README.md derives it."""

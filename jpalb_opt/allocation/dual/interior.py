@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method on the Lagrange dual of the allocation. docs/solver.md derives it.
+"""A primal-dual interior-point method on the Lagrange dual of the allocation. README.md derives it.
 
 The program, in powers p (U, n) over Pmax, with b the signal over √γ:
 

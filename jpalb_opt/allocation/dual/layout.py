@@ -1,4 +1,4 @@
-"""Where the dual solver keeps its numbers. docs/solver.md derives each of them under the same name.
+"""Where the dual solver keeps its numbers. README.md derives each of them under the same name.
 
 Users lie in lanes, in groups of eight; the last group is padded with users that REAL switches off. With n APs, row
 `group * n + k` of the table `links` holds, for each name below, the lanes of AP k's links to that group.

@@ -1,4 +1,4 @@
-"""One Newton step, link by link. docs/solver.md derives every line.
+"""One Newton step, link by link. README.md derives every line.
 
 Each link (j, k) is a pair of 2 × 2 positive semidefinite blocks,
 

@@ -1,4 +1,4 @@
-"""The allocation and its shortfalls from the Lagrange dual. docs/solver.md derives it."""
+"""The allocation and its shortfalls from the Lagrange dual. README.md derives it."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The Newton system in (μ, -t, λ), which is left when every ν is eliminated. See docs/solver.md.
+"""The Newton system in (μ, -t, λ), which is left when every ν is eliminated. See README.md.
 
 AP k adds two products, left[r]ᵀ right[r] for r = k and r = n + k. The second `right` is its coupling E_k.
 """

@@ -1,0 +1,78 @@
+"""Run the evaluations behind the manual's tables, and store their scores: `python -m benchmarks.scores [NAME ...]`.
+
+Each goes on where it was stopped, from its folders in runs/ and results/. `benchmarks.tables` then writes the tables.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+FOLDER = Path(__file__).with_name("stored")
+SEEDS = (0, 1, 2)
+
+_SEARCHES = "--solver dual --methods local-search untrained"
+NETWORKS = {
+    "small": ("16 APs, 4 users", "--num-aps 16 --num-users 4"),
+    "bigger": ("64 APs, 12 users", "--num-aps 64 --num-users 12"),
+    "sleep": ("Sleep draws 0.3 W", "--sleep-power-w 0.3"),
+    "urban": ("Urban micro", "--propagation umi"),
+    "factory": ("Factory", "--propagation inf-sh --area-m 100 --ap-height-m 8 --carrier-hz 3.5e9"),
+}
+FLAGS = {
+    "static": "--solver dual --methods jpalb random sparse greedy local-search exact untrained ranking",
+    "rzf": "--solver dual --methods jpalb random local-search --precoder rzf",
+    "mobile": "--solver dual --env CellFreeISAC-Mobile-v0",
+    "varied": f"{_SEARCHES} --env CellFreeISAC-Varied-v0",
+    "large": f"{_SEARCHES} --env CellFreeISAC-Large-v0",
+    **{name: f"{_SEARCHES} {flags}" for name, (_, flags) in NETWORKS.items()},
+    "waking": "--benchmark waking",
+    "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),
+}
+NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph")
+_LEFT_OUT = {"parts_where_feasible", "difference_w", "wins", "ties", "losses", "task", "settings", "warnings"}
+
+
+def _measure(name: str, out: Path) -> Any:
+    from benchmarks import stock_ppo
+    from jpalb_agents import Task, evaluate, least_margin
+    from jpalb_agents.cli.evaluate import main as evaluate_command
+    from jpalb_agents.cli.train import main as train_command
+    from jpalb_opt import Scenario
+
+    if name in stock_ppo.RECIPES:
+        models, runs = zip(*(stock_ppo.trained(name, seed) for seed in SEEDS), strict=True)
+        return evaluate({name: models}, benchmark="waking", out=out, resume=True, report=False).summary | {"runs": runs}
+    if name.startswith("margins"):
+        precoder = name.removeprefix("margins-")
+        task = Task(scenario=Scenario(precoder=precoder), options={"solver": "dual"})
+        return least_margin([1e-3, 1e-5], [precoder], ["jpalb"], task, drops=20, out=out, resume=True)
+    for seed in SEEDS if name == "trained" else ():
+        train_command(["--seed", str(seed), "--resume", "--out", f"runs/default-{seed}"])
+    evaluate_command([*FLAGS[name].split(), "--resume", "--out", str(out)])
+    return json.loads((out / "summary.json").read_text())
+
+
+def _trimmed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _trimmed(part) for key, part in value.items() if key not in _LEFT_OUT}
+    if isinstance(value, list | tuple):
+        return [_trimmed(part) for part in value]
+    return float(f"{value:.6g}") if isinstance(value, float) else value
+
+
+def read(name: str) -> Any:
+    """The stored scores of that name."""
+    return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+def main(*names: str) -> None:
+    for name in set(names) - set(NAMES):
+        raise SystemExit(f"error: no scores are called {name}; choose from {', '.join(NAMES)}")
+    for name in names or NAMES:
+        scores = _trimmed(_measure(name, Path("results", f"scores-{name}")))
+        (FOLDER / f"{name}.json").write_text(json.dumps(scores) + "\n")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

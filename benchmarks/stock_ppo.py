@@ -1,0 +1,95 @@
+"""Stock PPO of Stable-Baselines3 on the plain track of the waking benchmark: fresh weights, `reset` and `step`.
+
+`python -m benchmarks.stock_ppo NAME SEED` trains one seed, and `benchmarks.scores` trains the rest and scores them.
+"""
+
+import json
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecNormalize
+
+from jpalb_agents import BatchVecEnv, GraphPolicy
+from jpalb_envs import WAKING_ID, make_batch
+
+STEPS = 2_998_272  # the most whole rollouts within the track's budget
+_CURVE_POINTS, _CURVE_EPISODES, _EPISODE_STEPS = 12, 64, 96
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`stages` is that of GraphPolicy, or 0 for an MLP of two layers."""
+
+    stages: int
+    width: int
+    learning_rate: float
+    gamma: float = 0.6
+    gae_lambda: float = 0.7
+    ent_coef: float = 0.0
+    envs: int = 128
+    n_steps: int = 8
+    batch_size: int = 512
+    n_epochs: int = 1
+
+
+# Each is the best of five short runs on the validation episodes of the curve, with one seed. The graph network had
+# 250,000 steps for 2 to 6 stages, discounts of 0.5 to 0.7, and entropy weights of 0 and 0.003. The MLP had 500,000
+# for widths of 64 and 256, learning rates of 3e-4 to 3e-3, and the same entropy weights.
+RECIPES = {"ppo-graph": Recipe(4, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 3e-3, ent_coef=0.003)}
+
+
+def build(recipe: Recipe, seed: int) -> PPO:
+    """Rewards are scaled by their running spread, and the learning rate falls to 2%."""
+    batch = make_batch(WAKING_ID, recipe.envs, start_within_steps=_EPISODE_STEPS)  # each at its own time of day
+    envs = VecNormalize(BatchVecEnv(batch), norm_obs=False, gamma=recipe.gamma)
+    shape = {"width": recipe.width, "stages": recipe.stages} if recipe.stages else {"net_arch": [recipe.width] * 2}
+    passed = ("gamma", "gae_lambda", "ent_coef", "n_steps", "batch_size", "n_epochs")
+    return PPO(
+        GraphPolicy if recipe.stages else "MlpPolicy",
+        envs,
+        learning_rate=LinearSchedule(recipe.learning_rate, recipe.learning_rate / 50, 1.0),
+        policy_kwargs=shape,
+        seed=seed * 10_000,  # environment i gets this seed + i, so neighbouring seeds would share their episodes
+        device="cpu",
+        **{name: getattr(recipe, name) for name in passed},
+    )
+
+
+def validation_w(model: Any) -> tuple[float, float]:
+    """The charged watts and the outage of the deterministic policy, over all steps of the first validation episodes."""
+    envs, charged_w, outage = make_batch(WAKING_ID, _CURVE_EPISODES, stream="validation"), [], []
+    seen, ceiling_w = envs.reset(options={"drop": range(_CURVE_EPISODES)})[0], envs.get_attr("ceiling_w")[0]
+    for _ in range(_EPISODE_STEPS):
+        seen, rewards, *_, info = envs.step(model.predict(seen, deterministic=True)[0])
+        charged_w.append(np.minimum(-rewards, ceiling_w))
+        outage.append(info.get("final_info", info)["cost"])
+    return float(np.mean(charged_w)), float(np.mean(outage))
+
+
+def trained(name: str, seed: int) -> tuple[PPO, dict[str, Any]]:
+    """The last weights of one seed, with its curve and its core-hours. A finished run is read from runs/."""
+    stem = Path("runs", f"{name}-{seed}")
+    if not (record := stem.with_suffix(".json")).exists():
+        torch.set_num_threads(1)
+        model, curve, started = build(RECIPES[name], seed), [], time.process_time()
+
+        def note(*_: Any) -> bool:
+            if model.num_timesteps % (STEPS // _CURVE_POINTS) == 0:
+                curve.append([model.num_timesteps, *validation_w(model)])
+                print(name, seed, *curve[-1], flush=True)
+            return True
+
+        model.learn(STEPS, callback=note).save(stem)
+        record.write_text(json.dumps({"curve": curve, "core_hours": (time.process_time() - started) / 3600}))
+    return PPO.load(stem), json.loads(record.read_text())
+
+
+if __name__ == "__main__":
+    trained(sys.argv[1], int(sys.argv[2]))

@@ -1,0 +1,164 @@
+"""Write the manual's tables of results, and its learning curves, from the stored scores: `python -m benchmarks.tables`.
+
+A page asks for a table with the lines `<!-- table: NAME -->` and `<!-- end -->`.
+"""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.scores import NETWORKS, read
+from jpalb_agents.evaluation.reports.tables import interval, milliseconds, probability
+from jpalb_agents.evaluation.reports.writers import true_minus
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+ENTRIES = {"ppo-graph": "Stock PPO, `GraphPolicy`"}
+
+Cells = list[list[str]]
+
+
+def _watts(entry: Any) -> str:
+    return interval(entry["power_w"], "{:.2f}")
+
+
+def _gap(entry: Any, rival: str) -> str:
+    return interval(entry["versus"][rival]["gap"], "{:+.1f}", 100) if rival in entry["versus"] else ""
+
+
+def _methods(name: str, rival: str) -> Cells:
+    summary = read(name)
+    rows = [
+        [
+            summary["labels"][method],
+            _watts(entry),
+            f"{entry['active_aps']:.1f}",
+            f"{100 * (1 - entry['feasible_share']):.1f}",
+            _gap(entry, rival),
+            milliseconds(entry["seconds"]),
+        ]
+        for method, entry in sorted(summary["methods"].items(), key=lambda each: -each[1]["power_w"]["value"])
+    ]
+    gap = f"Gap to {summary['labels'][rival].replace('Local', 'local').replace('Warm', 'warm')} (%)"
+    return [["Method", "Power (W)", "APs on", "Outage (%)", gap, "Time (ms)"], *rows]
+
+
+def _waking() -> Cells:
+    summary, rows = read("waking"), []
+    for method, entry in summary["methods"].items():
+        whole, track = entry["drops"] == summary["drops"], "open" if method.startswith("waking") else "baseline"
+        label = summary["labels"][method] + ("" if whole else f", first {entry['drops']} episodes")
+        rows.append(([label, track, _watts(entry) if whole else ""], entry, [entry]))
+    for name, label in ENTRIES.items():
+        family, methods = read(name)["seeds"][0], read(name)["methods"]
+        seeds = [methods[seed] for seed in family["methods"]]
+        rows.append(([f"{label}, {len(seeds)} seeds", "plain", _watts(family)], family, seeds))
+    rows.sort(key=lambda row: -row[1]["versus"].get("planner", {"gap": {"value": 0}})["gap"]["value"])
+    head = ["Method", "Track", "Power (W)", "Outage (%)", "Gap to the planner (%)", "Time (ms)"]
+    return [head] + [
+        [
+            *first,
+            f"{100 * np.mean([seed['outage_share'] for seed in seeds]):.1f}",
+            _gap(entry, "planner"),
+            milliseconds(np.mean([seed["seconds"] for seed in seeds])),
+        ]
+        for first, entry, seeds in rows
+    ]
+
+
+def _networks() -> Cells:
+    rows = [
+        [
+            "Network",
+            "Local search (W)",
+            "Policy alone (%)",
+            "Its outage (%)",
+            "With search (%)",
+            "Untrained, with search (%)",
+        ]
+    ]
+    for name, (label, _) in NETWORKS.items():
+        methods = read(name)["methods"]
+        alone, searched, untrained = (_gap(methods[each], "local-search") for each in ("mrt-raw", "mrt", "untrained"))
+        outage = f"{100 * (1 - methods['mrt-raw']['feasible_share']):.0f}"
+        rows.append([label, f"{methods['local-search']['power_w']['value']:.2f}", alone, outage, searched, untrained])
+    return rows
+
+
+def _paper() -> Cells:
+    rows = [["Source", "JPALB saves", "It turns off", "20 random APs save"]]
+    for name, precoder in (("static", "MRT"), ("rzf", "RZF")):
+        jpalb, random = (read(name)["methods"][each] for each in ("jpalb", "random"))
+        shares = jpalb["saving"]["value"], 1 - jpalb["active_aps"] / 32, random["saving"]["value"]
+        rows += [[f"The paper, {precoder}", "33%", "37.5%", ""], [f"Here, {precoder}", *(f"{x:.0%}" for x in shares)]]
+    return rows
+
+
+def _margins() -> Cells:
+    rows = [["Precoder and method", "Asked", "Margin (dB)", "Servable", "Power (W)", "Packet error"]]
+    for precoder in ("mrt", "rzf"):
+        for row in sorted(read(f"margins-{precoder}"), key=lambda row: -row["error"]):
+            margin = "none" if row["margin_db"] is None else f"{row['margin_db']:g}"
+            figures = [
+                f"{row['servable_share']:.0%}",
+                interval(row["power_w"], "{:.1f}"),
+                probability(row["packet_error"]),
+            ]
+            rows.append([f"{precoder.upper()}: {row['label']}", f"{row['error']:.0e}", margin, *figures])
+    return [[cell.replace("e-0", "e-") for cell in row] for row in rows]
+
+
+TABLES = {
+    **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
+    "mobile": partial(_methods, "mobile", "warm-search"),
+    "waking": _waking,
+    "headline": lambda: [row[:1] + row[2:] for row in _waking()],
+    "networks": _networks,
+    "paper": _paper,
+    "margins": _margins,
+}
+
+
+def filled(text: str) -> str:
+    """A page with its tables brought up to date."""
+
+    def table(found: re.Match[str]) -> str:
+        head, *rows = TABLES[found[1]]()
+        lines = [
+            head,
+            ["---", *["---:"] * (len(head) - 1)],
+            *([name, *map(true_minus, cells)] for name, *cells in rows),
+        ]
+        return (
+            f"<!-- table: {found[1]} -->\n\n"
+            + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+            + "\n<!-- end -->"
+        )
+
+    return re.sub(r"<!-- table: (\S+) -->.*?<!-- end -->", table, text, flags=re.S)
+
+
+def _draw_curves() -> None:
+    from benchmarks.pictures import save
+    from jpalb_agents.evaluation.reports import plots
+
+    with plots.figure(6, 3) as drawn:
+        axes, handles = drawn.subplots(), []
+        for name, style in plots.styles(ENTRIES).items():
+            for run in read(name)["runs"]:
+                steps, power_w, _ = np.transpose(run["curve"])
+                line = axes.plot(steps / 1e6, power_w, **style)[0]
+            handles.append(line)
+        axes.set(xlabel="Training steps (millions)", ylabel="Charged power (W)", xlim=(0, 3.05), ylim=(0, None))
+        axes.grid()
+        plots.legend(drawn, handles, [label.replace("`", "") for label in ENTRIES.values()])
+        save(drawn, "learning", 150)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(filled(page.read_text("utf-8")), "utf-8")
+    _draw_curves()
