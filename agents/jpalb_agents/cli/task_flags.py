@@ -6,6 +6,7 @@ from typing import Any
 from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import Parser
 from jpalb_agents.cli.site_flags import add_site_flags, beside, build_site
+from jpalb_agents.support.commands import find_modules_here
 from jpalb_envs.presets import PRESETS, STATIC_ID, scenario_defaults
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings
@@ -44,6 +45,8 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
     fields = {name: values[name] for name in setting_fields(Scenario) if name in values}
     options = {name: values[name] for group in _OPTIONS for name in setting_fields(group) if name in values}
     env = values.get("env", base.env if base else STATIC_ID)
+    if ":" in str(env):  # MODULE:ID
+        find_modules_here()
     defaults = setting_values(base.scenario) if base else scenario_defaults(env)
     return Task(
         env=env,

@@ -1,5 +1,7 @@
-"""The commands, by the names that advice must give them."""
+"""What differs between the installed commands and the scripts: their names, and where they find modules."""
 
+import importlib
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -13,3 +15,10 @@ def command(name: Literal["train", "evaluate"]) -> str:
     ours = getattr(entry, "__module__", "") == f"jpalb_agents.cli.{called.stem}"  # a user may have a train.py too
     script = called.parent / f"{name}.py"
     return f"python {shlex.quote(str(script))}" if ours and script.is_file() else f"jpalb-{name}"
+
+
+def find_modules_here() -> None:
+    """Let a user's modules in the working directory be imported, as they can be from a script there."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    importlib.invalidate_caches()

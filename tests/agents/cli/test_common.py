@@ -77,3 +77,10 @@ def test_help_fits_two_screens_and_help_all_has_every_flag(command, capsys, monk
 
 def test_help_names_the_command_as_it_was_called():
     assert f"usage: python {ROOT / 'train.py'} " in python(ROOT / "train.py", "-h").stdout
+
+
+def test_an_id_that_a_module_of_the_working_directory_registers_is_found(tmp_path, capsys):
+    lines = ["import gymnasium", "entry = 'jpalb_envs.static:CellFreeISACEnv'", "gymnasium.register('Near-v0', entry)"]
+    (tmp_path / "own_ids.py").write_text("\n".join(lines))
+    evaluate.main(["--env", "own_ids:Near-v0", "--agent", "--methods", "nlb", "--drops", "1", "--workers", "1"])
+    assert "All on" in capsys.readouterr().out

@@ -3,7 +3,6 @@
 import importlib
 import os
 import re
-import sys
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.policies.models import Model
 from jpalb_agents.evaluation.policies.own_policy import Entry, Function
 from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.support.commands import find_modules_here
 from jpalb_opt.foundation.settings import check_choice
 
 _IN_A_MODULE = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
@@ -155,9 +155,7 @@ def _loaded(given: Any) -> Any:
 
 def _imported(module: str, name: str) -> Any:
     """An object of a module that is installed or lies in the working directory. A class stands for an instance."""
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    importlib.invalidate_caches()
+    find_modules_here()
     try:
         found = getattr(importlib.import_module(module), name)
         return found() if isinstance(found, type) else found
