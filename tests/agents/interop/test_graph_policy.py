@@ -29,17 +29,23 @@ def test_stock_ppo_learns_the_static_task():
     assert served > 0.85 and powered < 4
 
 
-def test_stock_ppo_learns_to_wake_an_ap_before_it_is_needed_and_its_critic_learns_the_return():
+def test_stock_ppo_learns_to_wake_an_ap_before_it_is_needed():
     model = trained(RELAY, 12_000, gamma=0.8)
     served, powered = played(RELAY, lambda seen: model.predict(seen, deterministic=True)[0])
     assert served == 1 and powered < 2.3
-    # Two APs are powered and one is woken at every step. A state in which the needed AP sleeps costs an outage more.
-    env, step_w = RELAY.make(), 2 * RELAY.scenario.awake_power_w + 2
+
+
+def test_the_critic_learns_the_returns_of_a_fixed_policy():
+    model = trained(RELAY, 0, gamma=0)
+    model.policy.network.actor.requires_grad_(False)
+    buffer, env = model.learn(4000).rollout_buffer, RELAY.make()
+    assert buffer.values.mean() == pytest.approx(buffer.returns.mean(), rel=0.25)
+    # Where the needed AP sleeps an outage is certain, which costs 10 W. Where it is awake, it happens half of the time.
     env.reset(seed=0)
     needed = np.argsort(env.problem.signal[0])[-2:]
     ready, late = (env.branch(0).step(np.isin(range(5), aps))[0] for aps in (needed, needed[1:]))
     values = model.policy.predict_values(torch.tensor(np.array([ready, late]))).flatten().tolist()
-    assert values[0] == pytest.approx(-step_w / (1 - 0.8), rel=0.5) and values[1] < values[0] - 5
+    assert values[1] < values[0] - 3
 
 
 @pytest.mark.parametrize("name", PRESETS)

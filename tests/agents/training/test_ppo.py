@@ -24,7 +24,7 @@ SPARSE = replace(TASK.scenario, num_users=2, area_m=250, sensing=False)
 
 def test_ppo_learns_to_save_power(tmp_path):
     task = replace(TASK, scenario=replace(TASK.scenario, num_aps=16))
-    settings = TrainSettings(timesteps=24_000, entropy_weight=0.003, validation_drops=60, reference_drops=0)
+    settings = TrainSettings(timesteps=24_000, validation_drops=60, reference_drops=0)
     agent = train(tmp_path, task, replace(settings, validations=6), workers=1)
     problems = [small_problem(10**6 + seed, num_aps=16) for seed in range(40)]
     power = np.array([allocate(problem, agent.propose(problem), "dual").total_power_w for problem in problems])
@@ -33,7 +33,11 @@ def test_ppo_learns_to_save_power(tmp_path):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"policy": "mlp", "learning_rate": 3e-3}, {"mix": True}, {"group_size": 1, "groups": 64, "batch_drops": 64}],
+    [
+        {"policy": "mlp", "learning_rate": 1e-3, "entropy_weight": 0.04},
+        {"mix": True},
+        {"group_size": 1, "groups": 64, "batch_drops": 64},
+    ],
     ids=["mlp", "mix", "no groups"],
 )
 def test_each_kind_of_run_learns_which_ap_is_needed(tmp_path, changes):
