@@ -5,6 +5,7 @@ The layers take either kind of array, and always use the weights that they have 
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,16 @@ def sigmoid(array: Any) -> Any:
     return array.sigmoid() if isinstance(array, Tensor) else expit(array)
 
 
+def _weights(tensor: Tensor) -> Singles:
+    """`plain`, in a tenth of its time where the array shares the tensor's memory, and so follows its updates."""
+    return _view(tensor, tensor.data_ptr()) if tensor.is_cpu and tensor.dtype is torch.float32 else plain(tensor)
+
+
+@lru_cache(maxsize=1024)
+def _view(tensor: Tensor, _address: int) -> Singles:
+    return plain(tensor)
+
+
 class Linear(nn.Linear):
     """A linear layer that starts at zero, or with a `generator` at torch's usual first weights."""
 
@@ -71,23 +82,23 @@ class Linear(nn.Linear):
         nn.init.zeros_(self.weight)
         nn.init.zeros_(self.bias)
 
-    def forward(self, x: Any) -> Any:
+    def __call__(self, x: Any) -> Any:
         """x Wᵀ + b."""
-        return super().forward(x) if isinstance(x, Tensor) else x @ plain(self.weight).T + plain(self.bias)
+        return super().__call__(x) if isinstance(x, Tensor) else x @ _weights(self.weight).T + _weights(self.bias)
 
 
 class LayerNorm(nn.LayerNorm):
     """Torch's layer, for NumPy arrays (B, n, width) too."""
 
-    def forward(self, x: Any) -> Any:
+    def __call__(self, x: Any) -> Any:
         """Each row, with its mean removed and its spread scaled."""
         if isinstance(x, Tensor):
-            return super().forward(x)
-        return _standardised(x, self.eps) * plain(self.weight) + plain(self.bias)
+            return super().__call__(x)
+        return _standardised(x, self.eps, _weights(self.weight), _weights(self.bias))
 
 
 @compiled
-def _standardised(x: Singles, eps: float) -> Singles:
+def _standardised(x: Singles, eps: float, weight: Singles, bias: Singles) -> Singles:
     batch, rows, width = x.shape
     out = np.empty((batch, rows, width), dtype=np.float32)
     for n in range(batch):
@@ -100,5 +111,5 @@ def _standardised(x: Singles, eps: float) -> Singles:
                 variance += (x[n, row, column] - mean) * (x[n, row, column] - mean)
             scale = np.float32(1 / np.sqrt(variance / width + eps))
             for column in range(width):
-                out[n, row, column] = (x[n, row, column] - mean) * scale
+                out[n, row, column] = (x[n, row, column] - mean) * scale * weight[column] + bias[column]
     return out
