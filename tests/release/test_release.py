@@ -14,6 +14,7 @@ from jpalb_agents import evaluate
 
 RELEASES = {number: json.loads((ROOT / f"tests/data/release{number}.json").read_text()) for number in (1, 2)}
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+KEPT_AS = {"waking": "waking-v1"}  # shipped agents whose name has passed to better weights
 
 
 def every_case(part):
@@ -70,7 +71,7 @@ def test_the_environments_keep_their_attributes(name):
 @pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
 @pytest.mark.parametrize(("name", "released"), RELEASES[2]["agents"].items(), ids=RELEASES[2]["agents"])
 def test_a_shipped_agent_keeps_its_scores_and_decisions(name, released):
-    for old, new in zip(released, surface.agent_scores(name), strict=True):
+    for old, new in zip(released, surface.agent_scores(KEPT_AS.get(name, name)), strict=True):
         assert new["scores"] == pytest.approx(old["scores"], abs=0.02)
         assert new["power_w"] == pytest.approx(old["power_w"], rel=1e-4)
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent import headroom
+from jpalb_agents.agent import echo, headroom
 from jpalb_agents.agent.arrays import LayerNorm, Linear, concat, like, plain, relu, sigmoid
 from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS, USER_INPUTS, Inputs, decode, heard
 from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budget
@@ -35,7 +35,8 @@ class GraphNetwork(nn.Module):
 
     Each stage reads the logits as a fractional set, gets its link budget, passes messages from APs to users
     and back along the links that matter, and corrects the logits. With `outlook`, for the waking environment, the
-    later stages also get the set's headroom. That part starts at zero, so weights without it can be taken over.
+    later stages also get the set's headroom and its echo. That part starts at zero, so weights without it can be
+    taken over.
     """
 
     skips_unheard = True
@@ -82,7 +83,8 @@ class GraphNetwork(nn.Module):
         useful = like(model, (heard(parts) | (not self.skips_unheard)).astype(np.float32))
         logit = useful * 0 + _FIRST_LOGIT
         if self.outlook is not None:
-            ap_state, late = ap_state + self.outlook.embed(given.outlook), list(self.outlook.late)
+            ap_state = ap_state + self.outlook.embed(given.outlook)
+            late = list(zip(self.outlook.late, self.outlook.echo, strict=True))
         # Each user sends three messages: by support, by price, and to every AP alike.
         routes = np.repeat(_mean_weights(given)[..., None], 3, axis=3).repeat(aps, axis=1)
         stage: Any
@@ -97,7 +99,9 @@ class GraphNetwork(nn.Module):
             asked = like(model, routes.reshape(batch, aps, -1)) @ stage.send(user_state).reshape(batch, -1, width)
             if given.ahead is not None and -from_end <= len(late):
                 features.append(headroom.headroom(given.budget, given.ahead, plain(gate)))
-                advice = late[from_end](concat(like(model, features[1]), given.outlook))
+                short = echo.shortfalls(given.budget[1], given.ahead[2], plain(gate))
+                of_headroom, of_echo = late[from_end]
+                advice = of_headroom(concat(like(model, features[1]), given.outlook)) + of_echo(like(model, short))
                 asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
             update = stage.ap_out(relu(stage.ap_in(concat(ap_state, like(model, for_aps))) + asked))
             ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
@@ -147,3 +151,4 @@ class _Outlook(nn.Module):
         self.late = nn.ModuleList(
             Linear(headroom.FEATURES + OUTLOOK_INPUTS, width + 1) for _ in range(min(stages, _LATE_STAGES))
         )
+        self.echo = nn.ModuleList(Linear(echo.FEATURES, width + 1) for _ in self.late)

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from jpalb_agents.agent import upgrades
 from jpalb_agents.agent.arrays import Linear, plain
 from jpalb_agents.agent.graph import GraphNetwork
 from jpalb_agents.agent.settings import TrainSettings
@@ -75,5 +76,6 @@ def check_readable(network: GraphNetwork, flat: Any, users: int, aps: int) -> No
 
 def weights_digest(module: Any) -> str:
     """A short fingerprint of a torch module's weights."""
-    weights = [np.ravel(tensor.cpu().numpy()) for tensor in module.state_dict().values()]
+    named = module.state_dict().items()
+    weights = [np.ravel(tensor.cpu().numpy()) for name, tensor in named if not upgrades.is_newer(name, tensor)]
     return hashlib.sha256(np.concatenate(weights).tobytes()).hexdigest()[:16]

@@ -106,7 +106,7 @@ def read_progress(path: Path) -> dict[str, Any]:
 def read_checkpoint(path: Path, network: torch.nn.Module, optimiser: Any = None) -> None:
     """Load a checkpoint into `network` and perhaps `optimiser`."""
     arrays, _ = _read(path)
-    weights: Tensors = {}
+    weights = {name: tensor for name, tensor in network.state_dict().items() if upgrades.is_newer(name, tensor)}
     state: dict[int, Tensors] = {}
     for name, array in arrays.items():
         part, *keys = name.split("/")
@@ -138,7 +138,7 @@ def earlier_versions(name: str) -> list[str]:
 
 
 def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
-    """A shipped agent ("mrt", "rzf", "mobile" or "waking"), or the "best" or "latest" agent of a run folder."""
+    """A shipped agent, such as "mrt", "rzf", "mobile" or "waking", or the "best" or "latest" agent of a run folder."""
     folder = find_run(name)
     run = read_run(folder)
     network = build_network(run.settings, run.task, run.origin.sight)

@@ -26,6 +26,14 @@ def run(record: Record, read: Callable[[str], Record]) -> Record:
     return {"search": 1, "origin": {"weights": record.get("init"), "sites": list(sites.values())}} | record
 
 
+def is_newer(name: str, weights: Any) -> bool:
+    """Whether these are first weights of the echo's layers, which a network from before format 3 lacks.
+
+    They are zero and do nothing. So they fill the gap in an old checkpoint, and are left out of a network's digest.
+    """
+    return "outlook.echo." in name and not weights.any()
+
+
 def drop(record: Record, made_by: dict[str, str]) -> Record:
     """A finished drop. Format 1 did not say what made its rows, but its plan vouches for our part of `made_by`.
 

@@ -13,7 +13,7 @@ from jpalb_agents.agent.saved import find_run
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps
 
 
-@pytest.mark.parametrize("name", ["mrt", "rzf", "mobile", "waking", "mrt-v1", "rzf-v1"])
+@pytest.mark.parametrize("name", ["mrt", "rzf", "mobile", "waking", "mrt-v1", "rzf-v1", "waking-v1"])
 def test_a_shipped_agent_is_small_and_loading_it_leaves_random_state_alone(name):
     before = torch.get_rng_state()
     assert load_agent(name).name == name

@@ -6,6 +6,7 @@ import torch
 from helpers import small_problem
 
 from jpalb_agents import load_agent
+from jpalb_agents.agent import echo
 from jpalb_agents.agent.features import decode
 from jpalb_envs.observation import encode, split, split_outlook
 from jpalb_opt import Problem, Scenario, draw_problem
@@ -60,3 +61,16 @@ def test_the_leaks_are_read_from_the_observation_whatever_the_antennas(antennas,
     other = scenario.sinr_thresholds[0] / strength
     leaks = decode(split(flat, 3, 6), split_outlook(flat, 3, 6), None).ahead[3][0]
     assert leaks == pytest.approx([(antennas - strength) * other, other], rel=1e-4 if users > 1 else 0.05)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_echos_features_ask_for_the_best_aps_until_they_are_enough(seed):
+    rng = np.random.default_rng(seed)
+    margin, growth = np.float32(rng.normal(0.1, 0.1, (1, 32))), np.float32(rng.uniform(0.7, 1.3, (1, 32)))
+    found, coming = echo.shortfalls(margin, growth, np.ones_like(margin))[0], np.maximum(margin * growth, 0)[0]
+    best_first = np.argsort(-coming)
+    enough = best_first[: np.searchsorted(coming[best_first].cumsum(), 1.06) + 1]
+    assert set(np.flatnonzero(found[:, echo.BETTER_TIGHT])) == set(enough) and not found[:, echo.WHOLE_SET].any()
+    none_on = echo.shortfalls(margin, growth, np.zeros_like(margin))[0]
+    assert np.array_equal(none_on[:, echo.WHOLE_SET], 2 * (coming > 0))
+    assert np.array_equal(none_on[:, echo.ALL_BETTER], found[:, echo.ALL_BETTER])

@@ -77,6 +77,19 @@ def test_a_rollout_ends_with_every_member_in_the_state_of_its_groups_first():
     assert not np.array_equal(infos[1]["terminal_observation"], seen[1])
 
 
+def test_an_episode_lasts_longer_where_it_costs_more():
+    settings = replace(QUICK, groups=16, group_size=2, futures=2, cost_exponent=1, discount=0.9)
+    groups = Groups(replace(WAKING, options={"solver": "dual"}), settings)
+    groups.typical_w = 2 * WAKING.scenario.idle_power_w(8)  # more than all-on, and far less than an outage
+    envs, actions = Futures(groups, settings), np.repeat([[1] * 8, [0] * 8], 16, axis=0)
+    envs.reset()
+    groups.set_attr("steps", [1] * 32)
+    for _ in range(12):
+        envs.step(actions)
+    ages = np.reshape(groups.get_attr("steps"), (2, 8, 2)) - 1
+    assert np.ptp(ages, axis=2).max() == 0 and np.median(ages[0]) == 12 and 0 < ages[1].mean() < 4
+
+
 def test_futures_can_be_drawn_on_a_small_radio_map(tmp_path):
     whole = radio_map()["site"]
     site = Site(aps_m=whole.aps_m, spots_m=whole.spots_m[:150], spot_gain=whole.spot_gain[:150])

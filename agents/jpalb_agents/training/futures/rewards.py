@@ -15,8 +15,9 @@ from jpalb_opt.model.drops.terrain import terrain_of
 from jpalb_opt.model.network import Network
 
 _ECHO_SLOPE = 2.0
-# A reward is clipped to within so many typical costs of its group's median, at the start and at the end of a run.
-_FIRST_REACH, _LAST_REACH = 1.2, 8.0
+# A reward is clipped to within so many typical costs of its group's median. That widens over a run's first steps.
+_FIRST_REACH, _LAST_REACH, _WIDENING_STEPS = 1.2, 8.0, 300_000
+_LONGEST_STAY = 6  # how many times as long an episode can last on a layout that costs much
 
 
 def variant(settings: TrainSettings) -> Variant:
@@ -89,8 +90,10 @@ class Futures(VecEnvWrapper):
         rewards = (rewards - settings.discount * expected_w + self._due_w).reshape(-1, size)
         self._due_w = real_w * ~done
 
-        reach_w = (self.venv.typical_w or 1) * _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** self.venv.progress
-        median = np.median(rewards, axis=1, keepdims=True)
+        typical_w, median = self.venv.typical_w or 1, np.median(rewards, axis=1, keepdims=True)
+        self._linger(np.array([env.steps for env in firsts]), -median[:, 0] / typical_w)
+        widened = max(self.venv.progress, min(self.venv.steps / _WIDENING_STEPS, 1))
+        reach_w = typical_w * _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** widened
         rewards, self._steps = np.clip(rewards, median - reach_w, median + reach_w).ravel(), self._steps + 1
         if self._steps % settings.rollout_steps:
             return seen, rewards, done, infos
@@ -99,3 +102,8 @@ class Futures(VecEnvWrapper):
         self.venv.set_attr("on_steps", [env.on_steps for env in firsts for _ in range(size)])
         self._due_w = self._due_w[::size].repeat(size)
         return seen[::size].repeat(size, axis=0), rewards, np.ones_like(done), list(map(or_, cut, infos))
+
+    def _linger(self, ages: Any, costs: Any) -> None:
+        """Train more on hard layouts: a step that costs c typical ones counts towards its episode's end once in c²."""
+        stays = (self._rng.random(len(ages)) * np.clip(costs**2, 1, _LONGEST_STAY) > 1) & (ages > 0)
+        self.venv.set_attr("steps", (ages - stays).repeat(self._settings.group_size))
