@@ -29,19 +29,19 @@ FLAGS = {
     "waking": "--benchmark waking",
     "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),
 }
-NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph")
+NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph", "ours-plain", "ours-open")
 _LEFT_OUT = {"parts_where_feasible", "difference_w", "wins", "ties", "losses", "task", "settings", "warnings"}
 
 
 def _measure(name: str, out: Path) -> Any:
-    from benchmarks import stock_ppo
+    from benchmarks import own_ppo, stock_ppo
     from jpalb_agents import Task, evaluate, least_margin
     from jpalb_agents.cli.evaluate import main as evaluate_command
     from jpalb_agents.cli.train import main as train_command
     from jpalb_opt import Scenario
 
-    if name in stock_ppo.RECIPES:
-        models, runs = zip(*(stock_ppo.trained(name, seed) for seed in SEEDS), strict=True)
+    if trainer := next((each for each in (stock_ppo, own_ppo) if name in each.RECIPES), None):
+        models, runs = zip(*(trainer.trained(name, seed) for seed in SEEDS), strict=True)
         return evaluate({name: models}, benchmark="waking", out=out, resume=True, report=False).summary | {"runs": runs}
     if name.startswith("margins"):
         precoder = name.removeprefix("margins-")

@@ -6,6 +6,7 @@
 import json
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from jpalb_agents import BatchVecEnv, GraphPolicy
 from jpalb_envs import WAKING_ID, make_batch
 
 STEPS = 2_998_272  # the most whole rollouts within the track's budget
-_CURVE_POINTS, _CURVE_EPISODES, _EPISODE_STEPS = 12, 64, 96
+CURVE_POINTS, _CURVE_EPISODES, _EPISODE_STEPS = 12, 64, 96
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,17 @@ class Recipe:
     n_epochs: int = 1
 
 
-# Each is the best of five short runs on the validation episodes of the curve, with one seed. The graph network had
-# 250,000 steps for 2 to 6 stages, discounts of 0.5 to 0.7, and entropy weights of 0 and 0.003. The MLP had 500,000
-# for widths of 64 and 256, learning rates of 3e-4 to 3e-3, and the same entropy weights.
-RECIPES = {"ppo-graph": Recipe(4, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 3e-3, ent_coef=0.003)}
+# Each was chosen by short runs of one seed, on the validation episodes of the curve. The graph network had five of
+# 250,000 steps, for 2 to 6 stages, discounts of 0.5 to 0.7, and entropy weights of 0 and 0.003. Four stages did best;
+# it has three, as in our own plain row, to save a fifth of the time. The MLP had seven of 500,000, for widths of 64 to
+# 256, learning rates of 3e-4 to 3e-3, the same entropy weights, and observations as they are or normalised.
+RECIPES = {"ppo-graph": Recipe(3, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 1e-3, ent_coef=0.003)}
 
 
 def build(recipe: Recipe, seed: int) -> PPO:
-    """Rewards are scaled by their running spread, and the learning rate falls to 2%."""
+    """Rewards, and for an MLP observations, are scaled by running statistics. The learning rate falls to 2%."""
     batch = make_batch(WAKING_ID, recipe.envs, start_within_steps=_EPISODE_STEPS)  # each at its own time of day
-    envs = VecNormalize(BatchVecEnv(batch), norm_obs=False, gamma=recipe.gamma)
+    envs = VecNormalize(BatchVecEnv(batch), norm_obs=not recipe.stages, gamma=recipe.gamma)
     shape = {"width": recipe.width, "stages": recipe.stages} if recipe.stages else {"net_arch": [recipe.width] * 2}
     passed = ("gamma", "gae_lambda", "ent_coef", "n_steps", "batch_size", "n_epochs")
     return PPO(
@@ -62,12 +64,12 @@ def build(recipe: Recipe, seed: int) -> PPO:
     )
 
 
-def validation_w(model: Any) -> tuple[float, float]:
-    """The charged watts and the outage of the deterministic policy, over all steps of the first validation episodes."""
+def validation_w(act: Callable[[Any], Any]) -> tuple[float, float]:
+    """The charged watts and the outage of a policy, over all steps of the first validation episodes."""
     envs, charged_w, outage = make_batch(WAKING_ID, _CURVE_EPISODES, stream="validation"), [], []
     seen, ceiling_w = envs.reset(options={"drop": range(_CURVE_EPISODES)})[0], envs.get_attr("ceiling_w")[0]
     for _ in range(_EPISODE_STEPS):
-        seen, rewards, *_, info = envs.step(model.predict(seen, deterministic=True)[0])
+        seen, rewards, *_, info = envs.step(act(seen))
         charged_w.append(np.minimum(-rewards, ceiling_w))
         outage.append(info.get("final_info", info)["cost"])
     return float(np.mean(charged_w)), float(np.mean(outage))
@@ -80,15 +82,20 @@ def trained(name: str, seed: int) -> tuple[PPO, dict[str, Any]]:
         torch.set_num_threads(1)
         model, curve, started = build(RECIPES[name], seed), [], time.process_time()
 
+        def act(seen: Any) -> Any:
+            return model.predict(model.get_vec_normalize_env().normalize_obs(seen), deterministic=True)[0]
+
         def note(*_: Any) -> bool:
-            if model.num_timesteps % (STEPS // _CURVE_POINTS) == 0:
-                curve.append([model.num_timesteps, *validation_w(model)])
+            if model.num_timesteps % (STEPS // CURVE_POINTS) == 0:
+                curve.append([model.num_timesteps, *validation_w(act)])
                 print(name, seed, *curve[-1], flush=True)
             return True
 
         model.learn(STEPS, callback=note).save(stem)
+        model.get_env().save(stem.with_suffix(".pkl"))
         record.write_text(json.dumps({"curve": curve, "core_hours": (time.process_time() - started) / 3600}))
-    return PPO.load(stem), json.loads(record.read_text())
+    envs = VecNormalize.load(stem.with_suffix(".pkl"), BatchVecEnv(make_batch(WAKING_ID, 1)))
+    return PPO.load(stem, envs), json.loads(record.read_text())
 
 
 if __name__ == "__main__":

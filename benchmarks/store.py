@@ -1,7 +1,7 @@
 """Play a benchmark's baselines and store their rows in the package: `python -m benchmarks.store waking [METHOD ...]`.
 
 It plays the episodes that a method's file lacks, so it goes on where it was stopped. Delete the file of a baseline
-that has changed. All of them take about three core-hours.
+that has changed. All of them take about two core-hours.
 """
 
 import sys
@@ -13,7 +13,7 @@ from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support.parallel import run_jobs
 
 METHODS = ("nlb", "margin", "schedule", "planner", "planner-128", "jpalb")
-FEWER_EPISODES = {"planner-128": 200, "jpalb": 200}
+FEWER_EPISODES = {"planner-128": 100, "jpalb": 100}
 _AT_ONCE = 10
 
 

@@ -16,7 +16,8 @@ from jpalb_agents.evaluation.reports.writers import true_minus
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-ENTRIES = {"ppo-graph": "Stock PPO, `GraphPolicy`"}
+PLAIN = {"ppo-graph": "Stock PPO, `GraphPolicy`"}
+ENTRIES = PLAIN | {"ours-open": "Our trainer with futures"}
 
 Cells = list[list[str]]
 
@@ -55,7 +56,8 @@ def _waking() -> Cells:
     for name, label in ENTRIES.items():
         family, methods = read(name)["seeds"][0], read(name)["methods"]
         seeds = [methods[seed] for seed in family["methods"]]
-        rows.append(([f"{label}, {len(seeds)} seeds", "plain", _watts(family)], family, seeds))
+        track = "plain" if name in PLAIN else "open"
+        rows.append(([f"{label}, {len(seeds)} seeds", track, _watts(family)], family, seeds))
     rows.sort(key=lambda row: -row[1]["versus"].get("planner", {"gap": {"value": 0}})["gap"]["value"])
     head = ["Method", "Track", "Power (W)", "Outage (%)", "Gap to the planner (%)", "Time (ms)"]
     return [head] + [
@@ -67,6 +69,16 @@ def _waking() -> Cells:
         ]
         for first, entry, seeds in rows
     ]
+
+
+def _entries() -> Cells:
+    rows = [["Entry", "Name", "Each seed's gap (%)", "Core-hours a seed"]]
+    for name, label in ENTRIES.items():
+        scores = read(name)
+        gaps = [scores["methods"][seed]["versus"]["planner"]["gap"]["value"] for seed in scores["seeds"][0]["methods"]]
+        hours = np.mean([run["core_hours"] for run in scores["runs"]])
+        rows.append([label, f"`{name}`", ", ".join(f"{100 * gap:+.1f}" for gap in gaps), f"{hours:.2f}"])
+    return rows
 
 
 def _networks() -> Cells:
@@ -115,7 +127,8 @@ TABLES = {
     **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
     "mobile": partial(_methods, "mobile", "warm-search"),
     "waking": _waking,
-    "headline": lambda: [row[:1] + row[2:] for row in _waking()],
+    "entries": _entries,
+    "trained": partial(_methods, "trained", "jpalb"),
     "networks": _networks,
     "paper": _paper,
     "margins": _margins,
@@ -147,14 +160,14 @@ def _draw_curves() -> None:
 
     with plots.figure(6, 3) as drawn:
         axes, handles = drawn.subplots(), []
-        for name, style in plots.styles(ENTRIES).items():
+        for name, style in plots.styles(PLAIN).items():
             for run in read(name)["runs"]:
                 steps, power_w, _ = np.transpose(run["curve"])
                 line = axes.plot(steps / 1e6, power_w, **style)[0]
             handles.append(line)
         axes.set(xlabel="Training steps (millions)", ylabel="Charged power (W)", xlim=(0, 3.05), ylim=(0, None))
         axes.grid()
-        plots.legend(drawn, handles, [label.replace("`", "") for label in ENTRIES.values()])
+        plots.legend(drawn, handles, [label.replace("`", "") for label in PLAIN.values()])
         save(drawn, "learning", 150)
 
 
