@@ -16,7 +16,7 @@ from jpalb_agents.evaluation.reports.writers import true_minus
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PLAIN = {"ppo-graph": "Stock PPO, `GraphPolicy`"}
+PLAIN = {"ppo-mlp": "Stock PPO, MLP", "ppo-graph": "Stock PPO, `GraphPolicy`", "ours-plain": "Our trainer"}
 ENTRIES = PLAIN | {"ours-open": "Our trainer with futures"}
 
 Cells = list[list[str]]
