@@ -1,4 +1,4 @@
-"""Play a benchmark's baselines and store their rows in the package: `python -m benchmarks.store waking [METHOD ...]`.
+"""Play a benchmark's baselines and store their rows in the package: `python -m benchmarks.store NAME [METHOD ...]`.
 
 It plays the episodes that a method's file lacks, so it goes on where it was stopped. Delete the file of a baseline
 that has changed. All of them take about two core-hours.
@@ -9,16 +9,16 @@ import sys
 from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.runner import Runner
-from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support.parallel import run_jobs
 
 METHODS = ("nlb", "margin", "schedule", "planner", "planner-128", "jpalb")
-FEWER_EPISODES = {"planner-128": 100, "jpalb": 100}
+FEWER_EPISODES = {"planner-128": 200, "jpalb": 200}
 _AT_ONCE = 10
 
 
 def main(name: str, *methods: str) -> None:
-    benchmark, settings = Benchmark(name), EvaluationSettings()
+    benchmark = Benchmark(name)
+    settings = benchmark.settings
     for method in methods or METHODS:
         runner = Runner(benchmark.task, lineup.line_up([method], [], benchmark.task, settings), settings, None)
         held = len(benchmark.stored[method]["seconds"]) if method in benchmark.stored else 0

@@ -1,5 +1,9 @@
-"""The waking baselines over their knobs, on validation episodes, with the luck of the outages averaged out."""
+"""A benchmark's baselines over their knobs, on validation episodes, with the luck of the outages averaged out.
 
+`python -m benchmarks.tuning NAME [METHOD ...]`
+"""
+
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,23 +13,37 @@ from jpalb_agents import Task
 from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.policies.contenders import Contender, View
-from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_agents.training.futures.rewards import bad_luck_w
-from jpalb_envs import WAKING_ID
 
-EPISODES = 12
-# Each knob in turn, with the others at their best so far.
+# The episodes of each method. Each knob is tried in turn, with the others at their best so far.
+EPISODES = {"margin": 12, "planner": 12, "schedule": 48}
 KNOBS = {
-    "margin": {
-        "margin_db": (5.0, 4.0, 4.5, 5.5),
-        "margin_echo_db": (1.0, 0.0, 2.0),
-        "margin_wake_weight": (1.0, 0.5, 3.0),
+    "waking": {
+        "margin": {
+            "margin_db": (5.0, 4.0, 4.5, 5.5),
+            "margin_echo_db": (1.0, 0.0, 2.0),
+            "margin_wake_weight": (1.0, 0.5, 3.0),
+        },
+        "planner": {"planner_price_w": (200.0, 100.0), "planner_wake_weight": (1.0, 0.4)},
     },
-    "planner": {"planner_price_w": (200.0, 100.0), "planner_wake_weight": (1.0, 0.4)},
+    "city": {
+        "margin": {
+            "margin_db": (4.0, 7.0, 10.0, 13.0, 16.0),
+            "margin_echo_db": (0.0, 10.0),
+            "margin_wake_weight": (1.0, 0.0, 3.0),
+        },
+        "schedule": {
+            "schedule_samples": (256, 1024, 2048),
+            "schedule_parts": (8, 4, 1),
+            "schedule_price_w": (200.0, 400.0, 120.0),
+        },
+        "planner": {"planner_price_w": (200.0, 100.0), "planner_wake_weight": (0.4, 1.0, 0.0)},
+    },
 }
 
 
-def score(task: Task, contender: Contender, episodes: int = EPISODES) -> dict[str, float]:
+def score(task: Task, contender: Contender, episodes: int) -> dict[str, float]:
     """The mean watts drawn, the expected share of outages, and the two together as the charged power."""
     env, rng, luck_w, steps = task.make(), np.random.default_rng(0), [], []
 
@@ -48,14 +66,16 @@ def score(task: Task, contender: Contender, episodes: int = EPISODES) -> dict[st
     }
 
 
-def run() -> Rows:
-    task, rows = Task(env=WAKING_ID, options={"solver": "dual"}), []
-    for method, knobs in KNOBS.items():
+def run(benchmark: str = "waking", *methods: str) -> Rows:
+    task, rows = Task(env=BENCHMARKS[benchmark][0], options={"solver": "dual"}), []
+    for method in methods or KNOBS[benchmark]:
+        knobs = KNOBS[benchmark][method]
         best, tried = {name: values[0] for name, values in knobs.items()}, {}
         for name, values in knobs.items():
             for chosen in [best | {name: value} for value in values]:
                 if (key := ", ".join(f"{value:g}" for value in chosen.values())) not in tried:
-                    figures = score(task, lineup.line_up([method], [], task, EvaluationSettings(**chosen))[-1])
+                    contender = lineup.line_up([method], [], task, EvaluationSettings(**chosen))[-1]
+                    figures = score(task, contender, EPISODES[method])
                     tried[key] = figures["Charged (W)"], chosen
                     rows.append(
                         {"Method": method, "Knobs": key} | {title: f"{value:.2f}" for title, value in figures.items()}
@@ -63,3 +83,7 @@ def run() -> Rows:
                     print(*rows[-1].values(), flush=True)
             best = min(tried.values(), key=lambda pair: pair[0])[1]
     return rows
+
+
+if __name__ == "__main__":
+    run(*sys.argv[1:])

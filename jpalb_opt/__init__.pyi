@@ -8,9 +8,12 @@ from .delivery.pooling import pool_deliveries as pool_deliveries
 from .delivery.report import Delivery as Delivery
 from .delivery.simulate import delivered as delivered
 from .files.gains import read_gains as read_gains
+from .files.load_profile import read_load_profile as read_load_profile
 from .files.positions import read_positions as read_positions
 from .files.scenario_file import load_scenario as load_scenario
 from .files.site_files import read_site as read_site
+from .model.drops.city import City as City
+from .model.drops.city import load_city as load_city
 from .model.drops.mobility import Mobility as Mobility
 from .model.drops.site import Site as Site
 from .model.drops.site import draw_problem as draw_problem

@@ -5,8 +5,8 @@ from typing import Any
 
 import gymnasium
 
-from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
-from jpalb_envs.presets import LARGE_ID, MOBILE_ID, PRESETS, STATIC_ID, VARIED_ID, WAKING_ID
+from jpalb_envs.observation import CityObservation, LinkObservation, Observation, WakingObservation
+from jpalb_envs.presets import CITY_ID, LARGE_ID, MOBILE_ID, PRESETS, STATIC_ID, VARIED_ID, WAKING_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.wrappers import LocalObservations, MultiDiscreteActions, NumericInfo, ScoreActions, ToggleActions
 from jpalb_envs.wrappers import wrapped as _wrapped
@@ -55,11 +55,13 @@ def parallel_env(name: Any = STATIC_ID, *, wrappers: Sequence[Callable[[Any], An
 
 
 __all__ = [
+    "CITY_ID",
     "LARGE_ID",
     "MOBILE_ID",
     "STATIC_ID",
     "VARIED_ID",
     "WAKING_ID",
+    "CityObservation",
     "LinkObservation",
     "LocalObservations",
     "MultiDiscreteActions",

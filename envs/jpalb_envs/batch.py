@@ -15,16 +15,15 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from jpalb_envs.environment import CellFreeISACEnv, next_episode
+from jpalb_envs.environment import MOVING, CellFreeISACEnv, next_episode
 from jpalb_envs.episodes import Episodes, StackedEpisodes
 from jpalb_envs.info import BEFORE_ANY_ACTION, describe
-from jpalb_envs.observation import WakingObservation, show_state
+from jpalb_envs.observation import LINKS, show_state
 from jpalb_envs.parts import users_parts
 from jpalb_envs.transition import conclude
 from jpalb_opt.allocation import many
 from jpalb_opt.foundation.arrays import Bools, Floats, distinct_rows, frozen, on_off
 from jpalb_opt.foundation.settings import check_number
-from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.problem import has_closed_form
 
@@ -68,9 +67,9 @@ class Batch(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(env.observation_space, num_envs)
         self.action_space = batch_space(env.action_space, num_envs)
         self._limit = min(env.settings.episode_steps, (spec and spec.max_episode_steps) or np.inf)
-        stacks = type(env.drops) in (Site, Mobility) and has_closed_form(env.scenario)
-        outlook = type(env.parts["observation"]) is WakingObservation
-        self._episodes = (StackedEpisodes if stacks else Episodes)(env, outlook)
+        stacks = type(env.drops) in (Site, *MOVING) and has_closed_form(env.scenario)
+        level = LINKS if "observation" in self._own else env.parts["observation"].level
+        self._episodes = (StackedEpisodes if stacks else Episodes)(env, level)
         self._threads, self._spread = threads, spread
         self._pool: ThreadPoolExecutor | None = None
         self._rngs: list[Any] = [None] * num_envs

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jpalb_envs.action_space import OnOffSpace
 from jpalb_envs.info import BEFORE_ANY_ACTION, describe
-from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
+from jpalb_envs.observation import CityObservation, LinkObservation, Observation, WakingObservation
 from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.settings import EpisodeSettings
@@ -29,14 +29,19 @@ from jpalb_opt.foundation.settings import (
     setting_fields,
     suggestion,
 )
+from jpalb_opt.model.drops.city import City
 from jpalb_opt.model.drops.mobility import Mobility
-from jpalb_opt.model.drops.site import DropSource, Site
+from jpalb_opt.model.drops.replay import DECIDED_BY_A_TRACE, Replay
+from jpalb_opt.model.drops.site import NEEDS_MOTION, DropSource, Site
 from jpalb_opt.model.drops.streams import STREAMS, branch_rng, stream_rng
 from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
-STOCK_PARTS = {Site, Mobility, Varied, PowerReward, LinkObservation, WakingObservation}
+SIMULATED = Mobility, City
+"""The sources of moving users whose futures can be sampled."""
+MOVING = *SIMULATED, Replay
+STOCK_PARTS = {Site, *MOVING, Varied, PowerReward, LinkObservation, WakingObservation, CityObservation}
 """The classes of jpalb's own parts, which remember nothing."""
 
 
@@ -79,6 +84,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         if layout_seed is not None:
             site = replace(site, layout_seed=layout_seed)
         fields = {name: settings[name] for name in setting_fields(Scenario) if name in settings}
+        if site.trace is not None and (idle := settings.keys() & DECIDED_BY_A_TRACE):
+            raise ValueError(f"the trace says how users come, move and go, so leave out {min(idle)}")
         settings = {**self.preset.defaults, **settings}
         if isinstance(scenario, Mapping):  # as a spec comes back from JSON
             scenario = from_record(Scenario, scenario)
@@ -91,8 +98,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.stream = stream if stream is None else check_choice("stream", stream, ("train", "validation", "test"))
         self.episode: tuple[str, int] | None = None
         """The stream and the number of the episode in play."""
-        source = self.preset.drops
-        self.drops: DropSource = drops or (from_settings(source, settings, site=site) if source else site)
+        self.drops: DropSource = drops or self._source(site, settings)
         self.carries_over, self.wake_cost_w, delay_steps = self.preset.waking is not None, 0.0, 0
         if self.preset.waking:
             waking, self.step_s = from_settings(self.preset.waking, settings), from_settings(Mobility, settings).step_s
@@ -117,6 +123,18 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.outcome: Outcome | None = None
         """What the last action led to."""
         self._viewer: Any = None
+
+    def _source(self, site: Site, settings: Mapping[str, Any]) -> DropSource:
+        """The id's own source of drops. A trace takes the place of its users, and may end an episode."""
+        kind = self.preset.drops
+        if site.trace is None:
+            return from_settings(kind, settings, site=site) if kind else site
+        if kind is None or not issubclass(kind, Mobility):
+            raise ValueError(NEEDS_MOTION)
+        walk = from_settings(kind, settings, site=replace(site, trace=None))
+        replay = Replay.of(walk, site.trace, self.scenario, self.settings.episode_steps)
+        self.settings = replace(self.settings, episode_steps=replay.episode_steps)
+        return replay
 
     @property
     def problem(self) -> Problem:
@@ -171,6 +189,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     def branch(self, seed: int) -> "CellFreeISACEnv":
         """A copy with the same present, and a future of its own that `seed` decides. This one does not change."""
+        if isinstance(self.drops, Replay):
+            raise ValueError("a trace has one future only, so its environment cannot branch")
         fixed = self.scenario, self.settings, self.rule, self.spec, self._problem, self.outcome, self.observation_space
         unused = self._np_random, getattr(self, "_rng", None)
         other = copy.deepcopy(self, {id(part): part for part in (*fixed, *unused)} | self._copies(self.parts))
@@ -216,7 +236,13 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         if self._viewer is None:
             self._viewer = Viewer(self.render_mode == "human", self.metadata["render_fps"], self.rule.delay_steps > 0)
         shown = self.outcome or transition(self.rule, self.problem, self.on_steps, self.awake)[0]
-        return self._viewer.show(shown, f"step {self.steps}")
+        return self._viewer.show(shown, f"step {self.steps}", self.streets_m)
+
+    @property
+    def streets_m(self) -> Floats | None:
+        """The spots that users keep to, if they walk on streets."""
+        source = self.drops
+        return source.site.spots_m if isinstance(source, City | Replay) else None
 
     def close(self) -> None:
         """Close the window, if there is one."""

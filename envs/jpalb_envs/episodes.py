@@ -26,9 +26,9 @@ class Episodes:
     """The present drops as a stack, if they are drawn as one."""
     seen: Singles
 
-    def __init__(self, env: CellFreeISACEnv, outlook: bool) -> None:
+    def __init__(self, env: CellFreeISACEnv, level: int) -> None:
         self._env, (users, aps) = env, (env.scenario.num_users, env.scenario.num_aps)
-        self._encode = partial(encode_drop, wake_cost_w=env.wake_cost_w, users=users, aps=aps, outlook=outlook)
+        self._encode = partial(encode_drop, wake_cost_w=env.wake_cost_w, users=users, aps=aps, level=level)
         self._rows: list[tuple[CellFreeISACEnv, np.random.Generator, Problem, Singles]] = []
 
     def restart(self, kept: Ints, starts: list[Start]) -> None:

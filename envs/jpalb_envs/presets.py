@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from jpalb_envs.observation import LinkObservation, Observation, WakingObservation
+from jpalb_envs.observation import CityObservation, LinkObservation, WakingObservation
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings, WakeSettings
 from jpalb_opt.foundation.settings import setting_fields
+from jpalb_opt.model.drops.city import City
 from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.scenario import Scenario
@@ -24,7 +25,7 @@ class Preset:
     entry_point: str
     drops: type | None = None
     waking: type[WakeSettings] | None = None
-    observation: type[Observation] = LinkObservation
+    observation: type[LinkObservation] = LinkObservation
     defaults: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -42,6 +43,7 @@ class Preset:
 STATIC_ID = "CellFreeISAC-v0"
 MOBILE_ID = "CellFreeISAC-Mobile-v0"
 WAKING_ID = "CellFreeISAC-Waking-v0"
+CITY_ID = "CellFreeISAC-City-v0"
 VARIED_ID = "CellFreeISAC-Varied-v0"
 LARGE_ID = "CellFreeISAC-Large-v0"
 
@@ -54,6 +56,13 @@ PRESETS = {
         waking=DelaySettings,
         observation=WakingObservation,
         defaults={"decorrelation_m": 13.0, "stay_steps": 24.0},
+    ),
+    CITY_ID: Preset(
+        entry_point="jpalb_envs.city:CellFreeISACCityEnv",
+        drops=City,
+        waking=DelaySettings,
+        observation=CityObservation,
+        defaults={"stay_steps": 24.0, "solver": "dual"},
     ),
     VARIED_ID: Preset(entry_point="jpalb_envs.varied:CellFreeISACVariedEnv", drops=Varied),
     LARGE_ID: Preset(

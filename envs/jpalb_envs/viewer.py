@@ -28,10 +28,10 @@ class Viewer:
         self._axes = self._figure.add_axes((0.11, 0.155, 0.85, 0.79))
         add_legend(self._figure, columns=3, waking=waking)
 
-    def show(self, outcome: Outcome, name: str) -> Any:
+    def show(self, outcome: Outcome, name: str, streets_m: Any = None) -> Any:
         """Draw one map. Off screen, return it as uint8 (height, width, 3)."""
         self._axes.clear()
-        draw_map(self._axes, outcome.allocation, name, outcome.waking)
+        draw_map(self._axes, outcome.allocation, name, outcome.waking, streets_m)
         if self._pyplot:
             self._pyplot.pause(self._pause_s)
             return None

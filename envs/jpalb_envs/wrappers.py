@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from jpalb_envs.observation import size, split, split_outlook
+from jpalb_envs.observation import LEVELS, OUTLOOK, size, split, split_ahead, split_outlook
 from jpalb_opt.foundation.arrays import Singles, real_array
 from jpalb_opt.foundation.settings import check_number
 
@@ -91,7 +91,7 @@ class LocalObservations(gymnasium.ObservationWrapper[Any, Any, Any], RecordConst
         RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
         self._size = users, aps = env.get_wrapper_attr("scenario").num_users, _num_aps(env)
-        if (shape := env.observation_space.shape) not in [(size(users, aps),), (size(users, aps, outlook=True),)]:
+        if (shape := env.observation_space.shape) not in [(size(users, aps, level),) for level in LEVELS]:
             raise ValueError(f"local observations are cut from the default one, but this has the shape {shape}")
         rows = self.observation(np.zeros(shape or (), np.float32))
         self.observation_space = spaces.Box(-1, 1, rows.shape, np.float32)
@@ -104,6 +104,9 @@ class LocalObservations(gymnasium.ObservationWrapper[Any, Any, Any], RecordConst
         if len(observation) > size(users, aps):
             waiting, trend, clock, survey = split_outlook(observation, users, aps)
             own, shared = [*own, waiting[None], trend[None], survey], [*shared, clock]
+        if len(observation) > size(users, aps, OUTLOOK):
+            newcomers, probes, arrivals = split_ahead(observation, users, aps)
+            own, shared = [*own[:-1], newcomers, probes.reshape(-1, aps)], [*shared, arrivals]
         return np.hstack([np.vstack(own).T, np.tile(np.concatenate(shared), (aps, 1))])
 
 

@@ -23,7 +23,7 @@ class Grid:
     """What was read from a file, with each way in which the file names the last two axes of `values`.
 
     `columns` held them. Positions also have a `unit`, and the columns that were `unused`. Gains that are to be joined
-    have the `places` that stand beside them.
+    have the `places` that stand beside them, and the points of a trace their `moments`.
     """
 
     path: Path
@@ -34,6 +34,7 @@ class Grid:
     places: list[Floats] = field(default_factory=list)
     unit: str | None = None
     unused: list[str] = field(default_factory=list)
+    moments: Floats | None = None
 
 
 def read_grid(

@@ -37,8 +37,8 @@ def check_one_moment(table: Table, layout: Layout, form: str, *, users: bool = T
             sure = any(map(table.is_text, followed)) and table.repeats(time, drop)
         reason = (
             f"column {table.name(time)} seems to be a time, so this {'is' if sure else 'may be'} a trace, "
-            "and not users who are present at once. Give the rows of one time, or make each time a drop, "
-            "or say with drop=0 that it is no trace"
+            "and not users who are present at once. Replay it as the user_trace, give the rows of one time, "
+            "make each time a drop, or say with drop=0 that it is no trace"
         )
         doubt = table.refusal(reason, f"{form},drop=COLUMN", f"{form},drop=0")
         if sure and (users or not table.declared):

@@ -35,7 +35,7 @@ def axis_columns(path: Path, roles: dict[str, int]) -> list[int]:
     return [roles[axis] for axis in (*ground, "z") if axis in roles]
 
 
-def _axis(name: str) -> str | None:
+def axis_of(name: str) -> str | None:
     """The axis of a heading such as x, x_km or latitude_deg."""
     start, _, end = name.rpartition("_")
     return _AXES.get(start if end in _UNITS else name)
@@ -43,7 +43,7 @@ def _axis(name: str) -> str | None:
 
 def names_axes(row: Row) -> bool:
     """Whether a row is a header that names two axes or more."""
-    axes = {_axis(headings.column_name(cell)) for cell in row.cells}
+    axes = {axis_of(headings.column_name(cell)) for cell in row.cells}
     return len(axes - {None}) > 1
 
 
@@ -67,14 +67,14 @@ def _by_heading(table: Table) -> dict[str, int]:
     """The columns whose headings name one pair of axes, and perhaps heights."""
     roles = dict(table.roles)
     for column in table.free():
-        if axis := _axis(table.names[column]):
+        if axis := axis_of(table.names[column]):
             roles.setdefault(axis, column)
     pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if {*pair} <= roles.keys()]
     if len(pairs) != 1:
         raise table.refusal("the headings must name either x and y, or lon and lat", FORM)
     roles = {role: roles[role] for role in (*pairs[0], "z", "drop") if role in roles}
     for column in (column for column in table.columns if column not in roles.values()):
-        if _axis(table.names[column]) in roles.keys() - table.roles.keys():
+        if axis_of(table.names[column]) in roles.keys() - table.roles.keys():
             raise table.refusal(f"column {table.name(column)} repeats an earlier column", FORM)
         if not table.is_text(column) and (role := _may_be(table, column) - roles.keys() - table.declared.keys()):
             reason = f"column {table.name(column)} may or may not hold heights or drops"

@@ -66,12 +66,17 @@ def read_coordinates(
                 raise ValueError(f"{file} and {files[0]} hold different positions")
         return found
     declared = parse_columns(columns, _ROLES)
-    unit = None if unit is None else check_choice("the positions' unit", str(unit).lower(), UNITS)
     limits = [(max_rows, "positions in a drop")]
     if path.suffix.lower() in arrays.SUFFIXES:
         found, height_unit = _read_array(path, variable, declared, limits), None
     else:
         found, height_unit = _read_table(path, variable, declared, limits, rows)
+    return in_metres(found, unit, declared, height_unit)
+
+
+def in_metres(found: Grid, unit: str | None, declared: Columns, height_unit: str | None) -> Grid:
+    """Checked points, from the `unit` that is declared or else that which the file states. Degrees stay degrees."""
+    path, unit = found.path, None if unit is None else check_choice("the positions' unit", str(unit).lower(), UNITS)
     if unit and found.unit and unit != found.unit and (found.unit == "deg" or not declared):
         raise ValueError(f"{path}: the columns say that the unit is {found.unit}, but {unit} is declared")
     unit, points = unit or found.unit, found.values

@@ -65,7 +65,7 @@ def _checked(name: str, value: Any, fields: Mapping[str, Field[Any] | None]) -> 
     field = fields[name]
     if field is not None and "shape" in field.metadata:
         return check_optional(field, value)
-    if field is not None:
+    if field is not None and not (field.metadata["file"] and isinstance(value, str)):
         return check_field(field, value.lower() if isinstance(value, str) else value)
     if not isinstance(value, str):
         raise ValueError(f"{name} must be text in quotes, got {value!r}")

@@ -19,6 +19,7 @@ from jpalb_opt.files.position_columns import FORM
 from jpalb_opt.files.positions import extent, project, read_coordinates
 from jpalb_opt.files.refusal import Refusal
 from jpalb_opt.files.site_settings import SiteSettings
+from jpalb_opt.files.traces import read_trace
 from jpalb_opt.foundation.settings import from_record, setting_fields
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.scenario import Scenario
@@ -33,6 +34,7 @@ _FILES = {
     "user_positions": ("users_m", "users", _PLACES | {"columns": "user_columns"}),
     "target_position": ("target_m", "target", _PLACES | {"columns": "target_columns"}),
     "spot_positions": ("spots_m", "spots", _PLACES | {"columns": "spot_columns"}),
+    "user_trace": ("trace", "trace", _PLACES | {"columns": "trace_columns", "gap_s": "trace_gap_s"}),
     "gains": ("gain", "users", _GAINS | {"columns": "gain_columns"}),
     "radio_map": ("spot_gain", "spots", _GAINS | {"columns": "gain_columns"}),
     "echo_gains": ("echo_gain", "receivers", _SENSING | {"columns": "echo_columns"}),
@@ -78,6 +80,8 @@ def read_parts(settings: SiteSettings, spell: Spelling) -> tuple[dict[str, Any],
             _match(found, 1, found.row_names, known.setdefault(rows, []))
             found.column_names = _match(found, 2, found.column_names, known.setdefault("aps", []))
         parts[part] = found.values[0] if name == "radio_map" else found.values
+        if found.moments is not None:
+            parts[part] = np.column_stack([found.moments, found.values])
         notes.append(f"{given[name]}: {_describe_positions(found) if found.unit else _describe_gains(found, rows)}")
     return parts, notes
 
@@ -115,7 +119,7 @@ def _read(name: str, given: dict[str, Any], spell: Spelling) -> Grid:
     """The file of that setting, which may be FILE:NAME. A refusal asks for settings, not for a reader's arguments."""
     _, rows, keys = _FILES[name]
     file, variable = _split(given[name])
-    stated: dict[str, Any] = {argument: given.get(key) for argument, key in keys.items()} | {"max_rows": _limit(rows)}
+    stated: dict[str, Any] = {argument: given.get(key) for argument, key in keys.items()}
     if "axes" in keys and {"user", "ap"} <= parse_columns(stated["columns"], ROLES).keys():
         stated["axes"] = given.get(keys["axes"], f"{rows},aps")  # one link a row needs none
     for key in (keys[argument] for argument in ("axes", "unit") if "axes" in keys and stated[argument] is None):
@@ -123,9 +127,11 @@ def _read(name: str, given: dict[str, Any], spell: Spelling) -> Grid:
         raise ValueError(f"{spell(name)} needs {spell(key)} {about['shape']}: {about['help']}")
     try:
         if "axes" in keys:
-            found = read_named_gains(file, variable, GainFormat(**stated, max_aps=_limit("aps")))
+            found = read_named_gains(file, variable, GainFormat(**stated, max_rows=_limit(rows), max_aps=_limit("aps")))
+        elif rows == "trace":
+            found = read_trace(file, variable, **stated)
         else:
-            found = read_coordinates(file, variable, **stated, rows=rows)
+            found = read_coordinates(file, variable, **stated, max_rows=_limit(rows), rows=rows)
     except Refusal as error:
         form = {keys.get(key, name): text if key in keys else f"{file}:{text}" for key, text in error.form.items()}
         raise Refusal(error.reason, **form) from None
@@ -171,6 +177,9 @@ def _describe_positions(found: Grid) -> str:
     points = found.values
     text = f"{points.shape[-2]} position{'s' * (points.shape[-2] > 1)}"
     text += f" in each of {len(points)} drops" if points.ndim == 3 else ""
+    if found.moments is not None:
+        (start_s, _), (end_s, stays), users = found.moments.min(0), found.moments.max(0), len(found.row_names[0])
+        text += f" of {users:,} users in {stays + 1:,.0f} stays, from {start_s:.10g} to {end_s:.10g} s,"
     alone = points.size == points.shape[-1]
     text += (
         " at {:,.1f} m, {:,.1f} m".format(*points.flat)

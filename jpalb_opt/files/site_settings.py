@@ -51,6 +51,11 @@ class SiteSettings:
     receiver_columns: str | None = optional("COLUMNS", "those of the receivers' positions")
     user_columns: str | None = optional("COLUMNS", "those of the users' positions, such as lon=2,lat=3,drop=run")
     target_columns: str | None = optional("COLUMNS", "those of the target's position")
+    user_trace: str | None = optional(
+        "FILE", "a table of time, user and position, SUMO's FCD XML or ns-3's mobility log"
+    )
+    trace_columns: str | None = optional("COLUMNS", "the columns of that table, such as time=t,user=id,x=x,y=y")
+    trace_gap_s: float | None = optional("X", "a user with no row for longer than this is away meanwhile", 1e-9, 1e12)
     position_unit: str | None = optional("|".join(positions.UNITS), "the unit of every file of positions")
     position_origin: str | None = optional("LON,LAT", "the place that is x = y = 0 (default: that of the UTM zone)")
 

@@ -23,12 +23,13 @@ def setting(
     *,
     choices: tuple[str, ...] = (),
     many: bool = False,
+    file: bool = False,
 ) -> Any:
     """A field of its default's type, within [low, high]. With `many` it may be a sequence of floats.
 
-    The default None stands for a float that may be left out.
+    The default None stands for a float that may be left out. With `file`, a flag or a key may name a file.
     """
-    limits = {"help": text, "low": low, "high": high, "choices": choices, "many": many}
+    limits = {"help": text, "low": low, "high": high, "choices": choices, "many": many, "file": file}
     return dataclasses.field(default=default, metadata=limits)
 
 

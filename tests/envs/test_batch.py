@@ -5,10 +5,11 @@ from dataclasses import replace
 import gymnasium
 import numpy as np
 import pytest
+from envs_helpers import strolls, town
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from release.surface import PLAYED, SAMPLED, SMALL, radio_map
 
-from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID, ScoreActions, WakingObservation, make_batch
+from jpalb_envs import CITY_ID, MOBILE_ID, STATIC_ID, WAKING_ID, ScoreActions, WakingObservation, make_batch
 from jpalb_envs.waking import CellFreeISACWakingEnv
 from jpalb_opt import Scenario, Site, draw_problem
 from jpalb_opt.allocation import many
@@ -67,6 +68,10 @@ CASES = (
         "own rates, waking": (WAKING_ID, BUSY | {"min_rate": (0.5, 3, 1), "precoder_norm": "expected"}),
         "factory": (WAKING_ID, BUSY | {"propagation": "inf-dh", "area_m": 60, "channel_estimate": "mmse"}),
         "one of each": (WAKING_ID, {"num_aps": 1, "num_users": 1, "num_receivers": 1, "area_m": 30}),
+        "city": (CITY_ID, {"episode_steps": 5, "stay_steps": 3, "start_within_steps": 96}),
+        "own city": (CITY_ID, {"site": town(), "sensing": False, "stay_steps": None, "day_steps": 7}),
+        "trace": (WAKING_ID, SMALL | {"site": Site(trace=strolls(40)), "episode_steps": 4}),
+        "trace, city": (CITY_ID, {"site": replace(town(), trace=strolls(5)), "sensing": False}),
         "hard to sense": (STATIC_ID, SMALL | {"sensing_sinr_db": 25}),
         "stream": (WAKING_ID, radio_map() | {"stream": "validation"}),
         "time limit": (MOBILE_ID, SMALL | {"max_episode_steps": 2}),

@@ -77,8 +77,8 @@ class Agent:
         self.network, self.task, self.settings, self.name = network, task, settings, name
         self.origin, self.search = origin or Origin(), search
         self._checked: dict[Scenario, bool] = {}
-        self._outlook = task.preset.kind == "waking"
-        self._delayed = self._outlook and task.dynamics()["wake_delay_steps"] > 0
+        self._outlook = task.outlook
+        self._delayed = self._outlook > 0 and task.dynamics()["wake_delay_steps"] > 0
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name not in ("_observer", "_gain_ranges")}
@@ -87,7 +87,10 @@ class Agent:
     def act(self, observation: ArrayLike, scenario: Scenario | None = None) -> Bools:
         """The policy's on/off vector for an observation of an environment with `scenario`, by default its own."""
         scenario = scenario or self.task.scenario
-        return read_logits(self.network, [observation], scenario.num_users, scenario.num_aps)[0] > 0
+        return self._logits([observation], scenario.num_users, scenario.num_aps)[0] > 0
+
+    def _logits(self, observations: Any, users: int, aps: int) -> Floats:
+        return read_logits(self.network, observations, users, aps).astype(float) + self.settings.lean
 
     def scores(
         self,
@@ -97,7 +100,7 @@ class Agent:
         *,
         waiting: ArrayLike | None = None,
     ) -> Floats:
-        """The policy's logit for each AP, shape (K,). Positive means on."""
+        """The policy's logit for each AP with its `lean`, shape (K,). Positive means on."""
         return self._scores(problem, awake, wake_cost_w, self._waiting(problem, awake, waiting), views=1)[0]
 
     def _waiting(self, problem: Problem, awake: ArrayLike | None, waiting: ArrayLike | None) -> Floats | None:
@@ -123,14 +126,14 @@ class Agent:
         check_number("wake_cost_w", wake_cost_w, 0)
         if self.origin.sight.own_size:
             room, seen = self.task.scenario, self._observer(problem, state, wake_cost_w, waiting)
-            return read_logits(self.network, [seen], room.num_users, room.num_aps).astype(float)
-        batch = encode(problem, state, wake_cost_w, users, aps, waiting)[None]
+            return self._logits([seen], room.num_users, room.num_aps)
+        batch = encode(problem, state, wake_cost_w, users, aps, waiting, self._outlook)[None]
         if views != 1:
             offsets_db = view_offsets_db(aps)[:views]
             batch = batch.repeat(len(offsets_db), axis=0)
             signal = split(batch, users, aps).links[:, 0]
             signal += (signal > -1) * (offsets_db[:, None] / SIGNAL_SPAN_DB)
-        return read_logits(self.network, batch, users, aps).astype(float)
+        return self._logits(batch, users, aps)
 
     @cached_property
     def _observer(self) -> Callable[..., Any]:

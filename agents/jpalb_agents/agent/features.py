@@ -12,7 +12,7 @@ import numpy as np
 from jpalb_agents.agent.arrays import columns, largest, plain
 from jpalb_agents.agent.headroom import OWN_LEAK
 from jpalb_envs import encoder
-from jpalb_envs.observation import Outlook, Parts
+from jpalb_envs.observation import Ahead, Outlook, Parts
 from jpalb_opt.foundation.arrays import Bools, Singles
 
 AP_INPUTS, USER_INPUTS, OUTLOOK_INPUTS = 7, 2, 11
@@ -74,6 +74,12 @@ def decode(parts: Parts, outlook: Outlook | None, leaks: tuple[float, float] | N
     survey = np.exp(_signal_db(plain(outlook.survey)) * _NEPERS_PER_DB)
     ahead = survey, plain(awake).copy(), np.exp(plain(outlook.trend)), leaked
     return Inputs(columns(of_aps), columns(of_users), budget, columns(of_outlook), ahead)
+
+
+def on_streets(ahead: Ahead) -> tuple[Singles, ...]:
+    """The argument of `corners`, from what the city's observation adds."""
+    newcomers, probes, arrivals = map(plain, ahead)
+    return *(np.exp(_signal_db(each) * _NEPERS_PER_DB) for each in (newcomers, probes)), arrivals.copy()
 
 
 def _signal_db(scaled: Singles) -> Singles:

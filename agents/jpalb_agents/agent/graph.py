@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent import echo, headroom
+from jpalb_agents.agent import corners, echo, headroom
 from jpalb_agents.agent.arrays import LayerNorm, Linear, concat, like, plain, relu, sigmoid
-from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS, USER_INPUTS, Inputs, decode, heard
+from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS, USER_INPUTS, Inputs, decode, heard, on_streets
 from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budget
 from jpalb_envs import observation
 from jpalb_opt.foundation.arrays import Singles
@@ -26,7 +26,7 @@ class Stages(NamedTuple):
     logits: Any  # (B, K)
     ap_state: Any  # (B, K, width)
     user_state: Any  # (B, U, width)
-    features: list[Singles]  # each (B, K, n): the last stage's link budget, and its headroom if it has one
+    features: list[Singles]  # each (B, K, n): the last stage's link budget, and any headroom and corners
     given: Inputs
 
 
@@ -34,22 +34,24 @@ class GraphNetwork(nn.Module):
     """Refines one logit an AP over several stages.
 
     Each stage reads the logits as a fractional set, gets its link budget, passes messages from APs to users
-    and back along the links that matter, and corrects the logits. With `outlook`, for the waking environment, the
-    later stages also get the set's headroom and its echo. That part starts at zero, so weights without it can be
-    taken over.
+    and back along the links that matter, and corrects the logits. `outlook` is the level of the observation.
+    From 1, the later stages also get the set's headroom and its echo, and at 2 its corners. Those parts start at zero,
+    so weights without them can be taken over.
     """
 
     skips_unheard = True
-    """Whether an AP that reaches no user and no target is kept off. Padding is such an AP."""
+    """Whether an AP that reaches no user and no target is kept off. Padding is such an AP.
+    On streets none is, since it may be needed round the corner."""
     leaks: tuple[float, float] | None = None
     """The leaks that the headroom assumes, if it does not read them from the observation."""
 
-    def __init__(self, width: int, stages: int, outlook: bool, generator: torch.Generator) -> None:
+    def __init__(self, width: int, stages: int, outlook: int, generator: torch.Generator) -> None:
         super().__init__()
         self.embed_aps, self.embed_users = Linear(AP_INPUTS, width, generator), Linear(USER_INPUTS, width, generator)
         self.stages = nn.ModuleList(_Stage(width, generator) for _ in range(stages))
         self.value = head(2 * width, width, generator)
-        self.outlook = _Outlook(width, stages, generator) if outlook else None
+        self.level = int(outlook)
+        self.outlook = _Outlook(width, stages, outlook == observation.STREETS, generator) if outlook else None
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
@@ -64,7 +66,7 @@ class GraphNetwork(nn.Module):
         for rows in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
             u, k = sizes[rows].max(axis=0).tolist()
             kept = observation.Parts(links[rows, :, :u, :k], of_aps[rows, :, :k], of_users[rows, :, :u], costs[rows])
-            logits[rows, :k], values[rows] = self._heads(self._run(kept, None))
+            logits[rows, :k], values[rows] = self._heads(self._run(kept))
         return logits, values
 
     def logits(self, flat: Singles, users: int, aps: int) -> Singles:
@@ -74,13 +76,14 @@ class GraphNetwork(nn.Module):
     def run(self, flat: Any, users: int, aps: int) -> Stages:
         """All the stages, on a tensor or a NumPy array. An outlook that the network was not built for is left out."""
         outlook = None if self.outlook is None else observation.split_outlook(flat, users, aps)
-        return self._run(observation.split(flat, users, aps), outlook)
+        streets = on_streets(observation.split_ahead(flat, users, aps)) if self.level == observation.STREETS else None
+        return self._run(observation.split(flat, users, aps), outlook, streets)
 
-    def _run(self, parts: observation.Parts, outlook: observation.Outlook | None) -> Stages:
+    def _run(self, parts: observation.Parts, outlook: observation.Outlook | None = None, streets: Any = None) -> Stages:
         given = decode(parts, outlook, self.leaks)
         ap_state, user_state = self.embed_aps(given.aps), self.embed_users(given.users)
         (batch, aps, width), model, late = ap_state.shape, given.aps, []
-        useful = like(model, (heard(parts) | (not self.skips_unheard)).astype(np.float32))
+        useful = like(model, (heard(parts) | (not self.skips_unheard or streets is not None)).astype(np.float32))
         logit = useful * 0 + _FIRST_LOGIT
         if self.outlook is not None:
             ap_state = ap_state + self.outlook.embed(given.outlook)
@@ -102,6 +105,9 @@ class GraphNetwork(nn.Module):
                 short = echo.shortfalls(given.budget[1], given.ahead[2], plain(gate))
                 of_headroom, of_echo = late[from_end]
                 advice = of_headroom(concat(like(model, features[1]), given.outlook)) + of_echo(like(model, short))
+                if streets and self.outlook is not None:
+                    features.append(corners.corners(given.budget, given.ahead, streets, plain(gate)))
+                    advice = advice + self.outlook.corners[from_end](like(model, features[2]))
                 asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
             update = stage.ap_out(relu(stage.ap_in(concat(ap_state, like(model, for_aps))) + asked))
             ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
@@ -144,7 +150,7 @@ class _Stage(nn.Module):
 
 
 class _Outlook(nn.Module):
-    def __init__(self, width: int, stages: int, generator: torch.Generator) -> None:
+    def __init__(self, width: int, stages: int, streets: bool, generator: torch.Generator) -> None:
         super().__init__()
         self.embed, self.critic = Linear(OUTLOOK_INPUTS, width), head(width + 3, width, generator)
         self.critic[-1] = Linear(width, 1)
@@ -152,3 +158,4 @@ class _Outlook(nn.Module):
             Linear(headroom.FEATURES + OUTLOOK_INPUTS, width + 1) for _ in range(min(stages, _LATE_STAGES))
         )
         self.echo = nn.ModuleList(Linear(echo.FEATURES, width + 1) for _ in self.late)
+        self.corners = nn.ModuleList(Linear(corners.FEATURES, width + 1) for _ in self.late if streets)

@@ -41,10 +41,11 @@ def build_network(settings: TrainSettings, task: Task, sight: Sight | None = Non
     """A network for what a task shows, with the first weights of `settings.seed`."""
     generator, sight = torch.Generator().manual_seed(settings.seed), sight or Sight()
     users, aps = task.scenario.num_users, task.scenario.num_aps
-    inputs = sight.own_size or observation.size(users, aps, task.preset.kind == "waking")
+    inputs = sight.own_size or observation.size(users, aps, task.outlook)
     if settings.policy == "mlp":
         return MlpNetwork(inputs, aps, generator)
-    network = GraphNetwork(settings.width, settings.stages, inputs > observation.size(users, aps), generator)
+    level = sum(inputs > observation.size(users, aps, each) for each in observation.LEVELS[:-1])
+    network = GraphNetwork(settings.width, settings.stages, level, generator)
     network.skips_unheard, network.leaks = sight.own_size is None, sight.leaks  # an AP's links may be merely hidden
     return network
 
@@ -63,10 +64,8 @@ def read_logits(network: nn.Module, observations: Any, users: int, aps: int) -> 
 
 def check_readable(network: GraphNetwork, flat: Any, users: int, aps: int) -> None:
     """Raise unless observations (B, size) have the length and the range of the default one."""
-    sizes, most = (
-        {observation.size(users, aps, each) for each in (True, network.outlook is not None)},
-        abs(plain(flat)).max(),
-    )
+    sizes = [observation.size(users, aps, level) for level in observation.LEVELS[network.level :]]
+    most = abs(plain(flat)).max()
     if flat.shape[1] not in sizes or not most < _LARGEST:
         raise ValueError(
             f"the graph network reads the layout of the default observation, not normalised: {min(sizes)} numbers in "

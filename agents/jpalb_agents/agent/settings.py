@@ -5,7 +5,6 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_opt.foundation.settings import setting, validate
-from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.problem import has_closed_form
 
 _FOR_WAKING: dict[str, Any] = {
@@ -21,7 +20,8 @@ _FOR_WAKING: dict[str, Any] = {
 _ONE_STEP = {"group_size": 32, "epochs": 2, "discount": 0.95}
 _SEVERAL_STEPS = {"groups": 16, "group_size": 16, "discount": 0.85, "timesteps": 100_000}
 _FUTURES = 64
-_FOR_OTHERS: dict[str, Any] = {"timesteps": 80_000}
+# Of leans of 0, 0.5, 1, 2 and 3, on 4,000 validation drops, 1 and 2 did best and equally well.
+_FOR_OTHERS: dict[str, Any] = {"static": {"timesteps": 80_000, "lean": 1.5}, "mobile": {"timesteps": 80_000}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,7 @@ class TrainSettings:
     mix: bool = setting(False, "vary sizes and requirements in half of the episodes")
     wide: bool = setting(False, "with mix, also draw much larger networks, SINR margins and sleep power")
     large_share: float = setting(0.08, "with wide, the share of the episodes that are on large networks", 0, 0.5)
+    made_up_share: float = setting(0.0, "in a city, the share of the groups that each play a made-up one", 0, 1)
 
     groups: int = setting(32, "drops in play at once", 1, 4096)
     group_size: int = setting(8, "actions tried on each drop", 1, 256)
@@ -49,6 +50,9 @@ class TrainSettings:
     gae_lambda: float = setting(0.8, "how far an advantage trusts later rewards rather than the critic", 0, 1)
     futures: int = setting(0, "sampled next steps that average the luck of outages out of each reward", 0, 4096)
     cost_exponent: float = setting(0.0, "in the end PPO minimises the watts to this power; 0 is their log", 0, 1)
+    lean: float = setting(
+        0.0, "added to every logit once the policy no longer samples (default: 1.5 if static)", -30, 30
+    )
 
     validation_drops: int = setting(400, "validation drops that choose the best agent", 1, 10**5)
     reference_drops: int = setting(24, "those of them on which JPALB is run for its line", 0, 10**5)
@@ -69,7 +73,7 @@ class TrainSettings:
     def for_task(cls, task: Task, **changes: Any) -> "TrainSettings":
         """The settings that suit a task, with `changes`. Where waking takes time, they look ahead."""
         if task.preset.kind != "waking":
-            return cls(**_FOR_OTHERS | changes)
+            return cls(**_FOR_OTHERS[task.preset.kind] | changes)
         averaged = can_sample_futures(task) and changes.get("cost_exponent", 1) == 1 and changes.get("discount") != 0
         futures, delay = changes.get("futures", _FUTURES * averaged), task.dynamics()["wake_delay_steps"]
         horizon = _ONE_STEP if futures and delay <= 1 else _SEVERAL_STEPS | {"rollout_steps": min(delay + 2, 32)}
@@ -78,8 +82,9 @@ class TrainSettings:
 
 def can_sample_futures(task: Task) -> bool:
     """Whether next steps of this task can be drawn in bulk, and an outage in one has a known price."""
-    from jpalb_envs.parts import users_parts  # loads Numba, which --help must not wait for
+    from jpalb_envs.environment import SIMULATED  # loads Numba, which --help must not wait for
+    from jpalb_envs.parts import users_parts
 
     if task.preset.kind != "waking" or task.objects() or not has_closed_form(task.scenario):
         return False
-    return not users_parts(env := task.wrapped()) and type(env.get_wrapper_attr("drops")) is Mobility
+    return not users_parts(env := task.wrapped()) and type(env.get_wrapper_attr("drops")) in SIMULATED

@@ -37,7 +37,7 @@ class Sight:
 def shows_default(env: Any, observation: Any) -> bool:
     """Whether `observation` is the default one of the present state of an unwrapped environment."""
     room, waiting = (env.scenario.num_users, env.scenario.num_aps), env.waiting if env.preset.kind == "waking" else None
-    default = encode(env.problem, env.awake, env.wake_cost_w, *room, waiting)
+    default = encode(env.problem, env.awake, env.wake_cost_w, *room, waiting, env.preset.observation.level)
     return isinstance(observation, np.ndarray) and np.array_equal(observation, default)
 
 

@@ -48,9 +48,9 @@ class Task:
             raise ValueError(f"{name} belongs in the Task's scenario, not in its options")
 
     @property
-    def outlook(self) -> bool:
-        """Whether waking takes time in it, so that its observation has an outlook."""
-        return self.preset.kind == "waking"
+    def outlook(self) -> int:
+        """The level of its id's observation: 0, or 1 where waking takes time, or 2 in a city."""
+        return self.preset.observation.level
 
     @property
     def preset(self) -> Preset:

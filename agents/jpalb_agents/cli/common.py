@@ -62,6 +62,7 @@ class Parser(argparse.ArgumentParser):
                 how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
                 if not isinstance(default, bool):
                     shape = "|".join(limits["choices"]) or ("N" if isinstance(default, int) else "X")
+                    shape += "|FILE" * limits["file"]
                     how = {
                         "type": partial(read_value, field),
                         "metavar": shape,
@@ -102,6 +103,8 @@ def read_value(field: Field[Any], text: str) -> Any:
     if type(field.default) not in (str, bool):
         with contextlib.suppress(ValueError):
             value = float(text)
+    if field.metadata["file"] and isinstance(value, str):
+        return text
     try:
         return check_field(field, value)
     except ValueError as error:

@@ -14,6 +14,7 @@ from jpalb_agents.cli.task_flags import add_task_flags, build_task
 from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
+from jpalb_envs.observation import STREETS
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
@@ -49,7 +50,7 @@ def build_parser() -> Parser:
         help="baselines, of %(choices)s; nlb (all on) always runs",
     )
     parser.add_argument(
-        "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, waking 50)"
+        "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, others 50)"
     )
     parser.add_argument(
         "--task-of", metavar="NAME_OR_DIR", help="start from the environment, scenario and site of this run"
@@ -135,4 +136,5 @@ def _task_of(name: str) -> Task:
 
 def _shipped(task: Task) -> str:
     """An agent is named after its kind of task, or in the static one after its precoder."""
-    return task.scenario.precoder if task.preset.kind == "static" else task.preset.kind
+    kind = "city" if task.outlook == STREETS else task.preset.kind
+    return task.scenario.precoder if kind == "static" else kind

@@ -22,10 +22,11 @@ def add_site_flags(parser: Parser) -> None:
         section.add_argument(flag(name), metavar=shape, type=_TYPES.get(shape, str), help=field.metadata["help"])
 
 
-def beside(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
-    """The values, with the names of files taken as relative to `folder`."""
-    files = [name for name, field in setting_fields(SiteSettings).items() if field.metadata["shape"] == "FILE"]
-    return values | {name: str(folder / values[name]) for name in files if name in values}
+def beside(folder: Path, values: dict[str, Any], fields: dict[str, Any]) -> dict[str, Any]:
+    """The values of these fields, with the names of files taken as relative to `folder`."""
+    about = {name: fields[name].metadata for name, value in values.items() if fields[name] and isinstance(value, str)}
+    files = [name for name in about if about[name].get("file") or about[name].get("shape") == "FILE"]
+    return values | {name: str(folder / values[name]) for name in files}
 
 
 def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
@@ -39,7 +40,7 @@ def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
     if not parts:
         return base
     site = replace(base or Site(), **parts)
-    if parts.keys() - {"layout_seed", "target_m"}:
+    if parts.keys() - {"layout_seed", "target_m", "trace"}:
         sizes = site.counts() | ({} if site.radio_map else {"drops": site.num_drops})
         print("Read from your files:", ", ".join(f"{name} = {size}" for name, size in sizes.items()))
         if site.radio_map:

@@ -10,14 +10,15 @@ from jpalb_agents.support.commands import find_modules_here
 from jpalb_envs.presets import PRESETS, STATIC_ID, scenario_defaults
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings
+from jpalb_opt.files.load_profile import read_load_profile
 from jpalb_opt.files.scenario_file import read_settings
 from jpalb_opt.files.site_settings import SiteSettings
 from jpalb_opt.foundation.settings import setting_fields, setting_values
-from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.model.drops.city import City
 from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.scenario import Scenario
 
-_OPTIONS = (EpisodeSettings, PowerReward, Mobility, DelaySettings, Varied)
+_OPTIONS = (EpisodeSettings, PowerReward, City, DelaySettings, Varied)
 
 
 def add_task_flags(parser: Parser) -> None:
@@ -28,7 +29,7 @@ def add_task_flags(parser: Parser) -> None:
     )
     parser.add_settings("scenario", Scenario)
     parser.add_settings("environment", EpisodeSettings, PowerReward)
-    parser.add_settings("mobile and waking environments", Mobility, DelaySettings)
+    parser.add_settings("mobile, waking and city environments", City, DelaySettings)
     parser.add_settings("varied environment", Varied)
     add_site_flags(parser)
 
@@ -41,6 +42,9 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
         name: value[0] if name in given and isinstance(value, list) and len(value) == 1 else value
         for name, value in values.items()
     }
+    if isinstance(file := values.get("load_profile"), str):
+        values["load_profile"] = list(read_load_profile(file))
+        print(f"Read {file}: {len(values['load_profile'])} loads through the day")
     site = build_site(values, base.site if base else None)
     fields = {name: values[name] for name in setting_fields(Scenario) if name in values}
     options = {name: values[name] for group in _OPTIONS for name in setting_fields(group) if name in values}
@@ -60,4 +64,4 @@ def _read_config(path: Path) -> dict[str, Any]:
     fields: dict[str, Any] = {"env": None}
     for group in (Scenario, *_OPTIONS, SiteSettings):
         fields |= setting_fields(group)
-    return beside(path.parent, read_settings(path, fields))
+    return beside(path.parent, read_settings(path, fields), fields)

@@ -10,7 +10,7 @@ from typing import Any
 
 from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
-from jpalb_agents.evaluation.baselines.table import METHODS, about
+from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
@@ -24,6 +24,7 @@ from jpalb_agents.support.console import progress_bar
 from jpalb_agents.support.parallel import count_workers, run_jobs
 from jpalb_envs.presets import PRESETS
 from jpalb_opt.foundation.settings import check_number, check_type, setting_values
+from jpalb_opt.model.drops.replay import Replay
 
 _USUAL_DROPS = {"static": 100, "mobile": 10, "waking": 50}
 _DROPS_LOOKED_AT = 5
@@ -50,8 +51,8 @@ def evaluate(
     Files are written only if `out` is given, and figures only with `report`.
     `arguments` is the command line, kept for --resume.
 
-    With `benchmark="waking"`, the task and the episodes are that benchmark's, and its baselines' rows are not played
-    but read from the package.
+    With `benchmark="waking"` or "city", the task and the episodes are that benchmark's, and its baselines' rows are
+    not played but read from the package.
 
     `options` are `drops` (episodes, in the mobile environment), `workers`, `scheduler` (the address of a Dask
     scheduler), and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
@@ -84,14 +85,15 @@ class Evaluation:
         begun: Collection[tuple[str, str]] = (),
         **settings: Any,
     ) -> None:
-        self.task, self._settings = check_type("task", task, Task), EvaluationSettings(**settings)
+        self.task = check_type("task", task, Task)
+        self._settings = EvaluationSettings.for_env(task.env, **settings)
         self._record = {"task": task.describe(), "settings": setting_values(self._settings)}
         self._setting = _own_parts(task)
         if self._settings.stream == "validation":
             self.task = task = task.split()[1]
         self._env = env = task.make()
         kind = task.preset.kind
-        self.drops = _count_drops(task, drops, benchmark.episodes if benchmark else _USUAL_DROPS[kind])
+        self.drops = _count_drops(task, env.drops, drops, benchmark.episodes if benchmark else _USUAL_DROPS[kind])
         self._where, self._benchmark = (count_workers(workers), scheduler), benchmark
         if benchmark:
             benchmark.check(task, self._settings, self.drops)
@@ -100,7 +102,7 @@ class Evaluation:
         for drop in range(min(self.drops, _DROPS_LOOKED_AT)):
             env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
             first.append(env.problem)
-        usual = [name for name, method in METHODS.items() if kind in method.usual]
+        usual = [name for name, method in METHODS.items() if kind in method.usual and maker(name).suits(env)]
         if begun or benchmark:  # the usual ones may have changed since the work began
             usual = [name for name in METHODS if name in (dict(begun) or (benchmark and benchmark.stored) or ())]
         names = usual if methods is None else [methods] if isinstance(methods, str) else methods
@@ -113,6 +115,7 @@ class Evaluation:
         self._cautions = provenance.cautions(self._contenders, task, first)
         for caution in self._cautions:
             warnings.warn(caution, PhysicsWarning, stacklevel=3)
+        self._cautions += provenance.repeats(env.drops, self.drops)
         self._cautions += provenance.other_sizes(self._contenders, task) + provenance.other_sights(
             self._contenders, task
         )
@@ -180,11 +183,13 @@ def _own_parts(task: Task) -> str:
     return f" in {own_identity(*parts)}" if any(parts) else ""
 
 
-def _count_drops(task: Task, drops: int | None, usual: int) -> int:
+def _count_drops(task: Task, source: Any, drops: int | None, usual: int) -> int:
     """The number asked for, or else that of the site's own drops, or else the usual one."""
     site, own = task.site, None
     if site is not None and (site.gain is not None or site.num_drops > 1):
         own = site.num_drops
+    if isinstance(source, Replay):  # only on a map does nothing change when its episodes come round again
+        usual, own = source.episodes, source.episodes if source.site.radio_map else None
     if drops is None:
         return own or usual
     drops = int(drops) if isinstance(drops, float) and drops % 1 == 0 else drops

@@ -1,13 +1,15 @@
 """The settings of an evaluation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from jpalb_agents.agent.refine import DEFAULT_SOLVES
-from jpalb_envs.presets import WAKING_ID
+from jpalb_envs.presets import CITY_ID, WAKING_ID
 from jpalb_opt.foundation.settings import setting, validate
 
-BENCHMARKS = {"waking": (WAKING_ID, 1000)}
+BENCHMARKS = {"waking": (WAKING_ID, 1000), "city": (CITY_ID, 200)}
 """The id of each benchmark, and its number of test episodes."""
+_TUNED: dict[str, dict[str, Any]] = {CITY_ID: {}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,3 +38,8 @@ class EvaluationSettings:
 
     def __post_init__(self) -> None:
         validate(self)
+
+    @classmethod
+    def for_env(cls, env: str, **changes: Any) -> "EvaluationSettings":
+        """With the baselines tuned for an id, and `changes`."""
+        return cls(**_TUNED.get(env, {}) | changes)

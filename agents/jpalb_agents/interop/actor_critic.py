@@ -8,7 +8,7 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
-from jpalb_agents.agent import headroom
+from jpalb_agents.agent import corners, headroom
 from jpalb_agents.agent.arrays import Linear, concat, like
 from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS
 from jpalb_agents.agent.graph import GraphNetwork, Stages, head
@@ -94,9 +94,11 @@ class _Critic(nn.Module):
     Its gradient is clipped on its own: in watts it would swamp the actor's wherever the two are clipped together.
     """
 
-    def __init__(self, width: int, outlook: bool, generator: torch.Generator) -> None:
+    def __init__(self, width: int, outlook: int, generator: torch.Generator) -> None:
         super().__init__()
-        inputs = width + 1 + AP_INPUTS + AP_FEATURES + outlook * (OUTLOOK_INPUTS + headroom.FEATURES)
+        inputs = (
+            width + 1 + AP_INPUTS + AP_FEATURES + sum([OUTLOOK_INPUTS + headroom.FEATURES, corners.FEATURES][:outlook])
+        )
         self.each = nn.Sequential(Linear(inputs, _CRITIC_WIDTH, generator), nn.ReLU())
         self.whole = head(2 * _CRITIC_WIDTH, _CRITIC_WIDTH, generator)
 
@@ -110,8 +112,8 @@ class _Critic(nn.Module):
         return torch.sinh(scaled)
 
 
-def _sizes(seen: spaces.Space[Any], actions: spaces.Space[Any], num_users: int | None) -> tuple[int, int, bool]:
-    """The users and APs that the spaces are for, and whether the observation has an outlook."""
+def _sizes(seen: spaces.Space[Any], actions: spaces.Space[Any], num_users: int | None) -> tuple[int, int, int]:
+    """The users and APs that the spaces are for, and the level of the observation."""
     if not isinstance(actions, spaces.MultiBinary) or not isinstance(seen, spaces.Box) or len(seen.shape) != 1:
         raise ValueError(
             f"the graph network needs one environment's own flat Box and MultiBinary, got {seen} and {actions}"
@@ -121,7 +123,7 @@ def _sizes(seen: spaces.Space[Any], actions: spaces.Space[Any], num_users: int |
     fits = [
         (users, aps, outlook)
         for users in counts
-        for outlook in (False, True)
+        for outlook in ([observation.STREETS] if seen.low[-1] == 0 else observation.LEVELS[:-1])
         if observation.size(users, aps, outlook) == length
     ]
     if len(fits) != 1:

@@ -13,10 +13,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from jpalb_agents.agent import mixture
 from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.agent.task import Task
+from jpalb_agents.training.cities import made_up_city
 from jpalb_envs import observation
 from jpalb_envs.batch import batch_of
+from jpalb_envs.environment import SIMULATED
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, Singles
-from jpalb_opt.model.drops.mobility import Mobility
 
 # The columns of `Groups.figures`. The power of an infeasible action is NaN.
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
@@ -41,11 +42,13 @@ class _Batch(NamedTuple):
 
 def _shortened(task: Task) -> dict[str, int]:
     """A layout teaches little once seen, so episodes are short. A waking one starts at a random time of day."""
-    env = task.make()
+    env: Any = task.make()
     whole = env.settings.episode_steps
+    if task.site and task.site.trace is not None:  # the length of an episode decides how a trace is cut
+        return {}
     if not env.carries_over and "episode_steps" not in task.options:
         return {"episode_steps": min(whole, _STATIC_EPISODE_STEPS)}
-    if env.preset.kind != "waking" or type(env.drops) is not Mobility or "drops" in task.options:
+    if env.preset.kind != "waking" or type(env.drops) not in SIMULATED or "drops" in task.options:
         return {"episode_steps": whole}
     return {
         "episode_steps": min(whole, _WAKING_EPISODE_STEPS + env.rule.delay_steps),
@@ -76,7 +79,7 @@ class Groups(VecEnv):
         self._mix_steps = self._changes["episode_steps"] if settings.mix else math.inf
         if settings.mix:
             self.room = mixture.largest_size(task.scenario, settings.wide)
-            self._length = observation.size(*self.room, task.preset.kind == "waking")
+            self._length = observation.size(*self.room, task.outlook)
             self._changes["episode_steps"] += 1  # the batches are replaced before they would reset
         self._batches: list[_Batch] = []
         box = spaces.Box(-np.inf, np.inf, (self._length,), np.float32)
@@ -96,10 +99,13 @@ class Groups(VecEnv):
         settings, given, first, seen = self._settings, self._task.scenario, 0, []
         drawn = (mixture.vary(given, settings, self._rng) if settings.mix else given for _ in range(settings.groups))
         self._batches, self._played = [], 0
-        for scenario, groups in Counter(drawn).items():
+        cities = round(settings.made_up_share * settings.groups)
+        places = [*((scenario, self._task.site) for scenario in drawn)][cities:]
+        places += [made_up_city(given, self._rng) for _ in range(cities)]
+        for (scenario, site), groups in Counter(places).items():
             seeds: Any = self._rng.integers(2**63, size=groups).repeat(settings.group_size).tolist()
             rows, first = slice(first, first + len(seeds)), first + len(seeds)
-            make = partial(self._task.wrapped, scenario=scenario, **self._changes)
+            make = partial(self._task.wrapped, scenario=scenario, site=site, **self._changes)
             # A source that works through a file must stay one, or every group would get the same drops.
             envs = batch_of(make, len(seeds), spread=self.spread, copied=["observation"])
             self._batches.append(_Batch(envs, rows, scenario.num_users, scenario.num_aps))
@@ -108,7 +114,7 @@ class Groups(VecEnv):
 
     def _joined(self, seen: list[Any]) -> Singles:
         if not self._settings.mix:
-            return np.asarray(seen[0], dtype=np.float32).reshape(-1, self._length)
+            return np.asarray(np.concatenate(seen) if seen[1:] else seen[0], dtype=np.float32).reshape(-1, self._length)
         joined = np.zeros((self.num_envs, self._length), np.float32)
         for batch, own in zip(self._batches, seen, strict=True):
             observation.pad(own, (batch.users, batch.aps), joined[batch.rows], self.room)

@@ -29,6 +29,7 @@ from jpalb_agents.training.monitor import Monitor, Progress
 from jpalb_agents.training.ppo import Variant, build_ppo
 from jpalb_agents.training.threads import one_thread
 from jpalb_agents.training.validation import Validator
+from jpalb_envs.observation import STREETS
 from jpalb_opt.foundation.settings import check_type, setting_values
 
 
@@ -98,8 +99,11 @@ def _callbacks(callback: Any) -> list[Any]:
 def _check(task: Task, settings: TrainSettings, sight: Sight) -> None:
     if task.make().stream is not None:
         raise ValueError("train takes its training and validation drops from their own streams; leave out stream")
-    if settings.mix and task.site and task.site.counts().keys() & {"num_aps", "num_users"}:
-        raise ValueError("mix varies the numbers of APs and users, but your own files fix them")
+    site, traced = getattr(task.make().drops, "site", task.site), task.site and task.site.trace is not None
+    if settings.mix and (traced or (site and site.counts().keys() & {"num_aps", "num_users"})):
+        raise ValueError("mix varies the numbers of APs and users, but your own files or the city fix them")
+    if settings.made_up_share and (traced or task.outlook != STREETS or task.options.keys() & {"city", "drops"}):
+        raise ValueError("made_up_share needs the city environment, on its default map or your own, and no trace")
     if settings.mix and sight.own_size:
         raise ValueError("mix pads the default observation to one size, which it cannot do with your own")
     if task.preset.kind == "waking" and not settings.discount:
@@ -109,7 +113,7 @@ def _check(task: Task, settings: TrainSettings, sight: Sight) -> None:
 def _variant(task: Task, settings: TrainSettings) -> Variant:
     if settings.futures and not can_sample_futures(task):
         raise ValueError(
-            "futures needs the waking environment with no parts or wrappers of yours, and uncorrelated MRT"
+            "futures needs a waking environment with no trace, parts or wrappers of yours, and uncorrelated MRT"
         )
     return futures.variant(settings) if settings.futures else Variant()
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.foundation.stacks import Rng, across, each
 from jpalb_opt.model import propagation
 from jpalb_opt.model.drops.site import Site
-from jpalb_opt.model.drops.terrain import Terrain, terrain_of
+from jpalb_opt.model.drops.terrain import MappedTerrain, ModelledTerrain, StreetTerrain, Terrain, bounce
 from jpalb_opt.model.fading.coefficients import build_problem
-from jpalb_opt.model.geometry import Area, with_height
+from jpalb_opt.model.geometry import Area
 from jpalb_opt.model.network import Network
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
@@ -24,8 +24,6 @@ _DAILY_LOAD = (
     *(0.85, 0.85, 0.8, 0.8, 0.85, 0.9, 0.95, 1.0, 1.0, 1.0, 0.9, 0.7),
 )
 _TURN_RAD_PER_ROOT_S = 0.15
-_SURVEY_GRID = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 4)] * 2), axis=2).reshape(-1, 2)
-SURVEY_SPOTS = len(_SURVEY_GRID)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,13 +33,28 @@ class MovingNetwork(Network):
     step: Any
     time_of_day: Any  # in [0, 1)
     expected_share: Any  # of the slots that are taken, where users come and go at random
-    survey_db: Floats  # (SURVEY_SPOTS, K): the typical gains, free of chance, on a grid of spots over the area
+    survey_db: Floats  # (spots, K): the typical gains, free of chance, where a newcomer may appear
     last_echo_gain: Floats  # (R, K): that of the step before
     present: Bools
     slots_m: Floats
     links: Floats  # what propagation.draw_links drew for each slot, blended from step to step
     headings: Floats  # one a slot, then the target's
     target_home_m: Floats | None  # None where no target moves
+    moved_m: Floats  # (U, 3): how each slot moved in the last step; 0 for a newcomer
+    # On streets: the gains a little further on (probes, U, K), and the newcomers to expect in the next step.
+    ahead_db: Floats | None = None
+    arrivals: Any = None
+
+
+class Users(NamedTuple):
+    """The user slots in one step."""
+
+    step: Any
+    present: Bools
+    expected_share: Any
+    slots_m: Floats
+    links: Floats
+    arrived: Bools
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,17 +69,20 @@ class Mobility:
         50.0, "distance over which shadowing and line of sight decorrelate to 1/e", 1e-3, 1e6
     )
     load_profile: float | tuple[float, ...] = setting(
-        _DAILY_LOAD, "share of users present, at even intervals through a day", 0, 1, many=True
+        _DAILY_LOAD, "share of users present, at even intervals through a day", 0, 1, many=True, file=True
     )
     day_steps: int = setting(96, "steps in which the load profile repeats", 1)
     stay_steps: float | None = setting(None, "mean stay of a user; with it, users come and go at random", 1, 1e9)
     mean_presence: float = setting(0.9, "with stay_steps, the mean presence as a share of the load profile", 0, 1)
     start_within_steps: int = setting(1, "an episode starts at a random one of the first so many steps of a day", 1)
+    off_map: str = setting("refuse", "what to do where a trace's user leaves the map", choices=("refuse", "absent"))
     site: Site = field(default_factory=Site)
 
     def __post_init__(self) -> None:
         validate(self)
         site = self.site
+        if site.trace is not None:
+            raise ValueError("give a site with a trace to the environment as site, and not within drops")
         if site.radio_map is None:
             if any(gain is not None for gain in (site.gain, site.echo_gain, site.clutter_gain)):
                 raise ValueError(
@@ -107,50 +123,71 @@ class Mobility:
 
     def draw_next(self, scenario: Scenario, rng: Rng, last: MovingNetwork) -> MovingNetwork:
         """The same from a network, which may be a stack."""
-        return self.advance(terrain_of(self.site, scenario, last), last, rng)
+        terrain = self.terrain(scenario, last)
+        return self._looking_ahead(terrain, self.advance(terrain, last, rng))
+
+    def terrain(self, scenario: Scenario, network: Network) -> Terrain:
+        """What the users walk on in the episode that `network` belongs to."""
+        if (radio_map := self.site.radio_map) is not None:
+            assert network.spots is not None
+            return MappedTerrain(scenario, radio_map, np.asarray(radio_map.stream_of(network.spots[..., 0])))
+        assert network.layout is not None
+        return ModelledTerrain(scenario, self.site.square(scenario), network.layout)
 
     def advance(self, terrain: Terrain, state: MovingNetwork, rng: Rng, copies: int = 1) -> MovingNetwork:
         """The slots and the target one step later. With several `copies`, a stack of so many independent samples."""
         last = state
         if copies > 1:
-            last, rng = across(lambda part: np.asarray(part)[None].repeat(copies, axis=0), state), np.full(copies, rng)
-        scenario, step, layout = terrain.scenario, last.step + 1, last.layout
+            last = across(lambda part: np.broadcast_to(part, (copies, *np.shape(part))), state)
+            rng = np.full(copies, rng)
+        scenario, layout = terrain.scenario, last.layout
         turns = each(rng, lambda one: one.standard_normal(scenario.num_users + 1))
         headings = last.headings + _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s) * turns
-        walked_m = self.user_speed_mps * self.step_s
-        slots_m = _walk(last.slots_m, headings[..., :-1], walked_m, terrain.area)
         if layout is not None and last.target_home_m is not None:
             home = Area(last.target_home_m[..., None, :2] - self.target_range_m, np.full(2, 2 * self.target_range_m))
-            target_m = _walk(
+            target_m = bounce(
                 layout.target_m[..., None, :], headings[..., -1:], self.target_speed_mps * self.step_s, home
             )
             layout = replace(layout, target_m=target_m[..., 0, :])
-        kept = np.exp(-walked_m / self.decorrelation_m)
-        links = kept * last.links + np.sqrt(1 - kept**2) * propagation.draw_links(scenario, rng)
+        users = self._next_users(terrain, last, headings, rng)
+        moved_m = (users.slots_m - last.slots_m) * ~users.arrived[..., None]
+        news = {"headings": headings, "layout": layout, "last_echo_gain": last.echo_gain, "moved_m": moved_m}
+        state = replace(last, **self._fields(terrain, users), **news)
+        return replace(state, echo_gain=self.echo_gain(scenario, state))
 
+    def _next_users(self, terrain: Terrain, last: MovingNetwork, headings: Floats, rng: Rng) -> Users:
+        """Users walk, come and go. What is in their way turns `headings` in place."""
+        scenario, step, walked_m = terrain.scenario, last.step + 1, self.user_speed_mps * self.step_s
+        slots_m = terrain.walk(last.slots_m, headings[..., :-1], walked_m)
+        kept = np.exp(-walked_m / self.decorrelation_m)
+        links = kept * last.links + np.sqrt(1 - kept**2) * terrain.draw_links(rng)
         present, share = self._come_and_go(scenario, rng, last, step)
         changed, arrived = (present != last.present).any(axis=-1), present > last.present
         if changed.any():
             some = np.asarray(rng)[changed]
             slots_m[arrived] = terrain.draw_users(some, changed)[arrived[changed]]
-            links[arrived] = propagation.draw_links(scenario, some)[arrived[changed]]
-        gain, spots = terrain.gain(slots_m, links)
-        state = replace(
-            last,
-            step=step,
-            time_of_day=step % self.day_steps / self.day_steps,
-            expected_share=share,
-            present=present,
-            slots_m=slots_m,
-            users_m=slots_m,
-            links=links,
-            headings=headings,
-            gain=gain,
-            spots=spots,
-            layout=layout,
-            last_echo_gain=last.echo_gain,
-        )
-        return replace(state, echo_gain=self.echo_gain(scenario, state))
+            links[arrived] = terrain.draw_links(some)[arrived[changed]]
+        return Users(step, present, share, slots_m, links, arrived)
+
+    def _fields(self, terrain: Terrain, users: Users) -> dict[str, Any]:
+        """Those of a MovingNetwork that follow from its users."""
+        gain, spots = terrain.gain(users.slots_m, users.links)
+        fields = {name: value for name, value in users._asdict().items() if name != "arrived"}
+        time_of_day = users.step % self.day_steps / self.day_steps
+        return fields | {"gain": gain, "spots": spots, "users_m": users.slots_m, "time_of_day": time_of_day}
+
+    def _looking_ahead(self, terrain: Terrain, state: MovingNetwork) -> MovingNetwork:
+        """`state` with what an operator can read from a map of the streets."""
+        if not isinstance(terrain, StreetTerrain):
+            return state
+        ahead_db = terrain.ahead_db(state.slots_m, state.spots, state.moved_m, self.user_speed_mps * self.step_s)
+        return replace(state, ahead_db=ahead_db, arrivals=self._arrivals(state))
+
+    def _arrivals(self, state: MovingNetwork) -> Any:
+        slots, taken = state.present.shape[-1], state.present.sum(axis=-1)
+        if self.stay_steps is None:
+            return np.maximum(np.round(self._load(state.step + 1) * slots) - taken, 0)
+        return self._arriving(state.expected_share, state.step + 1)[0] * (slots - taken)
 
     def echo_gain(self, scenario: Scenario, state: MovingNetwork) -> Floats:
         """The echo from where the target now is, unless the site gives it."""
@@ -160,40 +197,40 @@ class Mobility:
 
     def _start(self, scenario: Scenario, rng: np.random.Generator) -> MovingNetwork:
         first = self.site.draw_network(scenario, rng, None)
-        terrain, step = terrain_of(self.site, scenario, first), int(rng.integers(self.start_within_steps))
+        terrain = self.terrain(scenario, first)
         if self.site.radio_map is None:
             self.site.check_inside(scenario, "moving users")
-        assert first.users_m is not None
-        share = self.mean_presence * self._load(step)
-        if self.stay_steps is None:
-            present = rng.permutation(scenario.num_users) < self.users_present(scenario, step)
-        else:
-            chance = rng.random(scenario.num_users)
-            present = (chance < share) | (chance == chance.min())
-        survey_m = with_height(terrain.area.corner_m + _SURVEY_GRID * terrain.area.size_m, scenario.user_height_m)
-        links = propagation.draw_links(scenario, rng)
-        gain, spots = terrain.gain(first.users_m, links)
+        users = self._first_users(terrain, first, rng)
         state = MovingNetwork(
-            **vars(replace(first, gain=gain, spots=spots)),
-            step=step,
-            time_of_day=step % self.day_steps / self.day_steps,
-            expected_share=share,
-            survey_db=10 * np.log10(terrain.typical_gain(survey_m) + 1e-300),
+            **vars(first) | self._fields(terrain, users),
+            survey_db=terrain.survey_db(),
             last_echo_gain=first.echo_gain,
-            present=present,
-            slots_m=first.users_m,
-            links=links,
             headings=rng.uniform(0, 2 * np.pi, scenario.num_users + 1),
             target_home_m=first.layout.target_m if first.layout and self.site.echo_gain is None else None,
+            moved_m=np.zeros_like(users.slots_m),
         )
+        state, step = self._looking_ahead(terrain, state), users.step
         if step and state.layout is not None and state.target_home_m is not None:  # the target has strayed by now
-            reach_m = min(self.target_range_m, self.target_speed_mps * self.step_s * step)
+            reach_m = min(self.target_range_m, self.target_speed_mps * self.step_s * abs(step))
             target_m = state.target_home_m + np.append(rng.uniform(-reach_m, reach_m, 2), 0)
             echo_gain = self.echo_gain(
                 scenario, state := replace(state, layout=replace(state.layout, target_m=target_m))
             )
             return replace(state, echo_gain=echo_gain, last_echo_gain=echo_gain)
         return state
+
+    def _first_users(self, terrain: Terrain, first: Network, rng: np.random.Generator) -> Users:
+        scenario, step = terrain.scenario, int(rng.integers(self.start_within_steps))
+        share = self.mean_presence * self._load(step)
+        if self.stay_steps is None:
+            present = rng.permutation(scenario.num_users) < self.users_present(scenario, step)
+        else:
+            chance = rng.random(scenario.num_users)
+            present = (chance < share) | (chance == chance.min())
+        # The site's own first users are at the spots of one stream only.
+        slots_m = terrain.draw_users(rng, np.array(True)) if isinstance(terrain, StreetTerrain) else first.users_m
+        assert slots_m is not None
+        return Users(step, present, share, slots_m, terrain.draw_links(rng), present)
 
     def _come_and_go(self, scenario: Scenario, rng: Rng, last: MovingNetwork, step: Any) -> tuple[Bools, Any]:
         """Who is present in `step`, and the expected share.
@@ -203,32 +240,25 @@ class Mobility:
         """
         if self.stay_steps is None:
             return each(rng, partial(self._as_the_profile, scenario), last.present, step), last.expected_share
-        leaving = 1 / self.stay_steps
-        staying, free = last.expected_share * (1 - leaving), np.maximum(1 - last.expected_share, 1e-12)
-        arriving = np.minimum(np.maximum((self.mean_presence * self._load(step) - staying) / free, 0.0), 1.0)
+        leaving, (arriving, share) = 1 / self.stay_steps, self._arriving(last.expected_share, step)
         chance = each(rng, lambda one: one.random(scenario.num_users))
         present = np.where(last.present, chance >= leaving, chance < arriving[..., None])
         if not (anyone := present.any(axis=-1, keepdims=True)).all():
             present |= ~anyone & last.present & (last.present.cumsum(axis=-1) == 1)
-        return present, staying + free * arriving
+        return present, share
+
+    def _arriving(self, last_share: Any, step: Any) -> tuple[Any, Any]:
+        """The chance that a free slot is taken in `step`, and the expected share then."""
+        assert self.stay_steps is not None
+        staying, free = last_share * (1 - 1 / self.stay_steps), np.maximum(1 - last_share, 1e-12)
+        arriving = np.minimum(np.maximum((self.mean_presence * self._load(step) - staying) / free, 0.0), 1.0)
+        return arriving, staying + free * arriving
 
     def _as_the_profile(self, scenario: Scenario, rng: np.random.Generator, before: Bools, step: int) -> Bools:
         change, present = self.users_present(scenario, step) - np.count_nonzero(before), before.copy()
         if change:
             present[rng.choice(np.flatnonzero(before == (change < 0)), abs(change), replace=False)] = change > 0
         return present
-
-
-def _walk(points_m: Floats, headings: Floats, length_m: float, area: Area) -> Floats:
-    """Move points along their headings, bouncing off the sides of the area. A bounce turns `headings` in place."""
-    corner_m, side_m, moved = area.corner_m, area.size_m, points_m.copy()
-    direction = np.empty((*headings.shape, 2))
-    direction[..., 0], direction[..., 1] = np.cos(headings), np.sin(headings)
-    unfolded = (points_m[..., :2] - corner_m + length_m * direction) % (2 * side_m)
-    direction[unfolded > side_m] *= -1
-    moved[..., :2] = corner_m + side_m - np.abs(side_m - unfolded)
-    headings[...] = np.arctan2(direction[..., 1], direction[..., 0])
-    return moved
 
 
 def present_problem(scenario: Scenario, network: Network, rng: np.random.Generator) -> Problem:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from jpalb_opt.foundation.settings import check_choice
 from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model.geometry import Area
 
+if TYPE_CHECKING:
+    from jpalb_opt.model.drops.streets import Streets
+
+NEWCOMER_SPOTS = 128
 # With the default budget and noise, an AP with this gain is heard 10 dB above the noise.
 COVERAGE_DB = -114.0
 _DEAL = ("train", "validation", "train", "test", "train")
@@ -55,6 +59,15 @@ class RadioMap:
         assert self.positions_m is not None
         ground_m = self.positions_m[self.covered, :2]
         return Area(ground_m.min(axis=0), np.maximum(np.ptp(ground_m, axis=0), _NARROWEST_M))
+
+    @cached_property
+    def streets(self) -> "Streets":
+        """The covered spots as streets."""
+        from jpalb_opt.model.drops.streets import Streets  # loads Numba
+
+        assert self.positions_m is not None
+        self.check_room(1)
+        return Streets(self.positions_m, self.gain, self.covered, NEWCOMER_SPOTS)
 
     @property
     def summary(self) -> str:

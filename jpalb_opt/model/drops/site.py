@@ -20,6 +20,7 @@ from jpalb_opt.model.tr38901 import MODELS
 
 DropSource = Callable[[Scenario, np.random.Generator, Problem | None], Problem]
 """Makes the next drop from the scenario, a generator, and the previous drop (None as an episode starts)."""
+NEEDS_MOTION = "a trace needs an environment in which users move: the mobile, the waking or the city one"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +32,11 @@ class Site(SiteData):
     `users_m` and those gains may have a leading axis of drops. `layout_seed` fixes one random layout for good.
 
     A radio map is `spot_gain` (N, K) and, for users who move, the N positions `spots_m`. Users are drawn among the
-    spots whose best gain reaches `coverage_db` (-114 if left out). Training, validation and test share no spot.
+    spots whose best gain reaches `coverage_db` (-114 if left out). Training, validation and test share no spot,
+    except in the city task.
+
+    A `trace` has a row for each time and user: seconds, the user's number, x, y and perhaps a height. A user is present
+    from its first row to its last, and moves in straight lines between them.
     """
 
     def select(self, drops: Sequence[int]) -> "Site":
@@ -52,6 +57,8 @@ class Site(SiteData):
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """The next drop. The layout stays that of `previous`."""
+        if self.trace is not None:
+            raise ValueError(NEEDS_MOTION)
         return build_problem(scenario, self.draw_network(scenario, rng, previous), rng)
 
     def draw_network(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Network:

@@ -35,11 +35,14 @@ class SiteData:
     spot_gain: Floats | None = None
     spots_m: Floats | None = None
     coverage_db: float | None = None
+    trace: Floats | None = None
 
     def __post_init__(self) -> None:
         for name in _DIMENSIONS:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _checked(name, getattr(self, name)))
+        if self.trace is not None:
+            object.__setattr__(self, "trace", _checked_trace(self.trace))
         self._check_together()
         self._check_radio_map()
         self.counts()
@@ -132,6 +135,16 @@ def _checked(name: str, value: Any) -> Floats:
     if np.abs(array).max() > 1e8:
         raise ValueError(f"{name} holds {np.abs(array).max():g}, which is no position in metres")
     return array
+
+
+def _checked_trace(value: Any) -> Floats:
+    trace = real_array("trace", value, signed=True)
+    if trace.ndim != 2 or trace.shape[1] not in (4, 5):
+        raise ValueError(f"trace cannot have shape {trace.shape}; a row is time_s, user, x, y and perhaps a height")
+    moments = trace[np.lexsort((trace[:, 0], trace[:, 1])), :2]
+    for time_s, user in moments[1:][~np.diff(moments, axis=0).any(axis=1)]:
+        raise ValueError(f"trace has two rows for user {user:g} at {time_s:.10g} s")
+    return trace
 
 
 def _listed(sizes: dict[str, int]) -> str:

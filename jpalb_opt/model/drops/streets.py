@@ -1,30 +1,98 @@
-"""Made-up gains like those of a ray-traced city: few links, strong ones among them, and none at all elsewhere."""
+"""A radio map as streets: which covered spots are next to each other, and how a user walks from one to the next."""
+
+import math
+import warnings
+from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from jpalb_opt.foundation.arrays import Floats
-from jpalb_opt.model.geometry import distance_m
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints
+from jpalb_opt.foundation.jit import compiled
 
-_WAVES = 12
-_FREE_SPACE_1M_DB = -38.0
+# Spots are neighbours within so many spacings. On a grid those are the eight around, so one missing cell is a wall.
+_REACH = 1.5
+_MOST_NEIGHBOURS = 12
+_BLOCKED_COSINE = 0.5  # a user whose way lies further than 60° from its heading turns to face that way
+_SECOND_LINK_DB = -110.0
 
 
-def street_gains(points_m: Floats, aps_m: Floats, spacing_m: float, rng: np.random.Generator) -> Floats:
-    """The gains (N, K) of one random city whose APs are about `spacing_m` apart.
+class Streets:
+    """The spots (N, 2 or 3) of a map with gains (N, K), of which the rows `covered` can be walked on."""
 
-    Each link has an openness, which falls with distance and varies smoothly from place to place. The most open
-    links have line of sight, the next lose up to 70 dB more, and the rest have no path.
-    """
-    num_aps = len(aps_m)
-    length_m = np.maximum(distance_m(points_m, aps_m), 1.0)
-    waves = rng.normal(0, rng.uniform(1, 3) / spacing_m, (2, _WAVES))
-    ripples = np.cos(points_m[:, :2] @ waves + rng.uniform(0, 2 * np.pi, _WAVES))
-    openness = ripples @ rng.normal(0, np.sqrt(2 / _WAVES), (_WAVES, num_aps))
-    openness += rng.normal(0, 0.4, num_aps) - rng.uniform(1.5, 4) * np.log(length_m)
+    def __init__(self, spots_m: Floats, gain: Floats, covered: Ints, surveyed: int) -> None:
+        self.spots_m, self.gain, self.covered = np.array(spots_m), gain, covered
+        self.gain_db: Any = 10 * np.log10(gain + 1e-30).astype(np.float32)
+        self._trees = {size: KDTree(spots_m[:, :size]) for size in (2, spots_m.shape[1])}
+        apart_m = self._trees[spots_m.shape[1]].query(spots_m, 3)[0]
+        if not apart_m[:, 1].all():
+            x_m, y_m = spots_m[apart_m[:, 1].argmin(), :2]
+            raise ValueError(f"the radio map has two spots at ({x_m:g}, {y_m:g}); to walk on it, give each place once")
+        self.reach_m = _REACH * float(np.median(apart_m[:, 2]))
+        found = KDTree(spots_m[covered]).query(spots_m, _MOST_NEIGHBOURS + 1, distance_upper_bound=self.reach_m)[1]
+        self._neighbours = np.append(covered, -1)[found]
+        if (alone := np.mean(self._neighbours[covered, 1] < 0)) > 0.2:
+            warnings.warn(
+                f"{alone:.0%} of the covered spots have no other within {self.reach_m:.3g} m, so users there stand "
+                "still; streets need evenly spaced spots",
+                stacklevel=2,
+            )
+        self.survey = covered[_typical(self.gain_db[covered], surveyed)]
+        """`surveyed` rows that each stand for an equal share of the streets. So do the first 16."""
 
-    heard = min(2.2 * 4.5 ** rng.random(), 0.7 * num_aps) / num_aps
-    edge, in_sight = np.quantile(openness, [1 - heard, 1 - heard * rng.uniform(0.3, 0.8)])
-    hidden = np.clip((in_sight - openness) / max(in_sight - edge, 1e-9), 0, 1)
-    gain_db = _FREE_SPACE_1M_DB + rng.uniform(-15, 5) - 20 * np.log10(length_m)
-    gain_db += rng.normal(0, 2.5, length_m.shape) - rng.uniform(10, 70) * hidden
-    return np.where(openness >= edge, 10 ** (gain_db / 10), 0.0)
+    def nearest(self, points_m: Floats) -> tuple[Floats, Ints]:
+        """The distance to each point's nearest spot, and its row. Height counts if both have one."""
+        size = min(points_m.shape[-1], self.spots_m.shape[1])
+        found: Any = self._trees[size].query(points_m[..., :size])
+        return found
+
+    def walk(self, points_m: Floats, spots: Ints, headings: Floats, length_m: Any) -> tuple[Floats, Ints, Floats]:
+        """Where users (..., 3) at these nearest spots get to: their new points, nearest spots and headings."""
+        shape = headings.shape
+        points_m = np.broadcast_to(points_m, (*shape, 3)).copy()
+        spots, headings, length_m = (np.broadcast_to(each, shape).flatten() for each in (spots, headings, length_m))
+        _walk(self.spots_m, self._neighbours, points_m.reshape(-1, 3), spots, headings, length_m)
+        return points_m, spots.reshape(shape), headings.reshape(shape)
+
+
+def _typical(gain_db: Floats, count: int) -> Ints:
+    """Every so many of the spots, sorted by their best AP, their second if it is of use, and their best gain."""
+    order = np.argsort(-gain_db, axis=1, kind="stable")[:, :2]
+    best_db, second_db = np.take_along_axis(gain_db, order, axis=1).T[[0, -1]]
+    useful: Bools = second_db > _SECOND_LINK_DB
+    rows = np.lexsort((best_db, np.where(useful, order[:, -1], -1), order[:, 0]))
+    places = (np.arange(count).reshape(16, -1).T.ravel() + 0.5) / count
+    return rows[(places * len(rows)).astype(int)]
+
+
+@compiled
+def _walk(
+    spots_m: Floats, neighbours: Ints, points_m: Floats, spots: Ints, headings: Floats, lengths_m: Floats
+) -> None:
+    """Each user makes for the neighbour of its spot that lies most nearly ahead, again and again. All in place."""
+    axes = spots_m.shape[1]
+    for n in range(len(spots)):
+        left_m, here = lengths_m[n], spots[n]
+        while left_m > 0:
+            east, north, goal, best = math.cos(headings[n]), math.sin(headings[n]), -1, -2.0
+            for other in neighbours[here]:
+                if other >= 0 and other != here:
+                    x_m, y_m = spots_m[other, 0] - spots_m[here, 0], spots_m[other, 1] - spots_m[here, 1]
+                    ahead = (x_m * east + y_m * north) / max(math.hypot(x_m, y_m), 1e-9)
+                    if ahead > best:
+                        goal, best = other, ahead
+            if goal < 0:
+                break
+            if best < _BLOCKED_COSINE:
+                headings[n] = math.atan2(spots_m[goal, 1] - spots_m[here, 1], spots_m[goal, 0] - spots_m[here, 0])
+            way_m = back_m = 0.0
+            for axis in range(axes):
+                way_m += (spots_m[goal, axis] - points_m[n, axis]) ** 2
+            way_m = max(math.sqrt(way_m), 1e-9)
+            for axis in range(axes):
+                points_m[n, axis] += min(left_m / way_m, 1.0) * (spots_m[goal, axis] - points_m[n, axis])
+                back_m += (spots_m[here, axis] - points_m[n, axis]) ** 2
+            if way_m - left_m < math.sqrt(back_m):
+                here = goal
+            left_m -= way_m
+        spots[n] = here

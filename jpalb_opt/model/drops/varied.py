@@ -8,8 +8,8 @@ import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import setting, validate
+from jpalb_opt.model.drops.patchy import street_gains
 from jpalb_opt.model.drops.site import Site
-from jpalb_opt.model.drops.streets import street_gains
 from jpalb_opt.model.fading.coefficients import build_problem
 from jpalb_opt.model.geometry import draw_users
 from jpalb_opt.model.network import Network

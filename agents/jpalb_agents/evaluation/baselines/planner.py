@@ -9,11 +9,11 @@ import numpy as np
 from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
 from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
 from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.environment import SIMULATED, CellFreeISACEnv
 from jpalb_envs.transition import transition
 from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools
-from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
 
 _SEVERAL = (2, 3, 4, 6, 9, 13, 20)
@@ -22,10 +22,21 @@ _SEVERAL = (2, 3, 4, 6, 9, 13, 20)
 class Simulating(Baseline):
     """A baseline that runs the simulator of moving users."""
 
+    @classmethod
+    def suits(cls, env: CellFreeISACEnv) -> bool:
+        """A trace would show the future, and a source of the user's might."""
+        return type(env.drops) in SIMULATED
+
     def check(self, env: CellFreeISACEnv) -> None:
-        """A source of the user's might replay a trace, and so show the future."""
-        if type(env.drops) is not Mobility:
-            raise ValueError(f"the {self.name} needs the mobile or the waking environment, with its own drops")
+        """Raise unless it suits."""
+        if isinstance(env.drops, Replay) and not self.suits(env):
+            raise ValueError(
+                f"the {self.name} simulates steps, and on this trace those would be the ones that it is tested on"
+            )
+        if not self.suits(env):
+            raise ValueError(
+                f"the {self.name} needs the mobile or the waking environment, or the city, with its own drops"
+            )
 
 
 class Planner(Simulating):

@@ -13,6 +13,7 @@ from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.stacks import across
 from jpalb_opt.model.drops.mobility import present_problem
+from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
 
 _STRIDE = 4  # neighbouring steps are much alike, so only every fourth of a simulated day is kept
@@ -23,6 +24,11 @@ class Schedule(Simulating):
     """It knows the site and the clock, and nothing of the users of the episode that it plays."""
 
     _site: Any = ()
+
+    @classmethod
+    def suits(cls, env: Any) -> bool:
+        """It can also learn from the training part of a trace."""
+        return super().suits(env) or (type(env.drops) is Replay and env.drops.is_cut)
 
     def choose(self, view: View) -> Choice:
         """The set of this part of the day, and that of any part that begins within the delay of waking."""

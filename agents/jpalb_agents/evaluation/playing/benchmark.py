@@ -29,6 +29,7 @@ class Benchmark:
     def __init__(self, name: str) -> None:
         self.name, (env, self.episodes) = name, BENCHMARKS[check_choice("benchmark", name, BENCHMARKS)]
         self.task = Task(env=env, options={"solver": "dual"})
+        self.settings = EvaluationSettings.for_env(env)
         self._ceiling_w, self._aps = self.task.make().ceiling_w, self.task.scenario.num_aps
 
     @cached_property
@@ -38,7 +39,7 @@ class Benchmark:
 
     def check(self, task: Task, settings: EvaluationSettings, drops: int) -> None:
         """Raise if anything is set with which the stored rows would be wrong. Both solvers give the same watts."""
-        usual = replace(EvaluationSettings(), **{name: getattr(settings, name) for name in _FREE_SETTINGS})
+        usual = replace(self.settings, **{name: getattr(settings, name) for name in _FREE_SETTINGS})
         own, fixed = (
             replace(each, options={**each.options, "solver": "dual"}).describe() for each in (task, self.task)
         )
@@ -81,4 +82,5 @@ class Benchmark:
         columns["seconds"] = np.reshape([row["seconds"] for row in rows], shape).mean(axis=1)
         for name in _SETS:
             columns[name] = np.reshape([np.isin(range(self._aps), row[name]) for row in rows], (*shape, self._aps))
+        (FOLDER / self.name).mkdir(exist_ok=True)
         np.savez_compressed(FOLDER / self.name / method, format=FORMAT, **columns)

@@ -7,7 +7,9 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.agent.upgrades import UNKNOWN
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
+from jpalb_envs.observation import STREETS
 from jpalb_envs.parts import users_parts
+from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
 
 
@@ -23,6 +25,13 @@ def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -
         if contender.trained and (data := _shared_drops(agent, task)):
             found.append(f"agent {contender.name!r} was trained on these very {data}, so they are no test of it")
     return found
+
+
+def repeats(source: Any, drops: int) -> list[str]:
+    """Where more episodes are played than a trace holds."""
+    if not isinstance(source, Replay) or drops <= source.episodes:
+        return []
+    return [f"the {drops} episodes repeat the trace's {source.episodes}, so the intervals say nothing of other users"]
 
 
 def other_sights(contenders: list[Contender], task: Task) -> list[str]:
@@ -60,10 +69,22 @@ def _shared_drops(agent: Any, tested: Task) -> str | None:
     same = {name for name in new for old in sites if old.get(name) == new[name]}
     if "gain" in same:
         return "gains"
-    if "spot_gain" in new and any(_same_map_otherwise_split(old, new) for old in sites):
+    if "trace" in same and _shares_trace(agent.task, tested):
+        return "times of the trace"
+    if "spot_gain" in new and tested.outlook != STREETS and any(_same_map_otherwise_split(old, new) for old in sites):
         return "APs or spots, with another split of the map"
     fixed = tested.site is not None and (tested.site.num_drops > 1 or tested.scenario.shadowing_db == 0)
     return "user positions" if "users_m" in same and "gain" not in new and fixed else None
+
+
+def _shares_trace(trained: Task, tested: Task) -> bool:
+    """Training and test are apart in time only if both cut the trace, and alike."""
+    old, new = (each.without_objects().make().drops for each in (trained, tested))
+    if not isinstance(old, Replay) or not isinstance(new, Replay):
+        return True
+    return (
+        old.frames.steps[old.span("validation")[-1]] * old.step_s >= new.frames.steps[new.span("test")[0]] * new.step_s
+    )
 
 
 def _same_map_otherwise_split(old: dict[str, str], new: dict[str, str]) -> bool:

@@ -47,6 +47,11 @@ class Contender:
         self.label = name
         """What tables and figures call it. Files of data use `name`."""
 
+    @classmethod
+    def suits(cls, env: CellFreeISACEnv) -> bool:
+        """Whether a baseline may run in `env` without being asked for."""
+        return True
+
     def check(self, env: CellFreeISACEnv) -> None:
         """Raise ValueError, before any file is written, if this contender cannot act in `env`."""
 

@@ -90,5 +90,11 @@ def _draw_maps(drawn: Any, env: Any, stream: str, shown: list[Row], columns: int
     for index, row in enumerate(shown, 1):
         active, waking = (np.isin(np.arange(problem.scenario.num_aps), row[name]) for name in ("active", "waking"))
         axes = drawn.add_subplot(math.ceil(len(shown) / columns), columns, index)
-        draw_map(axes, allocate(problem, active, env.unwrapped.settings.solver), row["method"], waking)
+        draw_map(
+            axes,
+            allocate(problem, active, env.unwrapped.settings.solver),
+            row["method"],
+            waking,
+            env.unwrapped.streets_m,
+        )
     add_legend(drawn, columns=6, waking=env.unwrapped.rule.delay_steps > 0)

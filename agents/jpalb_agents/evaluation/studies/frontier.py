@@ -14,7 +14,7 @@ from jpalb_agents.evaluation.reports import latex, notes, plots, writers
 from jpalb_agents.evaluation.reports.tables import Table, interval
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.intervals import as_columns
-from jpalb_opt.foundation.settings import check_choice, from_settings
+from jpalb_opt.foundation.settings import check_choice, setting_fields
 
 _KNOBS = {name: method.knob for name, method in METHODS.items() if method.knob}
 _CAPTION = "Mean power drawn against outage, as each method is made more careful. Tags give its first and last setting."
@@ -39,7 +39,9 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
     """Write frontier.png, .pdf, .tex and .csv beside an evaluation of every point; return their table."""
     if task.preset.kind != "waking":
         raise ValueError("the frontier is that of the waking environment; pass --env CellFreeISAC-Waking-v0")
-    curves = _curves(agents, list(_KNOBS) if methods is None else methods, from_settings(EvaluationSettings, options))
+    given = {name: options[name] for name in options.keys() & setting_fields(EvaluationSettings)}
+    usual = [name for name in _KNOBS if maker(name).suits(task.make())]
+    curves = _curves(agents, usual if methods is None else methods, EvaluationSettings.for_env(task.env, **given))
     evaluation = Evaluation(task, {f"{method} {knob}": each for (method, knob), each in curves.items()}, [], **options)
     with place.planned(evaluation.plan) as folder:
         assert folder is not None

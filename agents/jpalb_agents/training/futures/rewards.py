@@ -11,7 +11,6 @@ from jpalb_agents.agent.settings import TrainSettings
 from jpalb_agents.training.futures.outages import Steps, charges
 from jpalb_agents.training.groups import Groups
 from jpalb_agents.training.ppo import Variant
-from jpalb_opt.model.drops.terrain import terrain_of
 from jpalb_opt.model.network import Network
 
 _ECHO_SLOPE = 2.0
@@ -34,8 +33,8 @@ def variant(settings: TrainSettings) -> Variant:
 
 def next_steps(env: Any, before: Any, now: Any, count: int, rng: np.random.Generator) -> Steps:
     """`count` samples of the step after the network `before`, and last the real one, `now`, or else one more sample."""
-    drawn = env.drops.advance(terrain_of(env.drops.site, env.scenario, before), before, rng, count + 1)
-    gain, present, echo_gain = drawn.gain, drawn.present, drawn.echo_gain
+    drawn = env.drops.advance(env.drops.terrain(env.scenario, before), before, rng, count + 1)
+    gain, present, echo_gain = drawn.gain, drawn.present, drawn.echo_gain.copy()
     if now is not None:
         present[-1], gain[-1, now.present], echo_gain[-1] = now.present, now.gain, now.echo_gain
     price_w = env.ceiling_w if env.rule.outage_price_w is None else env.rule.outage_price_w
