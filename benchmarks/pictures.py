@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jpalb_agents import Task, load_agent
-from jpalb_envs import LARGE_ID, MOBILE_ID, STATIC_ID, VARIED_ID, WAKING_ID
+from jpalb_envs import CITY_ID, LARGE_ID, MOBILE_ID, STATIC_ID, VARIED_ID, WAKING_ID
 from jpalb_envs.drawing import add_legend, draw_map
-from jpalb_opt import allocate
+from jpalb_opt import allocate, load_city
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -23,11 +23,11 @@ def save(drawn: Figure, name: str, dpi: int = 130) -> None:
     Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(IMAGES / f"{name}.png")
 
 
-def _maps(name: str, panels: dict[str, Any]) -> None:
+def _maps(name: str, panels: dict[str, Any], streets_m: Any = None) -> None:
     """Allocations side by side, without the numbers at each mark."""
     drawn = Figure(figsize=(8, 0.7 + 7.6 / len(panels)), layout="constrained")
     for axes, (title, result) in zip(drawn.subplots(1, len(panels)), panels.items(), strict=True):
-        draw_map(axes, result, title)
+        draw_map(axes, result, title, streets_m=streets_m)
         axes.set_title(f"{title}: {result.num_active} awake, {result.total_power_w:.0f} W", fontsize=11)
         for text in axes.texts:
             text.remove()
@@ -64,6 +64,8 @@ def main() -> None:
         _maps(name, {"All on": everything, "The same service": chosen})
     _maps("static", {f"Step {n + 1}": result for n, result in enumerate(_played(STATIC_ID, "mrt", 1, 3))})
     _maps("mobile", {f"Step {n}": _played(MOBILE_ID, "mobile", 1, n)[-1] for n in (25, 30, 35)})
+    walk = _played(CITY_ID, "city", 0, 80)
+    _maps("city", {"Night": walk[20], "Evening": walk[79]}, load_city("florence").spots_m)
     episodes = (_played(VARIED_ID, "mrt", seed, 1)[0] for seed in range(30))
     kinds = {getattr(result.problem.network, "kind", None): result for result in episodes if result.feasible}
     _maps("varied", {"Street": kinds["umi"], "Factory": kinds["factory"], "City": kinds["city"]})

@@ -1,6 +1,6 @@
 """Run the evaluations behind the manual's tables, and store their scores: `python -m benchmarks.scores [NAME ...]`.
 
-Each goes on where it was stopped, from its folders in runs/ and results/. `benchmarks.tables` then writes the tables.
+Finished runs and episodes are kept in runs/ and results/. `benchmarks.tables` then writes the tables.
 """
 
 import json
@@ -12,6 +12,7 @@ FOLDER = Path(__file__).with_name("stored")
 SEEDS = (0, 1, 2)
 
 _SEARCHES = "--solver dual --methods local-search untrained"
+_ETOILE = "--env CellFreeISAC-City-v0 --city etoile"
 NETWORKS = {
     "small": ("16 APs, 4 users", "--num-aps 16 --num-users 4"),
     "bigger": ("64 APs, 12 users", "--num-aps 64 --num-users 12"),
@@ -27,10 +28,17 @@ FLAGS = {
     "large": f"{_SEARCHES} --env CellFreeISAC-Large-v0",
     **{name: f"{_SEARCHES} {flags}" for name, (_, flags) in NETWORKS.items()},
     "waking": "--benchmark waking",
+    "city": "--benchmark city",
+    "unseen": f"{_ETOILE} --drops 100 --methods margin schedule planner --agent city runs/tuned",
     "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),
 }
-NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph", "ours-plain", "ours-open")
+NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph", "ours-plain", "ours-open", "city-mlp")
 _LEFT_OUT = {"parts_where_feasible", "difference_w", "wins", "ties", "losses", "task", "settings", "warnings"}
+
+
+def benchmark_of(entry: str) -> str:
+    """The benchmark that an entry is for."""
+    return "city" if entry.startswith("city") else "waking"
 
 
 def _measure(name: str, out: Path) -> Any:
@@ -42,13 +50,16 @@ def _measure(name: str, out: Path) -> Any:
 
     if trainer := next((each for each in (stock_ppo, own_ppo) if name in each.RECIPES), None):
         models, runs = zip(*(trainer.trained(name, seed) for seed in SEEDS), strict=True)
-        return evaluate({name: models}, benchmark="waking", out=out, resume=True, report=False).summary | {"runs": runs}
+        results = evaluate({name: models}, benchmark=benchmark_of(name), out=out, resume=True, report=False)
+        return results.summary | {"runs": runs}
     if name.startswith("margins"):
         precoder = name.removeprefix("margins-")
         task = Task(scenario=Scenario(precoder=precoder), options={"solver": "dual"})
         return least_margin([1e-3, 1e-5], [precoder], ["jpalb"], task, drops=20, out=out, resume=True)
     for seed in SEEDS if name == "trained" else ():
         train_command(["--seed", str(seed), "--resume", "--out", f"runs/default-{seed}"])
+    if name == "unseen":
+        train_command([*_ETOILE.split(), "--init", "city", "--resume", "--out", "runs/tuned"])
     evaluate_command([*FLAGS[name].split(), "--resume", "--out", str(out)])
     return json.loads((out / "summary.json").read_text())
 

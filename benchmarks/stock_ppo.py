@@ -1,4 +1,4 @@
-"""Stock PPO of Stable-Baselines3 on the plain track of the waking benchmark: fresh weights, `reset` and `step`.
+"""Stock PPO of Stable-Baselines3 on the plain track of a benchmark: fresh weights, `reset` and `step`.
 
 `python -m benchmarks.stock_ppo NAME SEED` trains one seed, and `benchmarks.scores` trains the rest and scores them.
 """
@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from jpalb_agents import BatchVecEnv, GraphPolicy
-from jpalb_envs import WAKING_ID, make_batch
+from jpalb_envs import CITY_ID, WAKING_ID, make_batch, observation
 
 STEPS = 2_998_272  # the most whole rollouts within the track's budget
 CURVE_POINTS, _CURVE_EPISODES, _EPISODE_STEPS = 12, 64, 96
@@ -38,6 +39,28 @@ class Recipe:
     n_steps: int = 8
     batch_size: int = 512
     n_epochs: int = 1
+    env: str = WAKING_ID
+    pooled: bool = False
+
+
+class Pooled(BaseFeaturesExtractor):
+    """The city's observation summed over the users, whose order means nothing, and without what never changes.
+
+    For where they are, one step on and two: the users for whom each AP is the best, and those for whom it is of use.
+    """
+
+    def __init__(self, space: Any) -> None:
+        super().__init__(space, 7 * 32 + 4)
+
+    def forward(self, flat: torch.Tensor) -> torch.Tensor:
+        parts, ahead = observation.split(flat, 8, 32), observation.split_ahead(flat, 8, 32)
+        signal, present = torch.cat([parts.links[:, :1], ahead.probes], 1), parts.users[:, :1]
+        useful = torch.sigmoid(15 * signal + 2)
+        shares = [(10 * signal).softmax(3) * 3, useful / (0.5 + useful.sum(3, keepdim=True)) * 3]
+        sums = [(present[..., None] * each).sum(2) for each in shares]
+        pooled = [each[:, probes].mean(1) for each in sums for probes in (slice(1), slice(1, 7), slice(7, None))]
+        clock = observation.split_outlook(flat, 8, 32).clock
+        return torch.cat([*pooled, 2 * parts.aps[:, 2] - 1, clock, ahead.arrivals, present.mean(2)], 1)
 
 
 # Each was chosen by short runs of one seed, on the validation episodes of the curve. The graph network had five of
@@ -49,9 +72,10 @@ RECIPES = {"ppo-graph": Recipe(3, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0
 
 def build(recipe: Recipe, seed: int) -> PPO:
     """Rewards, and for an MLP observations, are scaled by running statistics. The learning rate falls to 2%."""
-    batch = make_batch(WAKING_ID, recipe.envs, start_within_steps=_EPISODE_STEPS)  # each at its own time of day
-    envs = VecNormalize(BatchVecEnv(batch), norm_obs=not recipe.stages, gamma=recipe.gamma)
+    batch = make_batch(recipe.env, recipe.envs, start_within_steps=_EPISODE_STEPS)  # each at its own time of day
+    envs = VecNormalize(BatchVecEnv(batch), norm_obs=not (recipe.stages or recipe.pooled), gamma=recipe.gamma)
     shape = {"width": recipe.width, "stages": recipe.stages} if recipe.stages else {"net_arch": [recipe.width] * 2}
+    shape |= {"features_extractor_class": Pooled} if recipe.pooled else {}
     passed = ("gamma", "gae_lambda", "ent_coef", "n_steps", "batch_size", "n_epochs")
     return PPO(
         GraphPolicy if recipe.stages else "MlpPolicy",
@@ -64,9 +88,9 @@ def build(recipe: Recipe, seed: int) -> PPO:
     )
 
 
-def validation_w(act: Callable[[Any], Any]) -> tuple[float, float]:
+def validation_w(act: Callable[[Any], Any], env: str = WAKING_ID) -> tuple[float, float]:
     """The charged watts and the outage of a policy, over all steps of the first validation episodes."""
-    envs, charged_w, outage = make_batch(WAKING_ID, _CURVE_EPISODES, stream="validation"), [], []
+    envs, charged_w, outage = make_batch(env, _CURVE_EPISODES, stream="validation"), [], []
     seen, ceiling_w = envs.reset(options={"drop": range(_CURVE_EPISODES)})[0], envs.get_attr("ceiling_w")[0]
     for _ in range(_EPISODE_STEPS):
         seen, rewards, *_, info = envs.step(act(seen))
@@ -87,14 +111,14 @@ def trained(name: str, seed: int) -> tuple[PPO, dict[str, Any]]:
 
         def note(*_: Any) -> bool:
             if model.num_timesteps % (STEPS // CURVE_POINTS) == 0:
-                curve.append([model.num_timesteps, *validation_w(act)])
+                curve.append([model.num_timesteps, *validation_w(act, RECIPES[name].env)])
                 print(name, seed, *curve[-1], flush=True)
             return True
 
         model.learn(STEPS, callback=note).save(stem)
         model.get_env().save(stem.with_suffix(".pkl"))
         record.write_text(json.dumps({"curve": curve, "core_hours": (time.process_time() - started) / 3600}))
-    envs = VecNormalize.load(stem.with_suffix(".pkl"), BatchVecEnv(make_batch(WAKING_ID, 1)))
+    envs = VecNormalize.load(stem.with_suffix(".pkl"), BatchVecEnv(make_batch(RECIPES[name].env, 1)))
     return PPO.load(stem, envs), json.loads(record.read_text())
 
 

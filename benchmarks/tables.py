@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.scores import NETWORKS, read
+from benchmarks.scores import NETWORKS, benchmark_of, read
 from jpalb_agents.evaluation.reports.tables import interval, milliseconds, probability
 from jpalb_agents.evaluation.reports.writers import true_minus
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PLAIN = {"ppo-mlp": "Stock PPO, MLP", "ppo-graph": "Stock PPO, `GraphPolicy`", "ours-plain": "Our trainer"}
-ENTRIES = PLAIN | {"ours-open": "Our trainer with futures"}
+ENTRIES = PLAIN | {"ours-open": "Our trainer with futures", "city-mlp": "Stock PPO, MLP on pooled inputs"}
 
 Cells = list[list[str]]
 
@@ -43,20 +43,20 @@ def _methods(name: str, rival: str) -> Cells:
         ]
         for method, entry in sorted(summary["methods"].items(), key=lambda each: -each[1]["power_w"]["value"])
     ]
-    gap = f"Gap to {summary['labels'][rival].replace('Local', 'local').replace('Warm', 'warm')} (%)"
+    gap = f"Gap to {summary['labels'][rival].replace('Local', 'local').replace('Warm', 'warm').replace('Plan', 'the plan')} (%)"
     return [["Method", "Power (W)", "APs on", "Outage (%)", gap, "Time (ms)"], *rows]
 
 
-def _waking() -> Cells:
-    summary, rows = read("waking"), []
+def _benchmark(benchmark: str) -> Cells:
+    summary, rows = read(benchmark), []
     for method, entry in summary["methods"].items():
-        whole, track = entry["drops"] == summary["drops"], "open" if method.startswith("waking") else "baseline"
+        whole, track = entry["drops"] == summary["drops"], "open" if method.startswith(benchmark) else "baseline"
         label = summary["labels"][method] + ("" if whole else f", first {entry['drops']} episodes")
         rows.append(([label, track, _watts(entry) if whole else ""], entry, [entry]))
-    for name, label in ENTRIES.items():
+    for name, label in ((name, label) for name, label in ENTRIES.items() if benchmark_of(name) == benchmark):
         family, methods = read(name)["seeds"][0], read(name)["methods"]
         seeds = [methods[seed] for seed in family["methods"]]
-        track = "plain" if name in PLAIN else "open"
+        track = "open" if name.endswith("open") else "plain"
         rows.append(([f"{label}, {len(seeds)} seeds", track, _watts(family)], family, seeds))
     rows.sort(key=lambda row: -row[1]["versus"].get("planner", {"gap": {"value": 0}})["gap"]["value"])
     head = ["Method", "Track", "Power (W)", "Outage (%)", "Gap to the planner (%)", "Time (ms)"]
@@ -126,7 +126,8 @@ def _margins() -> Cells:
 TABLES = {
     **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
     "mobile": partial(_methods, "mobile", "warm-search"),
-    "waking": _waking,
+    **{name: partial(_benchmark, name) for name in ("waking", "city")},
+    "unseen": partial(_methods, "unseen", "planner"),
     "entries": _entries,
     "trained": partial(_methods, "trained", "jpalb"),
     "networks": _networks,

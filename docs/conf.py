@@ -13,10 +13,10 @@ from jpalb_agents.cli import evaluate, train
 CONTENTS = {
     "Start": ["self", "glossary", "tutorial-rl", "tutorial-radio"],
     "Environments": [
-        *(f"environments/{name}" for name in ("static", "mobile", "waking", "varied", "large")),
+        *(f"environments/{name}" for name in ("static", "mobile", "waking", "city", "varied", "large")),
         *("environments", "benchmark", "results"),
     ],
-    "How to": ["extending", "own-policy", "other-tools", "own-data", "radio-maps", "training", "evaluation"],
+    "How to": ["extending", "own-policy", "other-tools", "own-data", "radio-maps", "traces", "training", "evaluation"],
     "Background": ["method", "model", "reliability"],
     "Reference": ["reference", "api", "formats", "performance", "architecture"],
 }
@@ -50,7 +50,7 @@ def flags():
 
 def _flag_row(action: argparse.Action):
     text = action.help % {"choices": ", ".join(action.choices or ())}
-    if "|" in str(action.metavar):
+    if "|" in str(action.metavar) and "FILE" not in action.metavar:
         text += f". One of {action.metavar.replace('|', ', ')}"
     text = re.sub("(--[a-z]+)", r"`\1`", re.sub(r"([*_<|])", r"\\\1", text))
     return f"| {', '.join(f'`{name}`' for name in action.option_strings)} | {text} |\n"
@@ -61,7 +61,7 @@ def api():
     for package in ("jpalb_envs", "jpalb_envs.observation", "jpalb_agents", "jpalb_opt"):
         module = importlib.import_module(package)
         lines += [f"\n## {package}\n", "```{eval-rst}"]
-        for name in getattr(module, "__all__", ("split", "split_outlook")):
+        for name in getattr(module, "__all__", ("split", "split_outlook", "split_ahead")):
             found = getattr(module, name)
             if inspect.isclass(found):
                 lines += [f".. autoclass:: {package}.{name}", "   :members:", ""]

@@ -134,10 +134,10 @@ def encode_drop(drop: Problem | Problems, wake_cost_w: float, users: int, aps: i
         return flat
     _, trend, clock, survey = split_outlook(flat, users, aps)
     scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.mean_sinr_threshold)
-    offset_db = (10 * np.log10(scale) - encoder.SIGNAL_CENTRE_DB)[..., None, None]
+    offset_db = 10 * np.log10(scale) - encoder.SIGNAL_CENTRE_DB
 
-    def signal(gain_db: Floats) -> Floats:
-        return _clipped((gain_db + offset_db.astype(gain_db.dtype)) / encoder.SIGNAL_SPAN_DB)
+    def signal(gain_db: Floats, offset_db: Floats) -> Floats:
+        return _clipped((gain_db + offset_db.astype(gain_db.dtype)[..., None, None]) / encoder.SIGNAL_SPAN_DB)
 
     if level == STREETS:
         survey, probes, arrivals = split_ahead(flat, users, aps)
@@ -148,12 +148,12 @@ def encode_drop(drop: Problem | Problems, wake_cost_w: float, users: int, aps: i
     clock.T[:] = np.sin(math.tau * network.time_of_day), np.cos(math.tau * network.time_of_day)
     change = (network.echo_gain.sum(axis=-2) + 1e-300) / (network.last_echo_gain.sum(axis=-2) + 1e-300)
     trend[..., :built] = _clipped(np.log(change))
-    survey[..., :built] = signal(network.survey_db.take(range(survey.shape[-2]), axis=-2, mode="wrap"))
+    survey[..., :built] = signal(network.survey_db.take(range(survey.shape[-2]), axis=-2, mode="wrap"), offset_db)
     if level == STREETS and network.ahead_db is not None:
-        order = np.argsort(~network.present, axis=-1, kind="stable")[..., None, :users, None]
-        heard_db = np.where(network.present[..., None, :, None], network.ahead_db, -np.inf)
-        seen = signal(np.take_along_axis(heard_db, order, axis=-2).reshape(*stack, -1, built))
-        probes[..., : order.shape[-2], :built] = seen.reshape(*stack, PROBES, -1, built)
+        here = network.present
+        taken = np.arange(users) < here.sum(axis=-1, keepdims=True)
+        seen = signal(network.ahead_db.swapaxes(-2, -3)[here], np.repeat(offset_db, here.sum(axis=-1)))
+        probes.swapaxes(-2, -3)[..., :built][taken] = seen
         arrivals[..., 0] = np.minimum(network.arrivals, 1)
     return flat
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import gymnasium
 import numpy as np
@@ -97,6 +98,13 @@ def test_the_observation_extends_the_waking_one_and_holds_nothing_hidden():
     whole = replace(network, headings=network.headings + 1, spots=terrain.gain(network.slots_m, network.links)[1])
     assert np.array_equal(env.drops._looking_ahead(terrain, whole).ahead_db, network.ahead_db)
     assert np.array_equal(env.branch(1).observe(), env.branch(2).observe())
+    probes = observation.split_ahead(seen, 3, 6).probes
+    here_db, signal = 10 * np.log10(network.gain), observation.split(seen, 3, 6).links[0]
+    further = signal[: len(here_db)] + (network.ahead_db[:, network.present] - here_db) / 60
+    assert (
+        np.allclose(probes[:, : len(here_db)], further.clip(-1, 1), atol=0.01)
+        and (probes[:, len(here_db) :] == -1).all()
+    )
     assert LocalObservations(env).observation(seen).shape == (6, 13 * 3 + 133 + 2 * 3 + 6)
 
 
@@ -104,7 +112,7 @@ def test_the_probes_foresee_the_next_gains_and_the_arrivals_are_those_to_expect(
     env, errors, arrivals = city(num_users=6, stay_steps=20, user_speed_mps=2), [], []
     for drop in range(12):
         networks = walked(env, 95, drop=drop)
-        for now, then in zip(networks, networks[1:], strict=False):
+        for now, then in pairwise(networks):
             both = now.present & then.present
             now_db, then_db = (10 * np.log10(each.gain[both[each.present]] + 1e-30) for each in (now, then))
             errors += list(

@@ -69,7 +69,12 @@ class Mobility:
         50.0, "distance over which shadowing and line of sight decorrelate to 1/e", 1e-3, 1e6
     )
     load_profile: float | tuple[float, ...] = setting(
-        _DAILY_LOAD, "share of users present, at even intervals through a day", 0, 1, many=True, file=True
+        _DAILY_LOAD,
+        "share of users present, at even intervals through a day; or a file of them",
+        0,
+        1,
+        many=True,
+        file=True,
     )
     day_steps: int = setting(96, "steps in which the load profile repeats", 1)
     stay_steps: float | None = setting(None, "mean stay of a user; with it, users come and go at random", 1, 1e9)

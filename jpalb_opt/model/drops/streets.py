@@ -14,6 +14,7 @@ from jpalb_opt.foundation.jit import compiled
 _REACH = 1.5
 _MOST_NEIGHBOURS = 12
 _BLOCKED_COSINE = 0.5  # a user whose way lies further than 60° from its heading turns to face that way
+_TIE = 1e-7  # a grid is full of ties, which the rounding of one machine must not decide
 _SECOND_LINK_DB = -110.0
 
 
@@ -30,8 +31,12 @@ class Streets:
             raise ValueError(f"the radio map has two spots at ({x_m:g}, {y_m:g}); to walk on it, give each place once")
         self.reach_m = _REACH * float(np.median(apart_m[:, 2]))
         found = KDTree(spots_m[covered]).query(spots_m, _MOST_NEIGHBOURS + 1, distance_upper_bound=self.reach_m)[1]
-        self._neighbours = np.append(covered, -1)[found]
-        if (alone := np.mean(self._neighbours[covered, 1] < 0)) > 0.2:
+        neighbours = np.append(covered, -1)[found]
+        neighbours[neighbours == np.arange(len(spots_m))[:, None]] = -1
+        self._neighbours = -np.sort(-neighbours)
+        ways_m = spots_m[self._neighbours, :2] - spots_m[:, None, :2]
+        self._ways = ways_m / np.maximum(np.linalg.norm(ways_m, axis=2, keepdims=True), 1e-9)
+        if (alone := np.mean(self._neighbours[covered, 0] < 0)) > 0.2:
             warnings.warn(
                 f"{alone:.0%} of the covered spots have no other within {self.reach_m:.3g} m, so users there stand "
                 "still; streets need evenly spaced spots",
@@ -51,7 +56,7 @@ class Streets:
         shape = headings.shape
         points_m = np.broadcast_to(points_m, (*shape, 3)).copy()
         spots, headings, length_m = (np.broadcast_to(each, shape).flatten() for each in (spots, headings, length_m))
-        _walk(self.spots_m, self._neighbours, points_m.reshape(-1, 3), spots, headings, length_m)
+        _walk(self.spots_m, self._neighbours, self._ways, points_m.reshape(-1, 3), spots, headings, length_m)
         return points_m, spots.reshape(shape), headings.reshape(shape)
 
 
@@ -67,24 +72,29 @@ def _typical(gain_db: Floats, count: int) -> Ints:
 
 @compiled
 def _walk(
-    spots_m: Floats, neighbours: Ints, points_m: Floats, spots: Ints, headings: Floats, lengths_m: Floats
+    spots_m: Floats, neighbours: Ints, ways: Floats, points_m: Floats, spots: Ints, headings: Floats, lengths_m: Floats
 ) -> None:
-    """Each user makes for the neighbour of its spot that lies most nearly ahead, again and again. All in place."""
+    """Each user makes for the neighbour of its spot that lies most nearly ahead, again and again. All in place.
+
+    `ways` (N, neighbours, 2) are the directions to the `neighbours`, whose rows end in -1.
+    """
     axes = spots_m.shape[1]
     for n in range(len(spots)):
-        left_m, here = lengths_m[n], spots[n]
+        left_m, here = lengths_m[n] * (1 - _TIE), spots[n]
+        east, north = math.cos(headings[n]), math.sin(headings[n])
         while left_m > 0:
-            east, north, goal, best = math.cos(headings[n]), math.sin(headings[n]), -1, -2.0
-            for other in neighbours[here]:
-                if other >= 0 and other != here:
-                    x_m, y_m = spots_m[other, 0] - spots_m[here, 0], spots_m[other, 1] - spots_m[here, 1]
-                    ahead = (x_m * east + y_m * north) / max(math.hypot(x_m, y_m), 1e-9)
-                    if ahead > best:
-                        goal, best = other, ahead
+            goal, best = -1, -2.0
+            for way in range(neighbours.shape[1]):
+                if neighbours[here, way] < 0:
+                    break
+                ahead = ways[here, way, 0] * east + ways[here, way, 1] * north
+                if ahead > best + _TIE:
+                    goal, best = neighbours[here, way], ahead
             if goal < 0:
                 break
-            if best < _BLOCKED_COSINE:
+            if best < _BLOCKED_COSINE - _TIE:
                 headings[n] = math.atan2(spots_m[goal, 1] - spots_m[here, 1], spots_m[goal, 0] - spots_m[here, 0])
+                east, north = math.cos(headings[n]), math.sin(headings[n])
             way_m = back_m = 0.0
             for axis in range(axes):
                 way_m += (spots_m[goal, axis] - points_m[n, axis]) ** 2

@@ -10,6 +10,7 @@ from helpers import all_on, small_problem
 from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, evaluate, load_agent
 from jpalb_agents.agent.network import build_network
 from jpalb_agents.agent.saved import find_run
+from jpalb_envs import STATIC_ID, WAKING_ID
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps
 
 
@@ -88,3 +89,12 @@ def test_an_agent_acts_with_the_weights_that_its_network_has_now(how):
         part.data = part.data * 0.8 if how == "new data" else part.data.mul_(0.8)
     after = agent.scores(env.problem, env.awake, env.wake_cost_w)
     assert after == pytest.approx(agent.network(seen, 8, 32)[0][0].tolist(), abs=1e-2) and abs(after - before).max() > 1
+
+
+def test_a_lean_moves_every_score_and_only_new_static_runs_have_one():
+    agent, env = load_agent("mrt"), Task(options={"solver": "dual"}).make()
+    leaning = type(agent)(agent.network, agent.task, replace(agent.settings, lean=30), "leaning", agent.origin)
+    seen = env.reset(seed=0)[0]
+    assert leaning.scores(env.problem) == pytest.approx(agent.scores(env.problem) + 30)
+    assert np.array_equal(leaning.act(seen), agent.scores(env.problem) > -30)
+    assert [TrainSettings.for_task(Task(env=name)).lean for name in (STATIC_ID, WAKING_ID)] == [1.5, 0]

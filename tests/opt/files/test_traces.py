@@ -55,7 +55,7 @@ def test_degrees_share_the_plane_of_the_aps(file):
     assert site.trace[0, 2:] == pytest.approx(site.aps_m[0])
     length_m = Geod(ellps="WGS84").inv(*rows[0][2:], *rows[1][2:])[2]
     assert np.linalg.norm(np.diff(site.trace[:, 2:], axis=0)) == pytest.approx(length_m, rel=1e-3)
-    with pytest.raises(ValueError, match='within a metre.*position_unit="UNIT"'):
+    with pytest.raises(ValueError, match=r'within a metre.*position_unit="UNIT"'):
         read_site(user_trace=file(fcd(rows), "b.xml"))
 
 
@@ -111,6 +111,7 @@ def test_a_file_past_the_limit_is_refused_by_its_size(file, start):
         "load\n0.2\n0.5\n1\n0.75\n",
         "hour;share\n0;0,2\n6;0,5\n12;1\n18;0,75\n",
         "time,load\n00:00,0.2\n06:00,0.5\n12:00,1\n18:00,0.75\n",
+        "load,note,hour\n0.2,a,0\n0.5,b,6\n1,c,12\n0.75,d,18\n",
         "0,0.2\n360,0.5\n720,1\n1080,0.75\n",
     ],
 )
@@ -125,6 +126,7 @@ def test_each_form_gives_the_same_load_profile(file, text):
         ("hour,load\n0,0.2\n12,1\n24,0.2\n", "just before the next midnight"),
         ("hour,load\n0,0.2\n3,1\n16,0.2\n", "even times"),
         ("hour,a,b\n0,0.2,1\n12,1,1\n", "one column"),
+        ("\uff10.2\n0.5\n", "line 1: this is neither"),
         ("load\n0.2\nhigh\n", "line 3"),
     ],
 )
