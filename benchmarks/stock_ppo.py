@@ -68,6 +68,7 @@ class Pooled(BaseFeaturesExtractor):
 # it has three, as in our own plain row, to save a fifth of the time. The MLP had seven of 500,000, for widths of 64 to
 # 256, learning rates of 3e-4 to 3e-3, the same entropy weights, and observations as they are or normalised.
 RECIPES = {"ppo-graph": Recipe(3, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 1e-3, ent_coef=0.003)}
+RECIPES["city-mlp"] = Recipe(0, 128, 2e-3, ent_coef=0.003, env=CITY_ID, pooled=True)
 
 
 def build(recipe: Recipe, seed: int) -> PPO:

@@ -43,7 +43,8 @@ def _methods(name: str, rival: str) -> Cells:
         ]
         for method, entry in sorted(summary["methods"].items(), key=lambda each: -each[1]["power_w"]["value"])
     ]
-    gap = f"Gap to {summary['labels'][rival].replace('Local', 'local').replace('Warm', 'warm').replace('Plan', 'the plan')} (%)"
+    label = summary["labels"][rival]
+    gap = f"Gap to {'the planner' if rival == 'planner' else label if label.isupper() else label.lower()} (%)"
     return [["Method", "Power (W)", "APs on", "Outage (%)", gap, "Time (ms)"], *rows]
 
 

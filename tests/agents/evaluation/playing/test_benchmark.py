@@ -10,8 +10,7 @@ from jpalb_agents.cli.evaluate import main
 from jpalb_agents.evaluation.playing import lineup, player
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.reports.tables import tables
-from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_envs import STATIC_ID, WAKING_ID
+from jpalb_envs import CITY_ID, STATIC_ID, WAKING_ID
 from jpalb_opt import Scenario
 
 BENCHMARK = Benchmark("waking")
@@ -23,19 +22,23 @@ def first_half(observation):
 
 
 @pytest.mark.parametrize(
-    ("method", "drop", "steps"),
+    ("name", "method", "drop", "steps"),
     [
-        ("nlb", 999, 96),
-        ("margin", 512, 96),
-        ("schedule", 998, 96),
-        ("planner", 997, 40),
-        ("planner-128", 1, 12),
-        ("jpalb", 99, 10),
+        ("waking", "nlb", 999, 96),
+        ("waking", "margin", 512, 96),
+        ("waking", "schedule", 998, 96),
+        ("waking", "planner", 997, 40),
+        ("waking", "planner-128", 199, 12),
+        ("waking", "jpalb", 199, 10),
+        ("city", "nlb", 199, 96),
+        ("city", "margin", 100, 96),
+        ("city", "planner", 198, 30),
     ],
 )
-def test_a_stored_episode_is_what_the_baseline_plays_today(method, drop, steps):
-    played = player.play(TASK.make(), lineup.line_up([method], [], TASK, EvaluationSettings())[-1].choose, "test", drop)
-    stored = BENCHMARK.rows(method, drop)
+def test_a_stored_episode_is_what_the_baseline_plays_today(name, method, drop, steps):
+    benchmark = Benchmark(name)
+    contender = lineup.line_up([method], [], benchmark.task, benchmark.settings)[-1]
+    played, stored = player.play(benchmark.task.make(), contender.choose, "test", drop), benchmark.rows(method, drop)
     assert len(stored) == 96
     for row, step in zip(stored[:steps], played, strict=False):
         assert row["active"] == np.flatnonzero(step.outcome.allocation.active).tolist()
@@ -93,6 +96,13 @@ def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):
 def test_settings_that_would_make_the_stored_rows_wrong_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         evaluate({"mine": first_half}, benchmark="waking", **options)
+
+
+def test_the_city_has_its_own_tuned_baselines_and_its_own_map():
+    summary = evaluate({"mine": first_half}, benchmark="city", drops=2, workers=1).summary
+    assert summary["settings"]["margin_db"] == 7 and "planner" in summary["methods"]["mine"]["versus"]
+    with pytest.raises(ValueError, match="etoile"):
+        evaluate([], task=Task(env=CITY_ID, options={"city": "etoile"}), benchmark="city")
 
 
 def test_the_standing_pools_seeds_and_says_who_beats_the_planner():
