@@ -53,7 +53,7 @@ def read_site(*, say: Callable[[str], None] | None = None, **settings: Any) -> S
     parts, notes = read_parts(from_record(SiteSettings, settings), str)
     site = Site(**parts)
     if site.radio_map is not None:
-        notes.append(site.radio_map.summary)
+        notes.append(site.radio_map.summary if site.trace is None else site.radio_map.coverage)
     if say and notes:
         say("\n".join(notes))
     return site

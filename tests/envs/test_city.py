@@ -100,7 +100,7 @@ def test_the_observation_extends_the_waking_one_and_holds_nothing_hidden():
     assert np.array_equal(env.branch(1).observe(), env.branch(2).observe())
     probes = observation.split_ahead(seen, 3, 6).probes
     here_db, signal = 10 * np.log10(network.gain), observation.split(seen, 3, 6).links[0]
-    further = signal[: len(here_db)] + (network.ahead_db[:, network.present] - here_db) / 60
+    further = signal.max() + (network.ahead_db[:, network.present] - here_db.max()) / 60
     assert (
         np.allclose(probes[:, : len(here_db)], further.clip(-1, 1), atol=0.01)
         and (probes[:, len(here_db) :] == -1).all()

@@ -29,8 +29,8 @@ def beside(folder: Path, values: dict[str, Any], fields: dict[str, Any]) -> dict
     return values | {name: str(folder / values[name]) for name in files}
 
 
-def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
-    """`base` with whatever the values give. It prints what was read."""
+def build_site(values: dict[str, Any], base: Site | None, on_streets: bool) -> Site | None:
+    """`base` with whatever the values give. It prints what was read. `on_streets`, no map is dealt into streams."""
     try:
         parts, notes = read_parts(from_settings(SiteSettings, values), flag)
     except Refusal as error:
@@ -44,5 +44,5 @@ def build_site(values: dict[str, Any], base: Site | None) -> Site | None:
         sizes = site.counts() | ({} if site.radio_map else {"drops": site.num_drops})
         print("Read from your files:", ", ".join(f"{name} = {size}" for name, size in sizes.items()))
         if site.radio_map:
-            print(site.radio_map.summary)
+            print(site.radio_map.coverage if on_streets or site.trace is not None else site.radio_map.summary)
     return site

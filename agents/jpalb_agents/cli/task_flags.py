@@ -7,7 +7,7 @@ from jpalb_agents.agent.task import Task
 from jpalb_agents.cli.common import Parser
 from jpalb_agents.cli.site_flags import add_site_flags, beside, build_site
 from jpalb_agents.support.commands import find_modules_here
-from jpalb_envs.presets import PRESETS, STATIC_ID, scenario_defaults
+from jpalb_envs.presets import CITY_ID, PRESETS, STATIC_ID, scenario_defaults
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings
 from jpalb_opt.files.load_profile import read_load_profile
@@ -45,10 +45,10 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
     if isinstance(file := values.get("load_profile"), str):
         values["load_profile"] = list(read_load_profile(file))
         print(f"Read {file}: {len(values['load_profile'])} loads through the day")
-    site = build_site(values, base.site if base else None)
+    env = values.get("env", base.env if base else STATIC_ID)
+    site = build_site(values, base.site if base else None, env.endswith(CITY_ID))
     fields = {name: values[name] for name in setting_fields(Scenario) if name in values}
     options = {name: values[name] for group in _OPTIONS for name in setting_fields(group) if name in values}
-    env = values.get("env", base.env if base else STATIC_ID)
     if ":" in str(env):  # MODULE:ID
         find_modules_here()
     defaults = setting_values(base.scenario) if base else scenario_defaults(env)

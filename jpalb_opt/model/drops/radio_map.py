@@ -70,10 +70,15 @@ class RadioMap:
         return Streets(self.positions_m, self.gain, self.covered, NEWCOMER_SPOTS)
 
     @property
+    def coverage(self) -> str:
+        """How many spots are covered."""
+        return f"{len(self.covered):,} of {len(self.gain):,} spots are covered at {self.coverage_db:g} dB"
+
+    @property
     def summary(self) -> str:
-        """How many spots are covered, and how they are shared out."""
+        """The same, and how they are shared out."""
         shares = ", ".join(f"{stream} = {len(spots.rows):,}" for stream, spots in self._spots.items())
-        return f"{len(self.covered):,} of {len(self.gain):,} spots are covered at {self.coverage_db:g} dB: {shares}"
+        return f"{self.coverage}: {shares}"
 
     def spots(self, stream: str) -> Spots:
         """The covered spots that belong to a stream: three fifths to training, and a fifth to each other."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_opt.foundation.arrays import Floats
-from jpalb_opt.foundation.settings import setting_values
+from jpalb_opt.foundation.settings import from_settings, setting_values
 from jpalb_opt.foundation.stacks import Rng
 from jpalb_opt.model.drops.frames import Frames, resample
 from jpalb_opt.model.drops.mobility import Mobility, MovingNetwork, Users
@@ -39,8 +39,7 @@ class Replay(Mobility):
         ground = site.radio_map.streets if site.radio_map else site.square(scenario)
         frames = resample(trace, walk.step_s, scenario, ground, walk.off_map)
         steps = episode_steps if len(frames.steps) >= 3 * episode_steps else len(frames.steps)
-        settings = {name: value for name, value in setting_values(walk).items() if name in cls.__dataclass_fields__}
-        return cls(**settings, site=site, frames=frames, episode_steps=steps)
+        return from_settings(cls, setting_values(walk), site=site, frames=frames, episode_steps=steps)
 
     @property
     def is_cut(self) -> bool:

@@ -60,7 +60,7 @@ class Streets:
         return points_m, spots.reshape(shape), headings.reshape(shape)
 
 
-def _typical(gain_db: Floats, count: int) -> Ints:
+def _typical(gain_db: Any, count: int) -> Ints:
     """Every so many of the spots, sorted by their best AP, their second if it is of use, and their best gain."""
     order = np.argsort(-gain_db, axis=1, kind="stable")[:, :2]
     best_db, second_db = np.take_along_axis(gain_db, order, axis=1).T[[0, -1]]

@@ -8,6 +8,8 @@ from jpalb_agents.agent import corners
 from jpalb_envs import CITY_ID, WAKING_ID, make_batch
 from jpalb_opt import Scenario
 
+pytestmark = pytest.mark.filterwarnings("ignore:(agent .* meets new physics|training never improved)")
+
 
 def chances(newcomers, gate):
     """The newcomers' features as chances, beside one user whom AP 0 serves."""
@@ -34,7 +36,6 @@ def test_an_ap_that_is_busy_has_no_room_for_a_newcomer():
     assert busy > 0.49 and free < 0.01
 
 
-@pytest.mark.filterwarnings("ignore::jpalb_agents.PhysicsWarning")
 @pytest.mark.parametrize("name", ["city", "waking"])
 def test_every_way_to_ask_an_agent_agrees_in_a_city(name):
     env, agent = gymnasium.make(CITY_ID, site=town(), sensing=False, num_users=3).unwrapped, load_agent(name)

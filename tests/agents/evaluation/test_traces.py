@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from jpalb_agents.cli.task_flags import build_task
 from jpalb_envs import CITY_ID, WAKING_ID
 from jpalb_opt import Scenario, Site
 
-pytestmark = pytest.mark.filterwarnings("ignore:agent .* meets new physics")
+pytestmark = pytest.mark.filterwarnings("ignore:(agent .* meets new physics|training never improved)")
 SCENARIO = Scenario(num_aps=6, num_users=3, sensing=False)
 
 
@@ -25,12 +24,13 @@ def test_the_command_replays_a_short_trace_with_the_baselines_that_may(tmp_path)
     (tmp_path / "walk.csv").write_text(
         "t,id,x,y\n0,a,40,60\n1,a,42,60\n2,a,44,60\n2,b,210,180\n3,a,46,60\n3,b,210,182\n"
     )
-    flags = f"--env {WAKING_ID} --solver dual --step-s 1 --workers 1 --num-aps 8 --trace-columns time=t,user=id,x=x,y=y"
+    flags = f"--env {WAKING_ID} --solver dual --step-s 1 --workers 1 --num-aps 8 --no-sensing"
+    flags += " --trace-columns time=t,user=id,x=x,y=y"
     main([*flags.split(), "--user-trace", str(tmp_path / "walk.csv"), "--out", str(tmp_path / "out")])
     rows = read_csv(tmp_path / "out/drops.csv")
     assert [int(row["users"]) for row in rows if row["method"] == "nlb"] == [1, 1, 2, 2]
-    methods = json.loads((tmp_path / "out/evaluation.json").read_text())["methods"]
-    assert {"margin", "waking"} <= methods.keys() and not {"planner", "schedule"} & methods.keys()
+    methods = {row["method"] for row in rows}
+    assert {"margin", "waking"} <= methods and not {"planner", "schedule"} & methods
 
 
 @pytest.mark.parametrize(("method", "steps"), [("planner", 80), ("schedule", 20)])

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jpalb_opt.model.drops.city import CITIES, City, load_city
+from jpalb_opt.model.drops.replay import DECIDED_BY_A_TRACE, Replay
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.scenario import LOG_DISTANCE_FIELDS, Scenario
@@ -23,8 +25,15 @@ def described(drops: Any, scenario: Scenario, digests: Mapping[str, str]) -> tup
         return [f"The gains come from your own source of drops, {name}, which may not use the settings below."], set()
     standard = scenario.propagation in MODELS
     model = f"3GPP TR 38.901 ({scenario.propagation})" if standard else "the log-distance model"
-    lines = [f"The users' gains come from {_given(site, digests) or model}."]
+    lines = [f"The users' gains come from {_given(site, digests, isinstance(drops, City | Replay)) or model}."]
     unused = set(LOG_DISTANCE_FIELDS if standard else ())
+    if site.radio_map is not None and any(site is load_city(name) for name in CITIES):
+        lines.append("That map is traced from buildings © OpenStreetMap contributors, under the ODbL.")
+    elif isinstance(drops, City):
+        unused.add("city")
+    if isinstance(drops, Replay):
+        lines.append(f"The users follow a trace of {len(drops.frames.steps):,} steps.")
+    unused.update(DECIDED_BY_A_TRACE if isinstance(drops, Replay) else ["off_map"])
     if site.has_user_gains:
         unused.update(_OF_SHADOWING)
         if scenario.sensing and site.clutter_gain is None:
@@ -42,9 +51,10 @@ def described(drops: Any, scenario: Scenario, digests: Mapping[str, str]) -> tup
     return lines, unused
 
 
-def _given(site: Site, digests: Mapping[str, str]) -> str | None:
+def _given(site: Site, digests: Mapping[str, str], whole: bool) -> str | None:
     if site.radio_map is not None:
-        return f"a radio map ({_array(site, 'spot_gain', digests)}), in which {site.radio_map.summary}"
+        spots = site.radio_map.coverage if whole else site.radio_map.summary
+        return f"a radio map ({_array(site, 'spot_gain', digests)}), in which {spots}"
     return None if site.gain is None else f"the given gains ({_array(site, 'gain', digests)})"
 
 
