@@ -41,6 +41,7 @@ class Recipe:
     n_epochs: int = 1
     env: str = WAKING_ID
     pooled: bool = False
+    steps: int = STEPS
 
 
 class Pooled(BaseFeaturesExtractor):
@@ -70,7 +71,7 @@ class Pooled(BaseFeaturesExtractor):
 # city it had four of 200,000: on the whole observation (62.9 W), and on pooled inputs with discounts of 0.6 and 0.8 and
 # entropy weights of 0 and 0.003 (34.0 to 36.4 W).
 RECIPES = {"ppo-graph": Recipe(3, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 1e-3, ent_coef=0.003)}
-RECIPES["city-mlp"] = Recipe(0, 128, 2e-3, ent_coef=0.003, env=CITY_ID, pooled=True)
+RECIPES["city-mlp"] = Recipe(0, 128, 2e-3, ent_coef=0.003, env=CITY_ID, pooled=True, steps=1_966_080)
 
 
 def build(recipe: Recipe, seed: int) -> PPO:
@@ -113,12 +114,12 @@ def trained(name: str, seed: int) -> tuple[PPO, dict[str, Any]]:
             return model.predict(model.get_vec_normalize_env().normalize_obs(seen), deterministic=True)[0]
 
         def note(*_: Any) -> bool:
-            if model.num_timesteps % (STEPS // CURVE_POINTS) == 0:
+            if model.num_timesteps % (RECIPES[name].steps // CURVE_POINTS) == 0:
                 curve.append([model.num_timesteps, *validation_w(act, RECIPES[name].env)])
                 print(name, seed, *curve[-1], flush=True)
             return True
 
-        model.learn(STEPS, callback=note).save(stem)
+        model.learn(RECIPES[name].steps, callback=note).save(stem)
         model.get_env().save(stem.with_suffix(".pkl"))
         record.write_text(json.dumps({"curve": curve, "core_hours": (time.process_time() - started) / 3600}))
     envs = VecNormalize.load(stem.with_suffix(".pkl"), BatchVecEnv(make_batch(RECIPES[name].env, 1)))

@@ -21,14 +21,19 @@ _ONE_STEP = {"group_size": 32, "epochs": 2, "discount": 0.95}
 _SEVERAL_STEPS = {"groups": 16, "group_size": 16, "discount": 0.85, "timesteps": 100_000}
 _FUTURES = 64
 # Of leans of 0, 0.5, 1, 2 and 3, on 4,000 validation drops, 1 and 2 did best and equally well.
-_FOR_OTHERS: dict[str, Any] = {"static": {"timesteps": 80_000, "lean": 1.5}, "mobile": {"timesteps": 80_000}}
+_FOR_OTHERS: dict[str, Any] = {
+    "static": {"timesteps": 128_000, "lean": 1.5, "validation_drops": 1000},
+    "mobile": {"timesteps": 80_000},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
     """How to train. Each field is also a flag of train.py; docs/training.md gives the reasons."""
 
-    timesteps: int = setting(32_000, "environment steps in all (default: 80,000, or more for waking)", 1)
+    timesteps: int = setting(
+        32_000, "environment steps in all (default: 128,000 if static, 80,000 if mobile, or 300,000)", 1
+    )
     seed: int = setting(0, "seed of the weights, the actions and the training drops", 0, 2**32 - 1)
     policy: str = setting("graph", "the network", choices=("graph", "mlp"))
     width: int = setting(32, "features of each AP and user in the graph network", 2, 1024)
@@ -54,7 +59,9 @@ class TrainSettings:
         0.0, "added to every logit once the policy no longer samples (default: 1.5 if static)", -30, 30
     )
 
-    validation_drops: int = setting(400, "validation drops that choose the best agent", 1, 10**5)
+    validation_drops: int = setting(
+        400, "validation drops that choose the best agent (default: 1,000 if static)", 1, 10**5
+    )
     reference_drops: int = setting(24, "those of them on which JPALB is run for its line", 0, 10**5)
     validations: int = setting(16, "validations over the whole run", 1, 10**4)
 

@@ -35,7 +35,7 @@ class Validator:
 
     def __init__(self, task: Task, settings: TrainSettings, variant: Variant) -> None:
         self._env, self._luck_w, scenario = task.wrapped(solver="dual"), variant.luck_w, task.scenario
-        self._size, self._lean = (scenario.num_users, scenario.num_aps), settings.lean
+        self._size = scenario.num_users, scenario.num_aps
         self._drops = min(settings.validation_drops, max(8, _MOST_LINKS // math.prod(self._size)))
         self._reference_drops = min(settings.reference_drops, self._drops)
         self._all_on = self._play(lambda *_: np.ones(scenario.num_aps, dtype=bool), self._drops)
@@ -62,7 +62,7 @@ class Validator:
 
         def propose(env: CellFreeISACEnv, seen: Singles) -> Bools:
             luck_w.append(self._luck_w(env, rng) if self._luck_w and env.outcome else 0.0)
-            return read_logits(network, [seen], *self._size)[0] + self._lean > 0
+            return read_logits(network, [seen], *self._size)[0] > 0
 
         scores = self._play(propose, self._drops)
         # Luck cancels only over all steps; those that nothing can serve cost every policy about the same.
