@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.vector import VectorWrapper
 from stable_baselines3 import PPO
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
@@ -41,7 +42,6 @@ class Recipe:
     n_epochs: int = 1
     env: str = WAKING_ID
     pooled: bool = False
-    steps: int = STEPS
 
 
 class Pooled(BaseFeaturesExtractor):
@@ -52,31 +52,42 @@ class Pooled(BaseFeaturesExtractor):
 
     def __init__(self, space: Any) -> None:
         super().__init__(space, 7 * 32 + 4)
+        self.kinds = torch.block_diag(*(torch.ones(1, count) / count for count in (1, 6, 4)))
 
     def forward(self, flat: torch.Tensor) -> torch.Tensor:
         parts, ahead = observation.split(flat, 8, 32), observation.split_ahead(flat, 8, 32)
-        signal, present = torch.cat([parts.links[:, :1], ahead.probes], 1), parts.users[:, :1]
-        useful = torch.sigmoid(15 * signal + 2)
-        shares = [(10 * signal).softmax(3) * 3, useful / (0.5 + useful.sum(3, keepdim=True)) * 3]
-        sums = [(present[..., None] * each).sum(2) for each in shares]
-        pooled = [each[:, probes].mean(1) for each in sums for probes in (slice(1), slice(1, 7), slice(7, None))]
+        present = parts.users[:, :1]
+        heard = torch.cat([parts.links[:, :1], ahead.probes], 1).flatten(1, 2).mul_(10).exp_()
+        weights = (self.kinds[..., None] * present[:, None]).flatten(2)
+        useful = heard / (heard + 0.27)
+        pooled = [3 * weights / (least + each.sum(2))[:, None] @ each for least, each in ((0, heard), (0.5, useful))]
         clock = observation.split_outlook(flat, 8, 32).clock
-        return torch.cat([*pooled, 2 * parts.aps[:, 2] - 1, clock, ahead.arrivals, present.mean(2)], 1)
+        return torch.cat(
+            [torch.cat(pooled, 1).flatten(1), 2 * parts.aps[:, 2] - 1, clock, ahead.arrivals, present.mean(2)], 1
+        )
+
+
+class Sharing(VectorWrapper):
+    """Four environments have one seed. They meet the same users, which makes a step in the city much cheaper."""
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> Any:
+        return self.env.reset(seed=[each and each - each % 4 for each in seed], options=options)
 
 
 # Each was chosen by short runs of one seed, on the validation episodes of the curve. The graph network had five of
 # 250,000 steps, for 2 to 6 stages, discounts of 0.5 to 0.7, and entropy weights of 0 and 0.003. Four stages did best;
 # it has three, as in our own plain row, to save a fifth of the time. The MLP had seven of 500,000, for widths of 64 to
 # 256, learning rates of 3e-4 to 3e-3, the same entropy weights, and observations as they are or normalised. In the
-# city it had four of 200,000: on the whole observation (62.9 W), and on pooled inputs with discounts of 0.6 and 0.8 and
-# entropy weights of 0 and 0.003 (34.0 to 36.4 W).
+# city it had five of 200,000: on the whole observation (62.9 W), and on pooled inputs with discounts of 0.6 and 0.8 and
+# entropy weights of 0 and 0.003 (32.7 to 36.4 W).
 RECIPES = {"ppo-graph": Recipe(3, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 1e-3, ent_coef=0.003)}
-RECIPES["city-mlp"] = Recipe(0, 128, 2e-3, ent_coef=0.003, env=CITY_ID, pooled=True, steps=1_966_080)
+RECIPES["city-mlp"] = Recipe(0, 128, 2e-3, ent_coef=0.003, env=CITY_ID, pooled=True)
 
 
 def build(recipe: Recipe, seed: int) -> PPO:
     """Rewards, and for an MLP observations, are scaled by running statistics. The learning rate falls to 2%."""
     batch = make_batch(recipe.env, recipe.envs, start_within_steps=_EPISODE_STEPS)  # each at its own time of day
+    batch = Sharing(batch) if recipe.pooled else batch
     envs = VecNormalize(BatchVecEnv(batch), norm_obs=not (recipe.stages or recipe.pooled), gamma=recipe.gamma)
     shape = {"width": recipe.width, "stages": recipe.stages} if recipe.stages else {"net_arch": [recipe.width] * 2}
     shape |= {"features_extractor_class": Pooled} if recipe.pooled else {}
@@ -114,12 +125,12 @@ def trained(name: str, seed: int) -> tuple[PPO, dict[str, Any]]:
             return model.predict(model.get_vec_normalize_env().normalize_obs(seen), deterministic=True)[0]
 
         def note(*_: Any) -> bool:
-            if model.num_timesteps % (RECIPES[name].steps // CURVE_POINTS) == 0:
+            if model.num_timesteps % (STEPS // CURVE_POINTS) == 0:
                 curve.append([model.num_timesteps, *validation_w(act, RECIPES[name].env)])
                 print(name, seed, *curve[-1], flush=True)
             return True
 
-        model.learn(RECIPES[name].steps, callback=note).save(stem)
+        model.learn(STEPS, callback=note).save(stem)
         model.get_env().save(stem.with_suffix(".pkl"))
         record.write_text(json.dumps({"curve": curve, "core_hours": (time.process_time() - started) / 3600}))
     envs = VecNormalize.load(stem.with_suffix(".pkl"), BatchVecEnv(make_batch(RECIPES[name].env, 1)))

@@ -1,7 +1,7 @@
 """Play a benchmark's baselines and store their rows in the package: `python -m benchmarks.store NAME [METHOD ...]`.
 
 It plays the episodes that a method's file lacks, so it goes on where it was stopped. Delete the file of a baseline
-that has changed. Those of "waking" take about two core-hours, and those of "city" one.
+that has changed. Those of "waking" take about two core-hours, and those of "city" half of one.
 """
 
 import sys
@@ -13,7 +13,7 @@ from jpalb_agents.support.parallel import run_jobs
 
 # The episodes of each baseline, or None for all.
 _WHOLE = dict.fromkeys(("nlb", "margin", "schedule", "planner"))
-METHODS = {"waking": _WHOLE | {"planner-128": 200, "jpalb": 200}, "city": _WHOLE | {"planner-128": 30}}
+METHODS = {"waking": _WHOLE | {"planner-128": 200, "jpalb": 200}, "city": _WHOLE}
 _AT_ONCE = 10
 
 

@@ -50,7 +50,7 @@ def build_parser() -> Parser:
         help="baselines, of %(choices)s; nlb (all on) always runs",
     )
     parser.add_argument(
-        "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, others 50)"
+        "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, waking and city 50)"
     )
     parser.add_argument(
         "--task-of", metavar="NAME_OR_DIR", help="start from the environment, scenario and site of this run"
