@@ -1,12 +1,14 @@
 """Small environments and seeded trajectories."""
 
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 import pytest
 from helpers import SMALL
 
-from jpalb_envs import MOBILE_ID, STATIC_ID, VARIED_ID, WAKING_ID
-from jpalb_opt import Site
+from jpalb_envs import CITY_ID, MOBILE_ID, STATIC_ID, VARIED_ID, WAKING_ID
+from jpalb_opt import Site, load_city
 
 every_id = pytest.mark.parametrize("name", [STATIC_ID, MOBILE_ID, WAKING_ID, VARIED_ID])
 ACTIONS = np.random.default_rng(0).integers(2, size=(12, 8))
@@ -28,6 +30,15 @@ def town():
     offsets_m = abs(cells[:, None] - aps_m)
     gain_db = -40 - 20 * np.log10(np.linalg.norm(offsets_m, axis=2) + 8) - 2 * offsets_m.min(axis=2)
     return Site(spots_m=spots_m, spot_gain=10 ** (gain_db / 10), aps_m=aps_m)
+
+
+def of_size(name, aps):
+    """The arguments for so many APs. In a city the map says how many there are."""
+    if name != CITY_ID:
+        return {"num_aps": aps}
+    site = load_city("etoile")
+    fewer = {"aps_m": site.aps_m[:aps], "spot_gain": site.spot_gain[:, :aps], "echo_gain": site.echo_gain[:, :aps]}
+    return {"site": replace(site, **fewer)}
 
 
 def strolls(steps, users=3, seed=0):

@@ -5,6 +5,7 @@ import threading
 import gymnasium
 import numpy as np
 import pytest
+from envs_helpers import of_size
 from gymnasium.utils.env_checker import check_env
 from release.surface import SMALL, radio_map
 from stable_baselines3.common.env_util import make_vec_env
@@ -26,7 +27,7 @@ def future(env, steps=3):
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_branch_has_the_same_present_and_a_future_of_its_own(name):
-    env, twin = made(name), made(name)
+    env, twin = (made(name, **of_size(name, 8)) for _ in range(2))
     for each in (env, twin):
         each.reset(options={"stream": "test", "drop": 3})
         each.step(np.arange(8) > 2)

@@ -29,9 +29,9 @@ def made_up_city(scenario: Scenario, rng: np.random.Generator) -> tuple[Scenario
     poles_m = kmeans2(spots_m, rng.choice(spots_m, count, replace=False), rng.integers(1, 8), minit="matrix")[0]
     poles = tree.query(poles_m + rng.normal(0, rng.uniform(0, 25), poles_m.shape))[1]
     near = tree.sparse_distance_matrix(tree, 1.5 * _CELL_M).tocsr()
-    loss_db = rng.uniform(2, 10), rng.uniform(0.5, 2.5), rng.uniform(1, 4)
+    loss_db = rng.uniform(2, 12), 0.15 * 16 ** rng.random(), rng.uniform(1, 4)
     gain = np.column_stack([_gains(is_open, spots_m, near, pole, loss_db, rng) for pole in poles])
-    gain *= (gain * rng.exponential(size=gain.shape) > 10 ** rng.uniform(-16, -9.5)) * 10 ** min(rng.normal(0, 0.8), 0)
+    gain *= (gain * rng.exponential(size=gain.shape) > 10 ** rng.uniform(-15, -10)) * 10 ** min(rng.normal(0, 0.8), 0)
 
     target = rng.choice(np.flatnonzero(np.sort(gain)[:, -min(4, count)] >= np.median(np.sort(gain)[:, -min(4, count)])))
     receivers, aps = np.split(np.argsort(-gain[target]), [scenario.num_receivers])
@@ -51,13 +51,13 @@ def _plan(rng: np.random.Generator) -> Bools:
     """Which cells are open: the largest connected piece of two families of streets, and a few squares."""
     x, y = np.indices((_CELLS, _CELLS)) * _CELL_M
     side_m, is_open = _CELLS * _CELL_M, np.zeros((_CELLS, _CELLS), dtype=bool)
-    turn, disorder, width_m = rng.uniform(0, np.pi), rng.uniform(0, 0.5), 5 * 4 ** rng.random()
+    turn, disorder, width_m = rng.uniform(0, np.pi), rng.uniform(0, 0.5), 5 * 7 ** rng.random()
     for street in range(rng.integers(14, 34)):
         angle, (x_m, y_m) = turn + street * np.pi / 2 + rng.normal(0, disorder), rng.uniform(0, side_m, 2)
         along, across = ((x - x_m) * np.cos(way) + (y - y_m) * np.sin(way) for way in (angle, angle + np.pi / 2))
         is_open |= (abs(across) < max(width_m * rng.lognormal(0, 0.4), 5) / 2) & (abs(along) < rng.uniform(80, 400))
     for x_m, y_m in rng.uniform(0, side_m, (rng.integers(0, 5), 2)):
-        is_open |= np.hypot(x - x_m, y - y_m) < 20 * 6 ** rng.random()
+        is_open |= np.hypot(x - x_m, y - y_m) < 20 * 9 ** rng.random()
     pieces = ndimage.label(is_open, np.ones((3, 3)))[0]
     return pieces == np.bincount(pieces[is_open]).argmax()
 

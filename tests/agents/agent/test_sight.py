@@ -135,7 +135,7 @@ def test_an_mlp_learns_through_an_observation_and_a_reward_that_only_the_wrapper
         ({"wrappers": [lambda env: wrappers.RescaleObservation(env, -9.0, 9.0)]}, {}, "not normalised"),
         ({"wrappers": [lambda env: wrappers.TimeAwareObservation(wrappers.TimeLimit(env, 5), False)]}, {}, "a Box"),
         ({"observation": Blind()}, {"mix": True}, "mix pads the default observation"),
-        ({"observation": Blind()}, {"futures": 4, "cost_exponent": 1}, "no parts or wrappers of yours"),
+        ({"observation": Blind()}, {"futures": 4, "cost_exponent": 1}, "parts or wrappers of yours"),
         ({"stream": "test"}, {}, "leave out stream"),
     ],
 )

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from agents_helpers import EASY, RELAY, WAKING, by_hand, played, scored
+from envs_helpers import of_size
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -51,7 +52,7 @@ def test_the_critic_learns_the_returns_of_a_fixed_policy():
 @pytest.mark.parametrize("name", PRESETS)
 @pytest.mark.parametrize(("users", "aps"), [(2, 5), (9, 3)])
 def test_it_fits_any_id_and_size(name, users, aps):
-    env = gymnasium.make(name, num_users=users, num_aps=aps, solver="dual")
+    env = gymnasium.make(name, num_users=users, solver="dual", **of_size(name, aps))
     model = A2C(GraphPolicy, env, policy_kwargs={"width": 4, "stages": 1}).learn(5)
     assert (model.policy.network.users, model.policy.network.aps) == (users, aps)
     assert env.action_space.contains(model.predict(env.reset(seed=0)[0])[0])
