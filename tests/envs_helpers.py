@@ -37,7 +37,7 @@ def of_size(name, aps):
     if name != CITY_ID:
         return {"num_aps": aps}
     site = load_city("etoile")
-    fewer = {"aps_m": site.aps_m[:aps], "spot_gain": site.spot_gain[:, :aps], "echo_gain": site.echo_gain[:, :aps]}
+    fewer = {"aps_m": site.aps_m[:aps], "spot_gain": site.spot_gain[:, :aps], "echo_gain": site.echo_gain[..., :aps]}
     return {"site": replace(site, **fewer)}
 
 
