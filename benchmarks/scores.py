@@ -10,6 +10,7 @@ from typing import Any
 
 FOLDER = Path(__file__).with_name("stored")
 SEEDS = (0, 1, 2)
+_FEWER_SEEDS = {"city-mlp": 2}
 
 _SEARCHES = "--solver dual --methods local-search untrained"
 _ETOILE = "--env CellFreeISAC-City-v0 --city etoile"
@@ -49,7 +50,7 @@ def _measure(name: str, out: Path) -> Any:
     from jpalb_opt import Scenario
 
     if trainer := next((each for each in (stock_ppo, own_ppo) if name in each.RECIPES), None):
-        models, runs = zip(*(trainer.trained(name, seed) for seed in SEEDS), strict=True)
+        models, runs = zip(*(trainer.trained(name, seed) for seed in SEEDS[: _FEWER_SEEDS.get(name)]), strict=True)
         results = evaluate({name: models}, benchmark=benchmark_of(name), out=out, resume=True, report=False)
         return results.summary | {"runs": runs}
     if name.startswith("margins"):

@@ -78,10 +78,11 @@ class Sharing(VectorWrapper):
 # 250,000 steps, for 2 to 6 stages, discounts of 0.5 to 0.7, and entropy weights of 0 and 0.003. Four stages did best;
 # it has three, as in our own plain row, to save a fifth of the time. The MLP had seven of 500,000, for widths of 64 to
 # 256, learning rates of 3e-4 to 3e-3, the same entropy weights, and observations as they are or normalised. In the
-# city it had five of 200,000: on the whole observation (62.9 W), and on pooled inputs with discounts of 0.6 and 0.8 and
-# entropy weights of 0 and 0.003 (32.7 to 36.4 W).
+# city it had seven of 200,000 to 400,000: one on the whole observation (62.9 W), and the rest on pooled inputs (32.4 to
+# 36.5 W), for discounts of 0.6 and 0.8, learning rates of 5e-4 to 2e-3 and entropy weights of 0 to 0.03. With 0.003,
+# longer runs froze on one set of APs.
 RECIPES = {"ppo-graph": Recipe(3, 24, 2e-3, ent_coef=0.003), "ppo-mlp": Recipe(0, 64, 1e-3, ent_coef=0.003)}
-RECIPES["city-mlp"] = Recipe(0, 128, 2e-3, ent_coef=0.003, env=CITY_ID, pooled=True)
+RECIPES["city-mlp"] = Recipe(0, 128, 1e-3, ent_coef=0.03, env=CITY_ID, pooled=True)
 
 
 def build(recipe: Recipe, seed: int) -> PPO:
