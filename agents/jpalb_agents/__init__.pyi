@@ -1,7 +1,7 @@
 from .agent.agent import Agent as Agent
+from .agent.run.settings import TrainSettings as TrainSettings
+from .agent.run.task import Task as Task
 from .agent.saved import load_agent as load_agent
-from .agent.settings import TrainSettings as TrainSettings
-from .agent.task import Task as Task
 from .agent.warning import PhysicsWarning as PhysicsWarning
 from .evaluation.policies.own_policy import Entry as Entry
 from .evaluation.protocol import evaluate as evaluate

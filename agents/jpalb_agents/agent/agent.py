@@ -12,13 +12,13 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from jpalb_agents.agent import familiar
-from jpalb_agents.agent.guard import guarded
-from jpalb_agents.agent.network import read_logits
-from jpalb_agents.agent.refine import DEFAULT_SOLVES, refine, view_offsets_db
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.sight import Sight, observer
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.networks.network import read_logits
+from jpalb_agents.agent.run import familiar
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.sight import Sight, observer
+from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.search.guard import guarded
+from jpalb_agents.agent.search.refine import DEFAULT_SOLVES, refine, view_offsets_db
 from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_agents.support.commands import command
 from jpalb_envs.encoder import SIGNAL_SPAN_DB

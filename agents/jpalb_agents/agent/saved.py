@@ -12,14 +12,14 @@ import safetensors
 import safetensors.numpy
 import torch
 
-from jpalb_agents.agent import upgrades
 from jpalb_agents.agent.agent import Agent, Origin
-from jpalb_agents.agent.familiar import Ranges
-from jpalb_agents.agent.network import build_network, weights_digest
-from jpalb_agents.agent.refine import search_of
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.sight import Sight
-from jpalb_agents.agent.task import Task, task_from_record
+from jpalb_agents.agent.networks.network import build_network, weights_digest
+from jpalb_agents.agent.run import upgrades
+from jpalb_agents.agent.run.familiar import Ranges
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.sight import Sight
+from jpalb_agents.agent.run.task import Task, task_from_record
+from jpalb_agents.agent.search.refine import search_of
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 

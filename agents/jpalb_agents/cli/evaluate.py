@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, read_value
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task

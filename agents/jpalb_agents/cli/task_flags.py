@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.cli.common import Parser
 from jpalb_agents.cli.site_flags import add_site_flags, beside, build_site
 from jpalb_agents.support.commands import find_modules_here

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.cli.common import Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.task_flags import add_task_flags, build_task

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup, provenance

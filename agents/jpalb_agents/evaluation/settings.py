@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jpalb_agents.agent.refine import DEFAULT_SOLVES
+from jpalb_agents.agent.search.refine import DEFAULT_SOLVES
 from jpalb_envs.presets import CITY_ID, WAKING_ID
 from jpalb_opt.foundation.settings import setting, validate
 

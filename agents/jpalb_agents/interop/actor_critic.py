@@ -8,14 +8,14 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
-from jpalb_agents.agent import corners, headroom
-from jpalb_agents.agent.arrays import Linear, concat, like
-from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS
-from jpalb_agents.agent.graph import GraphNetwork, Stages, head
-from jpalb_agents.agent.link_budget import AP_FEATURES
-from jpalb_agents.agent.network import check_readable
+from jpalb_agents.agent.networks.arrays import Linear, concat, like
+from jpalb_agents.agent.networks.features import corners, headroom
+from jpalb_agents.agent.networks.features.inputs import AP_INPUTS, OUTLOOK_INPUTS
+from jpalb_agents.agent.networks.features.link_budget import AP_FEATURES
+from jpalb_agents.agent.networks.graph import GraphNetwork, Stages, head
+from jpalb_agents.agent.networks.network import check_readable
+from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.saved import load_agent
-from jpalb_agents.agent.settings import TrainSettings
 from jpalb_envs import observation
 from jpalb_opt.model.scenario import MAX_USERS
 

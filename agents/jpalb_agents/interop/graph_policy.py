@@ -7,7 +7,7 @@ from stable_baselines3.common.distributions import BernoulliDistribution
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from jpalb_agents.agent.policy import OnOffPolicy, distribution
+from jpalb_agents.agent.networks.policy import OnOffPolicy, distribution
 from jpalb_agents.interop.actor_critic import GraphActorCritic
 
 _OF_THE_NETWORK = list(inspect.signature(GraphActorCritic).parameters)[2:]

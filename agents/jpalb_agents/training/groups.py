@@ -10,9 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from jpalb_agents.agent import mixture
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run import mixture
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.training.cities import made_up_city
 from jpalb_envs import observation
 from jpalb_envs.batch import batch_of

@@ -12,7 +12,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
 from jpalb_agents.agent import saved
-from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.training.board import Board
 from jpalb_agents.training.groups import FIGURES, Groups
 from jpalb_agents.training.ppo import utility

@@ -25,9 +25,9 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from torch import Tensor, nn
 
-from jpalb_agents.agent.graph import ABSENT_LOGIT
-from jpalb_agents.agent.policy import OnOffPolicy, distribution
-from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.networks.graph import ABSENT_LOGIT
+from jpalb_agents.agent.networks.policy import OnOffPolicy, distribution
+from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.training.groups import Groups
 from jpalb_opt.foundation.arrays import Floats, distinct_rows
 

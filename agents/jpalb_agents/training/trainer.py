@@ -14,12 +14,12 @@ from stable_baselines3.common.logger import Logger
 
 from jpalb_agents.agent import saved
 from jpalb_agents.agent.agent import Agent, Origin
-from jpalb_agents.agent.familiar import gain_ranges
-from jpalb_agents.agent.network import build_network, read_logits
-from jpalb_agents.agent.refine import LATEST_SEARCH
-from jpalb_agents.agent.settings import TrainSettings, can_sample_futures
-from jpalb_agents.agent.sight import Sight, probe
-from jpalb_agents.agent.task import Task, compare_tasks
+from jpalb_agents.agent.networks.network import build_network, read_logits
+from jpalb_agents.agent.run.familiar import gain_ranges
+from jpalb_agents.agent.run.settings import TrainSettings, can_sample_futures
+from jpalb_agents.agent.run.sight import Sight, probe
+from jpalb_agents.agent.run.task import Task, compare_tasks
+from jpalb_agents.agent.search.refine import LATEST_SEARCH
 from jpalb_agents.support import output
 from jpalb_agents.support.console import progress_bar
 from jpalb_agents.support.parallel import count_workers, spread_over

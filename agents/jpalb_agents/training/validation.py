@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from jpalb_agents.agent.network import read_logits
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.networks.network import read_logits
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.training.ppo import Variant
 from jpalb_envs.environment import CellFreeISACEnv

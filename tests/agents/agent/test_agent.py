@@ -8,7 +8,7 @@ import torch
 from helpers import all_on, small_problem
 
 from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, evaluate, load_agent
-from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.networks.network import build_network
 from jpalb_agents.agent.saved import find_run
 from jpalb_envs import STATIC_ID, WAKING_ID
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps

@@ -9,8 +9,8 @@ from agents_helpers import MOBILE, QUICK, RELAY, WAKING, curves, played, weights
 from helpers import small_problem
 
 from jpalb_agents import TrainSettings, train
-from jpalb_agents.agent.graph import ABSENT_LOGIT
-from jpalb_agents.agent.network import build_network
+from jpalb_agents.agent.networks.graph import ABSENT_LOGIT
+from jpalb_agents.agent.networks.network import build_network
 from jpalb_agents.training.groups import Groups
 from jpalb_agents.training.ppo import Variant, _log_barrier, build_ppo, utility
 from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID

@@ -1,8 +1,8 @@
 """An agent's search without its training. Each takes the `search` of the agents beside it."""
 
-from jpalb_agents.agent.refine import Search, ranking_scores, refine
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.search.refine import Search, ranking_scores, refine
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
 from jpalb_agents.evaluation.settings import EvaluationSettings
@@ -16,7 +16,7 @@ class Untrained(AgentContender):
 
     def __init__(self, name: str, settings: EvaluationSettings, task: Task, search: Search) -> None:
         from jpalb_agents.agent.agent import Agent  # torch is loaded only if an agent is
-        from jpalb_agents.agent.network import build_network
+        from jpalb_agents.agent.networks.network import build_network
 
         usual = TrainSettings()
         super().__init__(name, Agent(build_network(usual, task), task, usual, name, search=search), settings.max_solves)

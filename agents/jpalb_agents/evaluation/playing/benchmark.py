@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing.runner import PARTS, Row
 from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_agents.support import output

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jpalb_agents.agent import upgrades
-from jpalb_agents.agent.task import compare_tasks
+from jpalb_agents.agent.run import upgrades
+from jpalb_agents.agent.run.task import compare_tasks
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import setting_values

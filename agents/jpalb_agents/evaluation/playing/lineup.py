@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jpalb_agents.agent.refine import Search, search_of
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.search.refine import Search, search_of
 from jpalb_agents.evaluation.baselines.table import METHODS, maker
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
@@ -123,7 +123,8 @@ def as_stored(agents: Any, begun: Collection[tuple[str, str]]) -> dict[str, Any]
     for label, policy in found.items():
         path = getattr(getattr(policy, "origin", None), "path", None)
         if begun and path:
-            from jpalb_agents.agent import network, saved
+            from jpalb_agents.agent import saved
+            from jpalb_agents.agent.networks import network
 
             versions = [policy, *map(saved.load_agent, saved.earlier_versions(path))]
             found[label] = next((each for each in versions if network.weights_digest(each.network) in weights), policy)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from jpalb_agents.agent.task import Task
-from jpalb_agents.agent.upgrades import UNKNOWN
+from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.run.upgrades import UNKNOWN
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_envs.observation import STREETS

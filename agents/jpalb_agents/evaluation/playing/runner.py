@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 import jpalb_opt
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.settings import EvaluationSettings

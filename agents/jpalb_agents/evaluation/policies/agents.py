@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from jpalb_agents.agent.refine import search_of
-from jpalb_agents.agent.sight import shows_default
+from jpalb_agents.agent.run.sight import shows_default
+from jpalb_agents.agent.search.refine import search_of
 from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View, own_identity
 from jpalb_envs.environment import CellFreeISACEnv
 
@@ -16,7 +16,7 @@ class AgentContender(Contender):
 
     def __init__(self, name: str, agent: Any, max_solves: int | None) -> None:
         from jpalb_agents.agent.agent import Agent  # torch is loaded only if an agent is
-        from jpalb_agents.agent.network import weights_digest
+        from jpalb_agents.agent.networks.network import weights_digest
 
         ours = type(agent) is Agent
         identity = weights_digest(agent.network) + search_of(agent.search).suffix if ours else own_identity(agent)

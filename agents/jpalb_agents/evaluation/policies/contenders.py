@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from jpalb_agents.agent.upgrades import OWN, UNKNOWN
+from jpalb_agents.agent.run.upgrades import OWN, UNKNOWN
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support.identity import identify
 from jpalb_envs.environment import CellFreeISACEnv

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.playing.runner import Row
 from jpalb_agents.evaluation.reports import gains, notes, plots, tables, writers

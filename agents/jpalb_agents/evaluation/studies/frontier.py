@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from jpalb_agents.agent.guard import guarded
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.search.guard import guarded
 from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.policies.agents import AgentContender

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.reports import latex, notes, plots, tables, writers
 from jpalb_agents.evaluation.studies import sweeps

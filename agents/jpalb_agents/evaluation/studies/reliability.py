@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import latex, notes, writers

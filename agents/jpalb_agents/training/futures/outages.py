@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpalb_agents.agent.headroom import OWN_LEAK, balance, start_balance
-from jpalb_agents.agent.link_budget import sensing_shares
+from jpalb_agents.agent.networks.features.headroom import OWN_LEAK, balance, start_balance
+from jpalb_agents.agent.networks.features.link_budget import sensing_shares
 from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, Singles, distinct_rows
 from jpalb_opt.foundation.jit import compiled

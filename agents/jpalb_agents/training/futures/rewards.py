@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.training.futures.outages import Steps, charges
 from jpalb_agents.training.groups import Groups
 from jpalb_agents.training.ppo import Variant

@@ -1,6 +1,6 @@
 import pytest
 
-from jpalb_agents.agent.strides import least_count
+from jpalb_agents.agent.search.strides import least_count
 
 
 def searched(needed, counts, first, tries, **how):

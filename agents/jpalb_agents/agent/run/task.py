@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import gymnasium
 import numpy as np
 
-from jpalb_agents.agent.upgrades import same_scheme
+from jpalb_agents.agent.run.upgrades import same_scheme
 from jpalb_agents.support.identity import identify
 from jpalb_agents.support.output import differences
 from jpalb_envs.presets import PRESETS, STATIC_ID, Preset, scenario_defaults

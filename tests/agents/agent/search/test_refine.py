@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import all_on, small_problem
 
-from jpalb_agents.agent.refine import refine
+from jpalb_agents.agent.search.refine import refine
 from jpalb_opt import Scenario, allocate, draw_problem
 from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.selection.trials import Trials

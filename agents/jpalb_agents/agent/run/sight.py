@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_envs.observation import encode
 from jpalb_envs.parts import users_wrappers
 from jpalb_envs.reward import PowerReward

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent import upgrades
-from jpalb_agents.agent.arrays import Linear, plain
-from jpalb_agents.agent.graph import GraphNetwork
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.sight import Sight
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.networks.arrays import Linear, plain
+from jpalb_agents.agent.networks.graph import GraphNetwork
+from jpalb_agents.agent.run import upgrades
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.sight import Sight
+from jpalb_agents.agent.run.task import Task
 from jpalb_envs import observation
 from jpalb_opt.foundation.arrays import Singles
 

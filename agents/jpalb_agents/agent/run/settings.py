@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run.task import Task
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model.problem import has_closed_form
 

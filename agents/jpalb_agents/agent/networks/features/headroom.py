@@ -5,7 +5,7 @@ Like the link budget, this is approximate, proves nothing and chooses nothing.
 
 import numpy as np
 
-from jpalb_agents.agent.link_budget import sensing_shares
+from jpalb_agents.agent.networks.features.link_budget import sensing_shares
 from jpalb_opt.foundation.arrays import Singles
 from jpalb_opt.foundation.jit import compiled
 

@@ -6,8 +6,8 @@ import torch
 from helpers import small_problem
 
 from jpalb_agents import load_agent
-from jpalb_agents.agent import echo
-from jpalb_agents.agent.features import decode
+from jpalb_agents.agent.networks.features import echo
+from jpalb_agents.agent.networks.features.inputs import decode
 from jpalb_envs.observation import encode, split, split_outlook
 from jpalb_opt import Problem, Scenario, draw_problem
 

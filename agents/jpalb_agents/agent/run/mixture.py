@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jpalb_agents.agent.settings import TrainSettings
+from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_opt.model.scenario import MAX_APS, MAX_USERS, Scenario
 
 _RATE_FACTORS = (0.45, 1.15)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import all_on, small_problem
 
-from jpalb_agents.agent.guard import guarded
+from jpalb_agents.agent.search.guard import guarded
 from jpalb_opt import allocate
 
 

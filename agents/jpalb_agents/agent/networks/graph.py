@@ -6,10 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from jpalb_agents.agent import corners, echo, headroom
-from jpalb_agents.agent.arrays import LayerNorm, Linear, concat, like, plain, relu, sigmoid
-from jpalb_agents.agent.features import AP_INPUTS, OUTLOOK_INPUTS, USER_INPUTS, Inputs, decode, heard, on_streets
-from jpalb_agents.agent.link_budget import AP_FEATURES, USER_FEATURES, link_budget
+from jpalb_agents.agent.networks.arrays import LayerNorm, Linear, concat, like, plain, relu, sigmoid
+from jpalb_agents.agent.networks.features import corners, echo, headroom
+from jpalb_agents.agent.networks.features.inputs import (
+    AP_INPUTS,
+    OUTLOOK_INPUTS,
+    USER_INPUTS,
+    Inputs,
+    decode,
+    heard,
+    on_streets,
+)
+from jpalb_agents.agent.networks.features.link_budget import AP_FEATURES, USER_FEATURES, link_budget
 from jpalb_envs import observation
 from jpalb_opt.foundation.arrays import Singles
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_agents.agent import mixture
-from jpalb_agents.agent.settings import TrainSettings
-from jpalb_agents.agent.task import Task
+from jpalb_agents.agent.run import mixture
+from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.task import Task
 from jpalb_envs.presets import VARIED_ID
 from jpalb_opt.foundation.settings import setting_values
 from jpalb_opt.model.drops import varied

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpalb_agents.agent.strides import least_count
+from jpalb_agents.agent.search.strides import least_count
 from jpalb_opt.foundation.arrays import Bools, Floats, frozen, on_off
 from jpalb_opt.foundation.settings import check_choice, check_number
 from jpalb_opt.model.problem import Problem

@@ -4,7 +4,7 @@ import pytest
 from envs_helpers import town
 
 from jpalb_agents import GraphActorCritic, Task, TrainSettings, load_agent, train
-from jpalb_agents.agent import corners
+from jpalb_agents.agent.networks.features import corners
 from jpalb_envs import CITY_ID, WAKING_ID, make_batch
 from jpalb_opt import Scenario
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpalb_agents.agent.strides import least_count
+from jpalb_agents.agent.search.strides import least_count
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.allocation.result import Allocation

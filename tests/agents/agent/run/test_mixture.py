@@ -1,7 +1,7 @@
 import numpy as np
 
 from jpalb_agents import TrainSettings
-from jpalb_agents.agent import mixture
+from jpalb_agents.agent.run import mixture
 from jpalb_opt import Scenario
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpalb_agents.agent.arrays import columns, largest, plain
-from jpalb_agents.agent.headroom import OWN_LEAK
+from jpalb_agents.agent.networks.arrays import columns, largest, plain
+from jpalb_agents.agent.networks.features.headroom import OWN_LEAK
 from jpalb_envs import encoder
 from jpalb_envs.observation import Ahead, Outlook, Parts
 from jpalb_opt.foundation.arrays import Bools, Singles
