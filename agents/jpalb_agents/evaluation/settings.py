@@ -24,7 +24,7 @@ class EvaluationSettings:
     max_solves: int = setting(DEFAULT_SOLVES, "sets that an agent's decide may solve", 0, 10**5)
     time_limit_s: float = setting(60.0, "time for the exact method on each drop", 0, 1e7)
     decisions: bool = setting(False, "also write decisions.csv: which APs are on, and each power")
-    batched: bool = setting(True, "let a policy that can decide for many episodes at once; without it, each is timed")
+    batched: bool = setting(True, "decide for many episodes at once where a policy can; off, time each decision")
 
     delivered: bool = setting(False, "also simulate the fading: outage, packet error and detection")
     delivered_samples: int = setting(0, "draws for each decision; 0 is 20,000 a drop, or 500 a step", 0, 10**9)
