@@ -25,6 +25,32 @@ def radio_map():
     return {"site": Site(aps_m=aps_m, spots_m=spots_m, spot_gain=gain), "num_users": 3, "sensing": False} | DUAL
 
 
+def town():
+    """Streets of 8 m between blocks of 24 m, with six APs that are heard along their own streets."""
+    spots_m = 4.0 * np.array([(x, y) for x in range(26) for y in range(26) if x % 8 < 2 or y % 8 < 2])
+    aps_m = np.array([(2, 2), (34, 34), (66, 66), (98, 98), (2, 66), (98, 34)], dtype=float)
+    offsets_m = abs(spots_m[:, None] - aps_m)
+    gain_db = -40 - 20 * np.log10(np.linalg.norm(offsets_m, axis=2) + 8) - 2 * offsets_m.min(axis=2)
+    return Site(aps_m=aps_m, spots_m=spots_m, spot_gain=10 ** (gain_db / 10))
+
+
+def trace():
+    """Three users who stroll to and fro along y = 2 m, with a row every 5 s. The last is often away."""
+    rows = []
+    for step in range(60):
+        present = 3 if step % 10 < 6 else 2
+        for user in range(present):
+            rows.append((5 * step, user, abs((70 * user + 6 * step) % 200 - 100), 2))
+    return np.array(rows, dtype=float)
+
+
+TOWN = {"site": town(), "num_users": 3, "sensing": False, "episode_steps": 10, "stay_steps": 3}
+TRACED_TOWN = {
+    "site": dataclasses.replace(town(), trace=trace()),
+    "num_users": 3,
+    "sensing": False,
+    "episode_steps": 10,
+}
 BUSY = SMALL | DUAL | {"day_steps": 8, "stay_steps": 3}
 PLAYED = {
     "static": ("CellFreeISAC-v0", SMALL),
@@ -41,6 +67,12 @@ PLAYED = {
     "large": ("CellFreeISAC-Large-v0", {}),
     "radio map": ("CellFreeISAC-v0", radio_map() | {"episode_steps": 10}),
     "radio map, waking": ("CellFreeISAC-Waking-v0", radio_map() | {"episode_steps": 10, "stay_steps": 3}),
+    "city, default": ("CellFreeISAC-City-v0", {}),
+    "city, etoile": ("CellFreeISAC-City-v0", {"city": "etoile", "episode_steps": 10, "stay_steps": 3}),
+    "city, own map": ("CellFreeISAC-City-v0", TOWN),
+    "trace, mobile": ("CellFreeISAC-Mobile-v0", SMALL | DUAL | {"site": Site(trace=trace())}),
+    "trace, waking": ("CellFreeISAC-Waking-v0", SMALL | DUAL | {"site": Site(trace=trace())}),
+    "trace, city": ("CellFreeISAC-City-v0", TRACED_TOWN),
 }
 SAMPLED = {
     "static": ("CellFreeISAC-v0", SMALL | {"precoder": "rzf"}),
@@ -83,6 +115,13 @@ def exports():
             if callable(value) and not (inspect.isclass(value) and issubclass(value, Exception)):
                 found[path]["parameters"] = parameters(value)
     return found
+
+
+def public_names(thing):
+    """The attributes of an object, and the parameters of those that are methods."""
+    names = [name for name in dir(thing) if not name.startswith("_")]
+    functions = dict(inspect.getmembers(type(thing), inspect.isfunction))
+    return {"attributes": names, "methods": {name: parameters(functions[name]) for name in names if name in functions}}
 
 
 def flags():
