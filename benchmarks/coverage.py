@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import Rows
-from jpalb_agents import Task, evaluate
+from jpalb_agents import Results, Task, evaluate
+from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.statistics.summary import summarise
 from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID
+from jpalb_opt.foundation.arrays import Ints
 
 # Each pool: its agent, its methods, its size, and the sizes of the samples.
 POOLS = {
@@ -29,16 +31,22 @@ def _estimates(record: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[
             yield from _estimates(part, (*path, name))
 
 
-def coverage(rows: list[dict[str, Any]], summary: dict[str, Any], size: int) -> dict[tuple[str, ...], float]:
+def _resampled(sheet: Sheet, drops: Ints) -> Sheet:
+    """These drops of a sheet, numbered anew. One may come several times."""
+    steps = np.arange(len(sheet)).reshape(sheet.drops, -1)[drops]
+    return sheet.take(steps.ravel()).with_columns(drop=np.arange(len(drops)).repeat(steps.shape[1]))
+
+
+def coverage(results: Results, size: int) -> dict[tuple[str, ...], float]:
     """For each interval of a summary, the share of the samples that show it in which it covers the pool's figure."""
-    by_drop, rng, hits = defaultdict(list), np.random.default_rng(0), defaultdict(list)
-    for row in rows:
-        by_drop[row["drop"]].append(row)
+    summary = results.summary
+    rng = np.random.default_rng(0)
+    hits = defaultdict(list)
     truth = {path: estimate["value"] for path, estimate in _estimates(summary["methods"])}
     step_s = 1.0 if summary["decisions"] > summary["drops"] else None
     for _ in range(_RESAMPLES):
-        drops = rng.choice(list(by_drop), size)
-        sample = [row | {"drop": place} for place, drop in enumerate(drops) for row in by_drop[drop]]
+        drops = rng.choice(summary["drops"], size)
+        sample = {name: _resampled(sheet, drops) for name, sheet in results.sheets.items()}
         methods = summarise(sample, [], step_s, summary["failure_w"], summary["ceiling_w"])["methods"]
         for path, estimate in _estimates(methods):
             if estimate["low"] is not None and truth.get(path) is not None:
@@ -46,11 +54,11 @@ def coverage(rows: list[dict[str, Any]], summary: dict[str, Any], size: int) -> 
     return {path: float(np.mean(covered)) for path, covered in hits.items()}
 
 
-def measured(env: str, results: Any, sizes: tuple[int, ...]) -> Rows:
+def measured(env: str, results: Results, sizes: tuple[int, ...]) -> Rows:
     """A row for each size of sample."""
     table: Rows = []
     for size in sizes:
-        shares = coverage(results.rows, results.summary, size)
+        shares = coverage(results, size)
         worst = min(shares, key=shares.__getitem__)
         row = {"Environment": env, "Pool": results.summary["drops"], "Sample": size, "Intervals": len(shares)}
         median = np.median(list(shares.values()))

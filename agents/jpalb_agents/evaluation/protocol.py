@@ -14,6 +14,7 @@ from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
+from jpalb_agents.evaluation.playing.sheet import sheet_of
 from jpalb_agents.evaluation.policies.contenders import own_identity
 from jpalb_agents.evaluation.reports.report import write_report
 from jpalb_agents.evaluation.reports.results import Results, write_data
@@ -131,16 +132,20 @@ class Evaluation:
             each.name for each in self._contenders if each.may_fail or (env.rule.delay_steps and each.name != "nlb")
         ]
         failure_w = dict.fromkeys(may_fail, env.ceiling_w if price_w is None else env.ceiling_w / 2 + price_w)
-        summary |= summarise(rows, self._families, getattr(env, "step_s", None), failure_w, env.ceiling_w)
         forgetful = [
             _NO_RESET.format(name) for name in dict.fromkeys(row["method"] for row in rows if row.pop("remembers", 0))
         ]
+        sheets = {
+            name: sheet_of([row for row in rows if row["method"] == name], env.scenario.num_aps)
+            for name in dict.fromkeys(row["method"] for row in rows)
+        }
+        summary |= summarise(sheets, self._families, getattr(env, "step_s", None), failure_w, env.ceiling_w)
         for caution in forgetful:
             warnings.warn(caution, stacklevel=3)
         summary["labels"] = self.labels
         summary["notes"] = {each.name: each.note for each in self._contenders if each.note}
         summary |= {"warnings": self._cautions + forgetful, **self._record}
-        results = Results(rows, summary | {"versions": output.versions()})
+        results = Results(sheets, summary | {"versions": output.versions()})
         if folder:
             write_data(folder, results)
         return results

@@ -10,7 +10,7 @@ import re
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,12 +22,17 @@ _LOCK = ".lock"
 _DROPPINGS = re.compile(r"\.DS_Store|\._.*|\.localized|\.directory|(eh)?thumbs\.db|desktop\.ini", re.IGNORECASE)
 
 
-def write_atomic(path: Path, content: bytes | str) -> None:
-    """Replace `path` in one step. If that fails, the old file stands and the error names `path`."""
+def write_atomic(path: Path, content: bytes | str | Iterable[str]) -> None:
+    """Replace `path` in one step. If that fails, the old file stands and the error names `path`.
+
+    A long text can be given in pieces, so that it is never all in memory.
+    """
+    pieces: Iterable[bytes | str] = [content] if isinstance(content, bytes | str) else content
     temporary = path.with_name(f".{path.name}.partial")
     try:
         with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            for piece in pieces:
+                file.write(piece.encode() if isinstance(piece, str) else piece)
             file.flush()
             os.fsync(file.fileno())
         _replace(temporary, path)

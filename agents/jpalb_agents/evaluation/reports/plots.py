@@ -18,11 +18,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from jpalb_agents.evaluation.baselines.table import METHODS, about
+from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.reports import latex, notes
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.writers import true_minus
-from jpalb_agents.evaluation.statistics.summary import column, servable_by_method
 from jpalb_agents.support.output import write_atomic
+from jpalb_opt.foundation.arrays import Floats
 
 Data = list[dict[str, Any]]
 
@@ -31,6 +32,8 @@ CDF_CAPTION = "Distribution of the total power. A curve ends below 1 by its shar
 PARTS_CAPTION = "Mean power of the feasible answers, by part."
 
 _PIXELS_ACROSS = 1100
+_MOST_CDF_STEPS = 1000  # more than a figure has pixels from bottom to top
+_CDF_MARKS = 4
 _LINE_IN = 0.185  # of a legend
 _AGENT_COLOURS = ("#0072B2", "#D55E00", "#332288", "#999933", "#AA4499", "#44AA99")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)))
@@ -106,21 +109,43 @@ def legend(panel: Any, handles: Iterable[Any], labels: Iterable[str]) -> None:
     whole.set_figheight(whole.get_figheight() + _LINE_IN * lines * panel.bbox.width / whole.bbox.width)
 
 
-def draw_cdf(panel: FigureBase, results: Results) -> Data:
-    """The CDF of the power over servable drops."""
-    axes, methods = panel.subplots(), servable_by_method(results.rows)
-    data: Data = []
-    powers = {name: sorted(row["charged_power_w"] for row in own if row["feasible"]) for name, own in methods.items()}
-    right = max((power[-1] for power in powers.values() if power), default=1.0) * 1.03
-    for number, (name, style) in enumerate(styles(methods).items()):
-        power, share = powers[name], np.arange(len(powers[name]) + 1) / max(len(methods[name]), 1)
-        marked = np.unique(((np.arange(4) + (number + 0.5) / len(methods)) / 4 * len(power)).astype(int)) + 1
-        axes.step([*(power[:1] or [0]), *power, right], [*share, share[-1]], where="post", markevery=marked, **style)
-        data += [{"method": name, "power_w": w, "share": s} for w, s in zip(power, share[1:], strict=True)]
-    axes.set(xlabel="Total power (W)", ylabel="Cumulative probability", xlim=(0, right), ylim=(0, 1.02))
+def column(data: Data, name: str) -> Floats:
+    """One figure of each point. A missing one is NaN."""
+    return np.array([point.get(name) for point in data], dtype=float)
+
+
+def _cdf(sheet: Sheet) -> tuple[Floats, Floats]:
+    """The powers of the feasible answers in rising order, and the share of the servable steps up to each."""
+    servable = sheet["servable"]
+    power_w = np.sort(sheet["charged_power_w"][servable & sheet["feasible"]])
+    share = np.arange(1, len(power_w) + 1) / max(servable.sum(), 1)
+    return power_w, share
+
+
+def _cdf_points(curves: dict[str, tuple[Floats, Floats]]) -> Iterator[dict[str, Any]]:
+    for name, (powers_w, shares) in curves.items():
+        for power_w, share in zip(powers_w.tolist(), shares.tolist(), strict=True):
+            yield {"method": name, "power_w": power_w, "share": share}
+
+
+def draw_cdf(panel: FigureBase, results: Results) -> Iterator[dict[str, Any]]:
+    """The CDF of the power over servable drops. A long curve is drawn with fewer steps, but all are returned."""
+    axes = panel.subplots()
+    curves = {name: _cdf(sheet) for name, sheet in results.sheets.items()}
+    right_w = 1.03 * max((power_w[-1] for power_w, _ in curves.values() if len(power_w)), default=1.0)
+    for number, (name, style) in enumerate(styles(curves).items()):
+        power_w, share = curves[name]
+        steps = min(len(power_w), _MOST_CDF_STEPS)
+        kept = np.linspace(0, len(power_w) - 1, steps).round().astype(int)
+        left_w = power_w[0] if steps else 0.0
+        heights = [0.0, *share[kept]]
+        stagger = (number + 0.5) / len(curves)  # so that the marks of curves that coincide do not
+        marked = np.unique(((np.arange(_CDF_MARKS) + stagger) / _CDF_MARKS * steps).astype(int)) + 1
+        axes.step([left_w, *power_w[kept], right_w], [*heights, heights[-1]], where="post", markevery=marked, **style)
+    axes.set(xlabel="Total power (W)", ylabel="Cumulative probability", xlim=(0, right_w), ylim=(0, 1.02))
     axes.grid()
-    legend(panel, axes.lines, map(notes.labeller(results.summary), methods))
-    return data
+    legend(panel, axes.lines, map(notes.labeller(results.summary), curves))
+    return _cdf_points(curves)
 
 
 def draw_parts(panel: FigureBase, results: Results) -> Data:

@@ -3,16 +3,16 @@
 import base64
 import math
 import os
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+from matplotlib.figure import Figure
 
 from jpalb_agents.agent.run.task import Task
-from jpalb_agents.evaluation.playing.player import play
-from jpalb_agents.evaluation.playing.runner import Row
+from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.reports import gains, notes, plots, tables, writers
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.support.output import write_atomic
@@ -20,33 +20,20 @@ from jpalb_envs.drawing import add_legend, draw_map
 from jpalb_opt.allocation.allocate import allocate
 
 
+class _Picture(NamedTuple):
+    """A figure on the page. `data` is its PNG in base 64, and a `narrow` one was made for one column."""
+
+    title: str
+    caption: str
+    data: str
+    narrow: bool
+
+
 def write_report(folder: Path, task: Task, results: Results, arguments: list[str]) -> None:
     """Write the figures and report.html. `arguments` is the command line, if there was one."""
-    env, pictures, rows, summary = task.make(), [], results.rows, results.summary
-
-    def add(title: str, caption: str, drawn: Any) -> None:
-        data, narrow = base64.b64encode(plots.image(drawn)).decode(), drawn.get_figwidth() == plots.COLUMN_IN
-        pictures.append({"title": title, "caption": caption, "data": data, "narrow": narrow})
-
-    with plots.figure(plots.COLUMN_IN, 2.4, folder / "power_cdf", plots.CDF_CAPTION) as drawn:
-        plots.draw_cdf(drawn, results)
-        if summary["methods"]:
-            add("Distribution of the power", f"{plots.CDF_CAPTION} Further left is better.", drawn)
-    if count := len(summary["methods"]):
-        with plots.figure(plots.COLUMN_IN, 0.6 + 0.34 * count, folder / "power_parts", plots.PARTS_CAPTION) as drawn:
-            plots.draw_parts(drawn, results)
-            add("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
-    shown = [row | {"method": notes.labeller(summary)(row["method"])} for row in _shown(rows)]
-    columns = min(len(shown), 2)
-    with plots.figure(8.4, 4.2 * math.ceil(len(shown) / columns) + 0.5) as drawn:
-        _draw_maps(drawn, task.wrapped(), summary["settings"]["stream"], shown, columns)
-        place = f"step {shown[0]['step']} of episode" if env.carries_over else "drop"
-        add(
-            f"{summary['settings']['stream'].capitalize()} {place} {shown[0]['drop']} under each method",
-            "Grey lines join each user to the APs that carry its signal.",
-            drawn,
-        )
-
+    env = task.make()
+    summary = results.summary
+    pictures = [*_power_figures(folder, results), _maps(task, results)]
     template = jinja2.Template(
         Path(__file__).with_name("report.html").read_text("utf-8"), autoescape=True, trim_blocks=True
     )
@@ -68,6 +55,25 @@ def write_report(folder: Path, task: Task, results: Results, arguments: list[str
     write_atomic(folder / "report.html", page)
 
 
+def _picture(title: str, caption: str, drawn: Figure) -> _Picture:
+    data = base64.b64encode(plots.image(drawn)).decode()
+    return _Picture(title, caption, data, narrow=drawn.get_figwidth() == plots.COLUMN_IN)
+
+
+def _power_figures(folder: Path, results: Results) -> list[_Picture]:
+    """Write the power's distribution and its parts. If nothing can be served, the page shows neither."""
+    methods = len(results.summary["methods"])
+    with plots.figure(plots.COLUMN_IN, 2.4, folder / "power_cdf", plots.CDF_CAPTION) as drawn:
+        plots.draw_cdf(drawn, results)
+        distribution = _picture("Distribution of the power", f"{plots.CDF_CAPTION} Further left is better.", drawn)
+    if not methods:
+        return []
+    with plots.figure(plots.COLUMN_IN, 0.6 + 0.34 * methods, folder / "power_parts", plots.PARTS_CAPTION) as drawn:
+        plots.draw_parts(drawn, results)
+        parts = _picture("Power by part", "All but the amplifiers' part is paid for being awake, or for waking.", drawn)
+    return [distribution, parts]
+
+
 def _files(arguments: list[str]) -> dict[str, str]:
     """The name of the file that each flag was last given, without its folder, since the page is made to be shared."""
     words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--") else [word])]
@@ -78,23 +84,38 @@ def _files(arguments: list[str]) -> dict[str, str]:
     }
 
 
-def _shown(rows: list[Row]) -> list[Row]:
-    """The rows of the first servable drop; within an episode, of its first step with the most users."""
-    first = min(rows, key=lambda row: (not row["servable"], row["drop"], -row["users"], row["step"]))
-    return [row for row in rows if (row["drop"], row["step"]) == (first["drop"], first["step"])]
+def _maps(task: Task, results: Results) -> _Picture:
+    """A map of one step under each method that covers it."""
+    stream = results.summary["settings"]["stream"]
+    all_on = results.sheets["nlb"]
+    place = _shown_place(all_on)
+    drop = int(all_on["drop"][place])
+    step = int(all_on["step"][place])
+    shown = {name: sheet for name, sheet in results.sheets.items() if place < len(sheet)}
+
+    wrapped = task.wrapped()
+    env: Any = wrapped.unwrapped
+    wrapped.reset(seed=0, options={"stream": stream, "drop": drop})
+    for _ in range(step):  # the users' paths do not depend on the actions
+        wrapped.step(np.ones(env.scenario.num_aps, dtype=bool))
+
+    label = notes.labeller(results.summary)
+    columns = min(len(shown), 2)
+    rows = math.ceil(len(shown) / columns)
+    with plots.figure(8.4, 4.2 * rows + 0.5) as drawn:
+        for number, (name, sheet) in enumerate(shown.items(), 1):
+            allocation = allocate(env.problem, sheet["active"][place], env.settings.solver)
+            axes = drawn.add_subplot(rows, columns, number)
+            draw_map(axes, allocation, label(name), sheet["waking"][place], env.streets_m)
+        add_legend(drawn, columns=6, waking=env.rule.delay_steps > 0)
+        when = f"step {step} of episode {drop}" if env.carries_over else f"drop {drop}"
+        caption = "Grey lines join each user to the APs that carry its signal."
+        return _picture(f"{stream.capitalize()} {when} under each method", caption, drawn)
 
 
-def _draw_maps(drawn: Any, env: Any, stream: str, shown: list[Row], columns: int) -> None:
-    steps = play(env, lambda view: (np.ones(view.env.scenario.num_aps, dtype=bool), {}), stream, shown[0]["drop"])
-    problem = next(islice(steps, shown[0]["step"], None)).outcome.allocation.problem
-    for index, row in enumerate(shown, 1):
-        active, waking = (np.isin(np.arange(problem.scenario.num_aps), row[name]) for name in ("active", "waking"))
-        axes = drawn.add_subplot(math.ceil(len(shown) / columns), columns, index)
-        draw_map(
-            axes,
-            allocate(problem, active, env.unwrapped.settings.solver),
-            row["method"],
-            waking,
-            env.unwrapped.streets_m,
-        )
-    add_legend(drawn, columns=6, waking=env.unwrapped.rule.delay_steps > 0)
+def _shown_place(all_on: Sheet) -> int:
+    """The place in a sheet of the first servable drop; within an episode, of its first step with the most users."""
+    candidates = all_on["servable"] if all_on["servable"].any() else np.ones(len(all_on), dtype=bool)
+    first_drop = all_on["drop"][candidates][0]
+    places = np.flatnonzero(candidates & (all_on["drop"] == first_drop))
+    return int(places[np.argmax(all_on["users"][places])])

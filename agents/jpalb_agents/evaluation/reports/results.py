@@ -1,33 +1,47 @@
 """What an evaluation returns, and its files of data."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import zip_longest
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.evaluation.playing.runner import DELIVERED, PARTS, Row
-from jpalb_agents.evaluation.reports import latex, notes, tables, writers
+from jpalb_agents.evaluation.playing.sheet import Row, Sheet, sheet_of
+from jpalb_agents.evaluation.reports import latex, notes, steps, tables, writers
 from jpalb_agents.support import output
 
-_COLUMNS = (
-    *("method", "drop", "step", "servable", "feasible", "total_power_w", "charged_power_w", "active_aps", "seconds"),
-    *(*PARTS[:-1], "users", "woken", "slept", "rate_shortfall", "sensing_shortfall", "converged", "lower_bound_w"),
-    *("sleep_w", "drawn_power_w"),
-)
-_IF_INFEASIBLE = {"total_power_w": math.inf, "radiated_w": math.inf}
 
-
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Results:
-    """`rows` are those of drops.csv, with None for an infinite power; `summary` is summary.json.
+    """Every step of an evaluation, and their summary. Printing it, or showing it in a notebook, gives the tables.
 
-    Printing it, or showing it in a notebook, gives the tables.
+    Args:
+        rows: The steps, either as a list of dicts or as a Sheet for each method's name. The other form is made when
+            it is first used.
+        summary: What summary.json holds.
     """
 
     rows: list[Row]
     summary: dict[str, Any]
+
+    def __init__(self, rows: list[Row] | Mapping[str, Sheet], summary: dict[str, Any]) -> None:
+        given_as = "sheets" if isinstance(rows, Mapping) else "rows"
+        object.__setattr__(self, given_as, rows)
+        object.__setattr__(self, "summary", summary)
+
+    @cached_property  # type: ignore[no-redef]
+    def rows(self) -> list[Row]:
+        """A dict for each line of drops.csv, with None for an infinite power. A whole benchmark's take over 1 GB."""
+        return list(steps.rows_in_order(list(self.sheets.values())))
+
+    @cached_property
+    def sheets(self) -> Mapping[str, Sheet]:
+        """The same steps as arrays: `sheets["jpalb"]["total_power_w"]` has an entry for each of JPALB's steps."""
+        by_method: dict[str, list[Row]] = {}
+        for row in self.rows:
+            by_method.setdefault(row["method"], []).append(row)
+        num_aps = self.summary["task"]["scenario"]["num_aps"]
+        return {name: sheet_of(rows, num_aps) for name, rows in by_method.items()}
 
     def _repr_html_(self) -> str:
         return writers.html(tables.tables(self.summary), notes.advice(self.summary))
@@ -38,21 +52,11 @@ class Results:
 
 def write_data(folder: Path, results: Results) -> None:
     """Write drops.csv, summary.json, table.tex and, if asked for, decisions.csv."""
-    rows, summary = results.rows, results.summary
-    columns = _COLUMNS + DELIVERED * summary["settings"]["delivered"]
-    shown = (row if row["feasible"] else row | _IF_INFEASIBLE for row in rows)
-    writers.write_csv(folder / "drops.csv", ({name: row.get(name) for name in columns} for row in shown))
+    summary = results.summary
+    sheets = list(results.sheets.values())
+    steps.write_drops(folder / "drops.csv", sheets, summary["settings"]["delivered"])
     output.write_json(folder / "summary.json", summary)
     latex.write_tables(folder, tables.tables(summary), [f"Warning: {each}." for each in summary["warnings"]])
     if summary["settings"]["decisions"]:
-        writers.write_csv(folder / "decisions.csv", _decisions(rows, summary["task"]["scenario"]))
-
-
-def _decisions(rows: list[Row], scenario: dict[str, Any]) -> Iterator[Row]:
-    users = [f"user_{user}_w" for user in range(scenario["num_users"])]
-    for row in rows:
-        place = {name: row[name] for name in ("method", "drop", "step", "feasible")}
-        powers = dict(zip(row["active"], row["power_w"], strict=True))
-        for ap in range(scenario["num_aps"]):
-            on, sent = ap in powers or ap in row["waking"], powers.get(ap, [0.0] * row["users"])
-            yield place | {"ap": ap, "on": int(on), "sent_w": sum(sent)} | dict(zip_longest(users, sent))
+        scenario = summary["task"]["scenario"]
+        steps.write_decisions(folder / "decisions.csv", sheets, scenario["num_aps"], scenario["num_users"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-from jpalb_agents.evaluation.playing.runner import DELIVERED
+from jpalb_agents.evaluation.playing.sheet import DELIVERED
 from jpalb_agents.evaluation.reports import notes
 from jpalb_agents.evaluation.statistics.intervals import Estimate
 

@@ -1,12 +1,10 @@
 """Tables for the terminal, for spreadsheets and for pages. In each, a user's text stays text."""
 
-import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -16,27 +14,41 @@ from rich.text import Text
 from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.support.output import write_atomic
 
+CSV_LINE_END = "\r\n"
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
-def write_csv(path: Path, records: Iterable[dict[str, Any]]) -> None:
-    """A row for each record, under the keys that they all have.
+def write_csv(path: Path, records: Iterable[Mapping[str, object]]) -> None:
+    """A row for each record, under the keys that they all have. The cells are those of `csv_cell`."""
+    write_atomic(path, _csv_lines(records))
 
-    Floats get 9 digits. Text that a spreadsheet would run as a formula gets a leading apostrophe.
-    """
-    text = io.StringIO()
-    writer = csv.writer(text)
+
+def _csv_lines(records: Iterable[Mapping[str, object]]) -> Iterator[str]:
     for number, record in enumerate(records):
         if number == 0:
-            writer.writerow(record.keys())
-        writer.writerow(map(_cell, record.values()))
-    write_atomic(path, text.getvalue())
+            yield csv_line(record.keys())
+        yield csv_line(record.values())
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
-        return "'" + value
-    return f"{value:.9g}" if isinstance(value, float) else value
+def csv_line(values: Iterable[object]) -> str:
+    """One line of a CSV file, with its end."""
+    return ",".join(map(csv_cell, values)) + CSV_LINE_END
+
+
+def csv_cell(value: object) -> str:
+    """A float gets 9 digits. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.9g}"
+    text = str(value)
+    looks_like_formula = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r"))
+    if isinstance(value, str) and looks_like_formula:
+        text = "'" + text
+    if _NEEDS_QUOTES.search(text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def true_minus(cell: str) -> str:

@@ -86,11 +86,18 @@ def _estimate(value: float | None, low: float | None = None, high: float | None 
     return {"value": value, "low": low, "high": high}
 
 
+def _numbered(unit: Ints) -> Ints:
+    """The units, numbered from 0 with no gaps. Counting them is several times faster than sorting them."""
+    present = np.bincount(unit) > 0
+    numbers: Ints = np.cumsum(present) - 1
+    return numbers[unit]
+
+
 class _Contrast:
     """The mean of ours - r theirs, for any ratio r."""
 
     def __init__(self, ours: Sample, theirs: Sample, unit: Ints) -> None:
-        index = np.unique(unit, return_inverse=True)[1]
+        index = _numbered(unit)
         self._sizes = np.bincount(index)
         self._means = np.array([ours.values.mean(), theirs.values.mean()])
         self._ratio = float(self._means[0] / self._means[1]) if self._means[1] else 1.0
@@ -162,11 +169,13 @@ def share_estimate(happened: Floats, unit: Ints) -> Estimate:
     count, ones = len(happened), float(happened.sum())
     low = special.betaincinv(ones, count - ones + 1, _TAIL) if ones else 0.0
     high = special.betaincinv(ones + 1, count - ones, 1 - _TAIL) if ones < count else 1.0
-    if (units := len(np.unique(unit))) < count:
+    index = _numbered(unit)
+    units = int(index.max()) + 1
+    if units < count:
         if units < _FEWEST_UNITS:
             return _estimate(ones / count)
         # Failures come in runs, so the imagined unit is all ones, or all zeros.
-        residual: Any = np.bincount(np.unique(unit, return_inverse=True)[1], happened - ones / count)
+        residual: Any = np.bincount(index, happened - ones / count)
         below = _reach(-residual, ones / units) if ones else 0.0
         above = _reach(residual, (count - ones) / units) if ones < count else 0.0
         low, high = min(low, (ones - below * units) / count), max(high, (ones + above * units) / count)

@@ -5,12 +5,13 @@ exceeds. Steps of one episode are not independent, so the unit of every interval
 A method may cover only the first drops. Two methods are then compared on those that both cover.
 """
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jpalb_agents.evaluation.baselines.table import about
-from jpalb_agents.evaluation.playing.runner import DELIVERED, PARTS, Row
+from jpalb_agents.evaluation.playing.sheet import DELIVERED, PARTS, Sheet
 from jpalb_agents.evaluation.statistics.intervals import (
     Estimate,
     Sample,
@@ -19,164 +20,231 @@ from jpalb_agents.evaluation.statistics.intervals import (
     share_estimate,
 )
 from jpalb_opt.delivery.pooling import pool_means
-from jpalb_opt.foundation.arrays import Bools, Ints
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 
 _TIE = 1e-5
-_CHARGED = "charged_power_w"
 
 
-def column(rows: list[Row], name: str) -> Any:
-    """One column as floats; a missing value is NaN."""
-    return np.array([row.get(name) for row in rows], dtype=float)
+class _Scored(NamedTuple):
+    """A method's servable steps: the watts that it is charged, whether it serves them, and their drops."""
 
+    power: Sample
+    feasible: Bools
+    drop: Ints
 
-def servable_by_method(rows: list[Row]) -> dict[str, list[Row]]:
-    """Each method's rows on the servable drops, all in the same order, by drop."""
-    methods: dict[str, list[Row]] = {row["method"]: [] for row in rows}
-    for row in rows:
-        if row["servable"]:
-            methods[row["method"]].append(row)
-    return methods
-
-
-def mean_of(rows: list[Row], name: str, ceiling_w: float, failure_w: float = 0.0) -> Estimate:
-    """The mean of a column of watts. `failure_w` is what a failure would be charged, for a method that may fail."""
-    return mean_estimate(Sample(column(rows, name), ceiling_w, failure_w), column(rows, "drop"))
-
-
-def pooled_delivery(rows: list[Row]) -> dict[str, Any]:
-    """Each delivered figure's mean over the rows that have it. The interval allows for the draws and for the drops."""
-    figures = {}
-    for name in DELIVERED:
-        if own := [(*row["draws"][name], row["drop"]) for row in rows if name in row.get("draws", ())]:
-            means, samples, unit = np.array(own).T
-            scale = max(means.max(), 1e-300)
-            drops = mean_estimate(Sample(means / scale, 1 / scale), unit)
-            pooled = pool_means(means, samples, [end * scale for end in drops.values() if end is not None])
-            resolved = name == "detection_probability" or pooled.resolved  # which is no error, so has no upper bound
-            figures[name] = {"value": pooled.mean if resolved else pooled.high, "low": pooled.low, "high": pooled.high}
-            figures[name] |= {"resolved": resolved, "samples": pooled.samples}
-    return figures
+    def first(self, steps: int) -> "_Scored":
+        """Only the first steps."""
+        power = self.power._replace(values=self.power.values[:steps])
+        return _Scored(power, self.feasible[:steps], self.drop[:steps])
 
 
 def summarise(
-    rows: list[Row], families: list[list[str]], step_s: float | None, failure_w: dict[str, float], ceiling_w: float
+    sheets: Mapping[str, Sheet],
+    families: Sequence[Sequence[str]],
+    step_s: float | None,
+    failure_w: dict[str, float],
+    ceiling_w: float,
 ) -> dict[str, Any]:
-    """The figures of summary.json. `step_s` is given where steps follow one another in time.
+    """The figures of summary.json.
 
-    `failure_w` is what a failure is charged, for each method that may fail. No feasible answer exceeds `ceiling_w`.
+    Args:
+        sheets: The completed steps of each method, in the order of the tables. All-on, "nlb", covers every drop.
+        families: For each policy that was trained with several seeds, the names of its methods.
+        step_s: The length of a step, where steps follow one another in time.
+        failure_w: What a failure is charged, for each method that may fail.
+        ceiling_w: The most that a feasible answer can draw.
     """
-    methods = servable_by_method(rows)
-    everything = [row for row in rows if row["method"] == "nlb"]
+    all_on = sheets["nlb"]
     summary: dict[str, Any] = {
-        "drops": len({row["drop"] for row in rows}),
-        "decisions": len(everything),
-        "unservable": sum(not row["servable"] for row in everything),
-        "handovers": sum(row["handed_over"] for row in rows),
-        "cause": next((f"drop {row['drop']}: {row['cause']}" for row in everything if "cause" in row), None),
+        "drops": all_on.drops,
+        "decisions": len(all_on),
+        "unservable": int(np.sum(~all_on["servable"])),
+        "handovers": sum(int(sheet["handed_over"].sum()) for sheet in sheets.values()),
+        "cause": _first_cause(all_on),
         "failure_w": failure_w,
         "ceiling_w": ceiling_w,
         "best_baseline": None,
         "methods": {},
         "seeds": [],
     }
-    if not methods["nlb"]:
+    if not all_on["servable"].any():
         return summary
-    baselines = [
-        name for name in methods if about(name).role == "baseline" and len(methods[name]) == len(methods["nlb"])
-    ]
-    best = min(baselines, key=lambda name: column(methods[name], _CHARGED).sum())
-    rivals = [name for name in methods if about(name).rival or name == best]
-    power = {name: Sample(column(own, _CHARGED), ceiling_w, failure_w.get(name, 0.0)) for name, own in methods.items()}
-    served = {name: column(own, "feasible") > 0 for name, own in methods.items()}
-    unit = column(methods["nlb"], "drop")
-    for name, own in methods.items():
-        entry = _own_figures(own, power[name], power["nlb"])
-        if step_s is not None:
-            entry |= _over_time([row for row in rows if row["method"] == name], step_s, ceiling_w)
-        pairs = {rival: _common(power[name], power[rival]) for rival in rivals if rival != name}
-        entry["versus"] = {rival: _paired(a, b, served[name], served[rival], unit) for rival, (a, b) in pairs.items()}
-        entry["drops"] = len({row["drop"] for row in rows if row["method"] == name})
-        summary["methods"][name] = entry
+
+    scored = {name: _scored(sheet, ceiling_w, failure_w.get(name, 0.0)) for name, sheet in sheets.items()}
+    best = _best_baseline(scored)
     summary["best_baseline"] = best
+    rivals = {name: own for name, own in scored.items() if about(name).rival or name == best}
+    for name, sheet in sheets.items():
+        figures = _own_figures(sheet, scored[name], scored["nlb"])
+        if step_s is not None:
+            figures |= _over_time(sheet, step_s, ceiling_w)
+        figures["versus"] = {rival: _paired(scored[name], theirs) for rival, theirs in rivals.items() if rival != name}
+        figures["drops"] = sheet.drops
+        summary["methods"][name] = figures
     for names in families:
-        seeds = _over_seeds([power[name] for name in names], {rival: power[rival] for rival in rivals}, unit)
-        summary["seeds"].append({"methods": names} | seeds)
+        seeds = [scored[name] for name in names]
+        summary["seeds"].append({"methods": names} | _over_seeds(seeds, rivals))
     return summary
 
 
-def _common(*samples: Sample) -> list[Sample]:
-    """The samples, cut to the length of the shortest."""
-    return [each._replace(values=each.values[: min(len(each.values) for each in samples)]) for each in samples]
-
-
-def _mean_over(seeds: list[Sample]) -> Sample:
-    power = np.array([seed.values for seed in seeds])
-    return Sample(power.mean(axis=0), seeds[0].most, max(seed.failure for seed in seeds), tuple(power.mean(axis=1)))
-
-
-def _over_seeds(seeds: list[Sample], rivals: dict[str, Sample], unit: Ints) -> dict[str, Any]:
-    """The spread of the seeds' mean powers, and their mean with intervals that allow for the drops and that spread."""
-    means = np.array((ours := _mean_over(seeds)).seed_means)
-    spread = {"mean_w": means.mean(), "std_w": means.std(ddof=1), "min_w": means.min(), "max_w": means.max()}
-    pairs = {
-        name: paired_estimates(_mean_over(_common(*seeds, theirs)[:-1]), theirs, unit[: len(theirs.values)])
-        for name, theirs in rivals.items()
-    }
-    versus = {name: {"difference_w": difference, "gap": gap} for name, (difference, gap) in pairs.items()}
-    estimates = {"power_w": mean_estimate(ours, unit), "versus": versus}
-    return {key: float(value) for key, value in spread.items()} | estimates
-
-
-def _over_time(rows: list[Row], step_s: float, ceiling_w: float) -> dict[str, Any]:
-    """The figures that count every step, servable or not."""
-    outage = share_estimate(1 - column(rows, "feasible"), column(rows, "drop"))
-    return {
-        "drawn_power_w": mean_of(rows, "drawn_power_w", ceiling_w),
-        "energy_j_per_episode": column(rows, "drawn_power_w").sum() * step_s / len({row["drop"] for row in rows}),
-        "outage": outage,
-        "outage_share": outage["value"],
-        "switches_per_step": float(np.mean(column(rows, "woken") + column(rows, "slept"))),
-    }
-
-
-def _own_figures(rows: list[Row], power: Sample, all_on: Sample) -> dict[str, Any]:
-    feasible, unit = [row for row in rows if row["feasible"]], column(rows, "drop")
-    gap = paired_estimates(power, _common(all_on, power)[0], unit)[1]
-    figures = {
-        "power_w": mean_estimate(power, unit),
-        "power_where_feasible_w": mean_of(feasible, _CHARGED, power.most),
-        "saving": {key: _negated(gap[end]) for key, end in zip(gap, ("value", "high", "low"), strict=True)},
-        "active_aps": float(column(rows, "active_aps").mean()),
-        "feasible_share": len(feasible) / len(rows),
-        "feasible": share_estimate(column(rows, "feasible"), unit),
-        "parts_where_feasible": {part: float(column(feasible, part).mean()) for part in PARTS} if feasible else None,
-        "seconds": float(column(rows, "seconds").mean()),
-    }
-    if delivered := pooled_delivery(rows):
-        figures["delivered"] = delivered
-    if "converged" in rows[0]:
-        figures["converged_share"] = float(column(rows, "converged").mean())
-    if rows[0].get("lower_bound_w") is not None:
-        figures["mean_gap_to_bound"] = float(np.mean(1 - column(rows, "lower_bound_w") / column(rows, "total_power_w")))
+def pooled_delivery(sheet: Sheet) -> dict[str, Any]:
+    """Each delivered figure's mean over the steps that have it. The interval allows for the draws and for the drops."""
+    if "draws" not in sheet:
+        return {}
+    figures = {}
+    for name in DELIVERED:
+        steps = [step for step, draws in enumerate(sheet["draws"]) if draws and name in draws]
+        if not steps:
+            continue
+        means, samples = np.array([draws[name] for draws in sheet["draws"][steps]], dtype=float).T
+        scale = max(means.max(), 1e-300)
+        over_drops = mean_estimate(Sample(means / scale, 1 / scale), sheet["drop"][steps])
+        pooled = pool_means(means, samples, [end * scale for end in over_drops.values() if end is not None])
+        resolved = name == "detection_probability" or pooled.resolved  # which is no error, so has no upper bound
+        figures[name] = {
+            "value": pooled.mean if resolved else pooled.high,
+            "low": pooled.low,
+            "high": pooled.high,
+            "resolved": resolved,
+            "samples": pooled.samples,
+        }
     return figures
 
 
-def _negated(value: float | None) -> float | None:
-    return value and -value
+def _first_cause(all_on: Sheet) -> str | None:
+    """Why the first drop that nothing can serve cannot be."""
+    if "cause" in all_on:
+        for drop, cause in zip(all_on["drop"], all_on["cause"], strict=True):
+            if cause is not None:
+                return f"drop {drop}: {cause}"
+    return None
 
 
-def _paired(ours: Sample, theirs: Sample, we_serve: Bools, they_serve: Bools, unit: Ints) -> dict[str, Any]:
-    count = len(ours.values)
-    unit, both_serve = unit[:count], we_serve[:count] & they_serve[:count]
-    difference, gap = paired_estimates(ours, theirs, unit)
-    ours_served, theirs_served = (Sample(each.values[both_serve], each.most) for each in (ours, theirs))
-    wins, losses = (int(np.sum(side * (ours.values - theirs.values) > _TIE * theirs.values)) for side in (-1, 1))
+def _scored(sheet: Sheet, ceiling_w: float, failure_w: float) -> _Scored:
+    servable = sheet["servable"]
+    power = Sample(_floats(sheet, "charged_power_w", servable), ceiling_w, failure_w)
+    return _Scored(power, sheet["feasible"][servable], sheet["drop"][servable])
+
+
+def _floats(sheet: Sheet, name: str, steps: Bools) -> Floats:
+    """A column at some of the steps. A missing value is NaN."""
+    return sheet[name][steps].astype(float)
+
+
+def _best_baseline(scored: Mapping[str, _Scored]) -> str:
+    """The baseline with the least power, of those that cover every drop."""
+    steps = len(scored["nlb"].drop)
+    baselines = [name for name, own in scored.items() if about(name).role == "baseline" and len(own.drop) == steps]
+    return min(baselines, key=lambda name: scored[name].power.values.sum())
+
+
+def _own_figures(sheet: Sheet, own: _Scored, all_on: _Scored) -> dict[str, Any]:
+    """The figures that count the servable steps."""
+    servable = sheet["servable"]
+    served = servable & sheet["feasible"]
+    power_where_feasible = Sample(own.power.values[own.feasible], own.power.most)
+    _, gap = paired_estimates(own.power, all_on.first(len(own.drop)).power, own.drop)
+    parts = None
+    if served.any():
+        parts = {part: float(_floats(sheet, part, served).mean()) for part in PARTS}
+    figures = {
+        "power_w": mean_estimate(own.power, own.drop),
+        "power_where_feasible_w": mean_estimate(power_where_feasible, own.drop[own.feasible]),
+        "saving": _negated(gap),
+        "active_aps": float(_floats(sheet, "active_aps", servable).mean()),
+        "feasible_share": float(own.feasible.mean()),
+        "feasible": share_estimate(own.feasible.astype(float), own.drop),
+        "parts_where_feasible": parts,
+        "seconds": float(_floats(sheet, "seconds", servable).mean()),
+    }
+    if "draws" in sheet:
+        delivered = pooled_delivery(sheet.take(servable))
+        if delivered:
+            figures["delivered"] = delivered
+    return figures | _of_the_search(sheet, served)
+
+
+def _of_the_search(sheet: Sheet, served: Bools) -> dict[str, float]:
+    """How often an optimiser finished, and how far its answers lie above the bound that it proved."""
+    figures = {}
+    if "converged" in sheet:
+        converged = _floats(sheet, "converged", sheet["servable"])
+        if not np.isnan(converged).all():
+            figures["converged_share"] = float(np.nanmean(converged))
+    if "lower_bound_w" in sheet:
+        gaps = 1 - _floats(sheet, "lower_bound_w", served) / _floats(sheet, "total_power_w", served)
+        gaps = gaps[np.isfinite(gaps)]
+        if len(gaps):
+            figures["mean_gap_to_bound"] = float(gaps.mean())
+    return figures
+
+
+def _over_time(sheet: Sheet, step_s: float, ceiling_w: float) -> dict[str, Any]:
+    """The figures that count every step, servable or not."""
+    drawn_w = sheet["drawn_power_w"]
+    outage = share_estimate(1.0 - sheet["feasible"], sheet["drop"])
+    return {
+        "drawn_power_w": mean_estimate(Sample(drawn_w, ceiling_w), sheet["drop"]),
+        "energy_j_per_episode": float(drawn_w.sum() * step_s / sheet.drops),
+        "outage": outage,
+        "outage_share": outage["value"],
+        "switches_per_step": float(np.mean(sheet["woken"] + sheet["slept"])),
+    }
+
+
+def _negated(estimate: Estimate) -> Estimate:
+    """The estimate of minus the figure. A missing end stays missing, and 0 gets no sign."""
+    value, low, high = (end and -end for end in (estimate["value"], estimate["high"], estimate["low"]))
+    return {"value": value, "low": low, "high": high}
+
+
+def _paired(ours: _Scored, theirs: _Scored) -> dict[str, Any]:
+    """How two methods differ on the steps that both cover."""
+    steps = min(len(ours.drop), len(theirs.drop))
+    ours = ours.first(steps)
+    theirs = theirs.first(steps)
+    difference, gap = paired_estimates(ours.power, theirs.power, ours.drop)
+
+    both_serve = ours.feasible & theirs.feasible
+    ours_served = Sample(ours.power.values[both_serve], ours.power.most)
+    theirs_served = Sample(theirs.power.values[both_serve], theirs.power.most)
+    _, gap_where_feasible = paired_estimates(ours_served, theirs_served, ours.drop[both_serve])
+
+    excess_w = ours.power.values - theirs.power.values
+    tie_w = _TIE * theirs.power.values
+    wins = int(np.sum(excess_w < -tie_w))
+    losses = int(np.sum(excess_w > tie_w))
     return {
         "difference_w": difference,
         "gap": gap,
-        "gap_where_feasible": paired_estimates(ours_served, theirs_served, unit[both_serve])[1],
+        "gap_where_feasible": gap_where_feasible,
         "wins": wins,
-        "ties": len(unit) - wins - losses,
+        "ties": steps - wins - losses,
         "losses": losses,
+    }
+
+
+def _mean_over(seeds: Sequence[_Scored]) -> Sample:
+    """The power in each step, averaged over the seeds of one policy."""
+    power_w = np.array([seed.power.values for seed in seeds])
+    failure_w = max(seed.power.failure for seed in seeds)
+    return Sample(power_w.mean(axis=0), seeds[0].power.most, failure_w, seed_means=tuple(power_w.mean(axis=1)))
+
+
+def _over_seeds(seeds: Sequence[_Scored], rivals: Mapping[str, _Scored]) -> dict[str, Any]:
+    """The spread of the seeds' mean powers, and their mean with intervals that allow for the drops and that spread."""
+    versus = {}
+    for name, theirs in rivals.items():
+        ours = _mean_over([seed.first(len(theirs.drop)) for seed in seeds])
+        difference, gap = paired_estimates(ours, theirs.power, theirs.drop)
+        versus[name] = {"difference_w": difference, "gap": gap}
+    pooled = _mean_over(seeds)
+    means_w = np.array(pooled.seed_means)
+    return {
+        "mean_w": float(means_w.mean()),
+        "std_w": float(means_w.std(ddof=1)),
+        "min_w": float(means_w.min()),
+        "max_w": float(means_w.max()),
+        "power_w": mean_estimate(pooled, seeds[0].drop),
+        "versus": versus,
     }

@@ -1,5 +1,6 @@
 """Evaluations along one Scenario field."""
 
+import functools
 import os
 import warnings
 from collections.abc import Sequence
@@ -7,14 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing import journal
+from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import latex, notes, plots, writers
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.tables import Table, interval
-from jpalb_agents.evaluation.statistics.intervals import as_columns
-from jpalb_agents.evaluation.statistics.summary import column, mean_of, pooled_delivery, servable_by_method
+from jpalb_agents.evaluation.statistics.intervals import Sample, as_columns, mean_estimate
+from jpalb_agents.evaluation.statistics.summary import pooled_delivery
+from jpalb_opt.foundation.arrays import Ints
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
@@ -72,7 +77,7 @@ class Sweep:
         """Run each evaluation in a folder of its own, resuming whatever that holds."""
         field, points = self._field, self._points
         results = {value: point.run_as_part(folder and folder / f"{field}={value}") for value, point in points.items()}
-        powers = {tuple(row["total_power_w"] for row in each.rows) for each in results.values()}
+        powers = {_all_powers(each) for each in results.values()}
         if len(powers) == 1 < len(results):
             warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=3)
         for value, each in results.items():
@@ -82,39 +87,52 @@ class Sweep:
         return results
 
 
+def _all_powers(results: Results) -> bytes:
+    return b"".join(sheet["total_power_w"].tobytes() for sheet in results.sheets.values())
+
+
 def curve(points: dict[Any, Results]) -> plots.Data:
     """Each method's mean at each value, over the drops that can be served at every value.
 
     Hard drops are the first to become unservable, so a mean over whatever remains would bend downwards. A
     value at which nothing can be served gets no mean, and does not empty the others.
     """
-    served = {value: servable_by_method(results.rows) for value, results in points.items()}
-    places = [{(row["drop"], row["step"]) for row in methods["nlb"]} for methods in served.values()]
-    common = set.intersection(*filter(None, places)) if any(places) else set()
-    data = []
-    for value, methods in served.items():
-        summary = points[value].summary
-        for name, rows in methods.items():
-            kept = [row for row in rows if (row["drop"], row["step"]) in common]
-            power = mean_of(kept, "charged_power_w", summary["ceiling_w"], summary["failure_w"].get(name, 0.0))
-            data.append(
-                {
-                    "value": value,
-                    "method": name,
-                    **as_columns(power, "power_w", "low_w", "high_w"),
-                    "active_aps": float(column(kept, "active_aps").mean()) if kept else None,
-                    "feasible_share": float(column(kept, "feasible").mean()) if kept else None,
-                    "common_drops": len(common),
-                    "unit": "steps" if summary["decisions"] > summary["drops"] else "drops",
-                    "servable_share": len(rows) / summary["decisions"],
-                    "note": summary["notes"].get(name, ""),
-                }
-            )
-            if summary["settings"]["delivered"]:
-                error = pooled_delivery(kept).get("packet_error", {})
-                data[-1] |= {"packet_error": error.get("value"), "packet_error_resolved": error.get("resolved")}
-            data[-1]["label"] = notes.labeller(summary)(name)
-    return data
+    all_on = [results.sheets["nlb"] for results in points.values()]
+    served = [_places(sheet)[sheet["servable"]] for sheet in all_on if sheet["servable"].any()]
+    common = functools.reduce(np.intersect1d, served) if served else np.empty(0, dtype=int)
+    return [
+        {"value": value} | _point(sheet, results.summary, common)
+        for value, results in points.items()
+        for sheet in results.sheets.values()
+    ]
+
+
+def _places(sheet: Sheet) -> Ints:
+    """A number for each step that is the same in every evaluation."""
+    places: Ints = sheet["drop"].astype(np.int64) * 2**32 + sheet["step"]
+    return places
+
+
+def _point(sheet: Sheet, summary: dict[str, Any], common: Ints) -> dict[str, Any]:
+    """One method's figures at one value, over the steps whose `_places` are in `common`."""
+    name = sheet.method
+    kept = sheet.take(sheet["servable"] & np.isin(_places(sheet), common))
+    power = Sample(kept["charged_power_w"], summary["ceiling_w"], summary["failure_w"].get(name, 0.0))
+    point = {
+        "method": name,
+        **as_columns(mean_estimate(power, kept["drop"]), "power_w", "low_w", "high_w"),
+        "active_aps": float(kept["active_aps"].mean()) if len(kept) else None,
+        "feasible_share": float(kept["feasible"].mean()) if len(kept) else None,
+        "common_drops": len(common),
+        "unit": "steps" if summary["decisions"] > summary["drops"] else "drops",
+        "servable_share": int(sheet["servable"].sum()) / summary["decisions"],
+        "note": summary["notes"].get(name, ""),
+    }
+    if summary["settings"]["delivered"]:
+        error = pooled_delivery(kept).get("packet_error", {})
+        point["packet_error"] = error.get("value")
+        point["packet_error_resolved"] = error.get("resolved")
+    return point | {"label": notes.labeller(summary)(name)}
 
 
 def curve_table(field: str, data: plots.Data) -> Table:
