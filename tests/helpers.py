@@ -40,6 +40,17 @@ def all_on(problem):
     return np.ones(problem.scenario.num_aps, dtype=bool)
 
 
+def never_certify(monkeypatch):
+    """Make the dual solver give up on every set, so that only a hand-over can answer."""
+    from jpalb_opt.allocation.dual import solver as dual
+
+    def give_up(data, *_):
+        return dual.UNCERTIFIED, np.zeros(data[0].shape), np.inf, -np.inf
+
+    monkeypatch.setattr(dual, "least_cost", give_up)
+    monkeypatch.setattr(dual, "solve", lambda *_: (dual.UNCERTIFIED, None, 0.0, 0.0, 0.0, 0.0))
+
+
 def python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpalb_opt.allocation.dual import solver as dual
+from jpalb_opt.allocation.result import SolveError
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.result import Choice
@@ -28,12 +28,16 @@ def choose(problem: Problem, max_iterations: int = 20) -> Choice:
     previous_w, converged = np.inf, False
     for _ in range(max_iterations):
         weight = full_w + scenario.switchable_power_w * _EXPONENT * (load + _SMOOTHING) ** (_EXPONENT - 1)
-        status, power_w, _, _ = dual.least_cost(trials.arrays, trials.active, weight / weight.min(), np.inf)
-        if status != dual.OPTIMAL:
+        try:
+            cost = trials.costs.of(trials.active, weight=weight / weight.min())
+        except SolveError:  # the pruning can still start from the last powers
             break
-        load = power_w.sum(axis=0) / scenario.max_power_w
+        if not cost.served:
+            break
+        load = cost.power_w.sum(axis=0) / scenario.max_power_w
         value_w = np.sum(full_w * load + scenario.switchable_power_w * (load + _SMOOTHING) ** _EXPONENT)
-        if converged := bool(previous_w - value_w <= _TOLERANCE * value_w):
+        converged = bool(previous_w - value_w <= _TOLERANCE * value_w)
+        if converged:
             break
         previous_w = value_w
     trials.attempt(load > _SMOOTHING)

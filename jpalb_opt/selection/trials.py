@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.allocation.dual import solver as dual
+from jpalb_opt.allocation.cost import Costs
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 from jpalb_opt.foundation.jit import working_seconds
 from jpalb_opt.model.problem import Problem
@@ -37,7 +37,8 @@ class Trials:
         self.active: Bools = np.ones(problem.scenario.num_aps, dtype=bool)
         self.power_w: Floats = np.zeros(problem.signal.shape)
         self.cost_w, self.solves = math.inf, 0
-        self.arrays, self.tables = dual.arrays(problem), bounds.tables(problem)
+        self.costs = Costs(problem)
+        self.tables = bounds.tables(problem)
         self._awake_w = np.full(len(self.active), problem.scenario.switchable_power_w) + np.asarray(surcharge_w)
         self._prices = bounds.first_prices(self.tables, 1)
 
@@ -59,14 +60,12 @@ class Trials:
         if limit_w <= 0 or bounds.ruled_out(self.tables, active.astype(np.int64), 0, limit_w, self._prices, 0):
             return False
         self.solves += 1
-        status, power_w, sent_w, _ = dual.least_power(self.arrays, active, limit_w)
-        if status == dual.UNCERTIFIED:
-            result = allocate(self.problem, active, "dual")
-            power_w, sent_w = result.power_w, float(result.power_w.sum()) if result.feasible else math.inf
-        if status == dual.CUT_OFF or sent_w >= limit_w:
+        cost = self.costs.of(active, cutoff_w=limit_w)
+        if not cost.served:
             return False
-        self.active, self.power_w = active.copy(), power_w
-        self.cost_w = awake_w + scenario.amplifier_factor * sent_w
+        self.active = active.copy()
+        self.power_w = cost.power_w
+        self.cost_w = awake_w + scenario.amplifier_factor * cost.sent_w
         return True
 
     def attempt_all(self, candidates: Iterable[Bools]) -> bool:

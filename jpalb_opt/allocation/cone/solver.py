@@ -27,6 +27,7 @@ class _Attempt(NamedTuple):
     load: float | Floats  # the guess that `scaled` takes
     tolerance: float
     options: dict[str, Any]
+    weight: float | Floats = 1.0  # on the watts of each link
 
 
 def _attempts(load: float) -> Iterator[_Attempt]:
@@ -60,12 +61,23 @@ def solve(problem: Problem, active: Bools) -> tuple[Floats | None, float, float]
     sensing = _sensing_shortfall(problem, active, serving=rate == 0)
     if rate > 0 or sensing > 0:
         return None, rate, sensing
+    return _retried(problem, active), 0.0, 0.0
+
+
+def least_weighted(problem: Problem, active: Bools, weight: Floats) -> Floats:
+    """Audited powers (U, K) of a feasible set that minimise the sum of each AP's watts times its `weight` (K,)."""
+    relative = weight[active] / weight[active].min()
+    return _retried(problem, active, np.tile(relative, problem.scenario.num_users))
+
+
+def _retried(problem: Problem, active: Bools, weight: float | Floats = 1.0) -> Floats:
+    """The powers of a set that is known to be feasible, from the first attempt that passes the audit."""
     load = min(_needed(problem, active, problem.scenario.sensing) * 5, _USUAL_LOAD)
     for eased in (0.0, _EASED):
         for attempt in _attempts(load):
-            power_w = _audited(problem, active, attempt, eased)
+            power_w = _audited(problem, active, attempt._replace(weight=weight), eased)
             if power_w is not None:
-                return power_w, 0.0, 0.0
+                return power_w
     raise SolveError("Clarabel found no powers that pass the audit, though the set of APs is feasible")
 
 
@@ -90,7 +102,7 @@ def _least_power(problem: Problem, active: Bools, attempt: _Attempt, eased: floa
     data = scaled(problem, active, attempt.load, eased)
     unit_w = data["unit"] * problem.scenario.max_power_w
     # The solver's gap is absolute for values under 1, so the cost is in units of a low guess.
-    data["cost"] = data["unit"] / _needed(problem, active, problem.scenario.sensing)
+    data["cost"] = attempt.weight * data["unit"] / _needed(problem, active, problem.scenario.sensing)
     if problem.scenario.sensing:
         margin = problem.sensing_margin + eased * problem.echo / problem.scenario.sensing_threshold
         data["margin"] = margin[:, active].ravel() * unit_w

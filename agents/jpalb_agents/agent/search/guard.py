@@ -4,7 +4,7 @@ import numpy as np
 
 from jpalb_agents.agent.search.strides import least_count
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.allocation.dual import solver as dual
+from jpalb_opt.allocation.cost import Costs
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import check_number
@@ -17,8 +17,9 @@ def guarded(problem: Problem, scores: Floats, ready: Bools, max_solves: int, sol
     `ready` APs stay on, best first, if this step needs them. If the whole set could not serve this step even
     when awake, sleeping APs are woken until it could. Each of the two searches has half of `max_solves`.
     """
-    solves, powered = check_number("max_solves", max_solves, 0, whole=True) // 2, scores > 0
-    if np.any(ready > powered):
+    solves = check_number("max_solves", max_solves, 0, whole=True) // 2
+    powered = scores > 0
+    if np.any(ready & ~powered):
         powered = powered | _enough(problem, powered & ready, ready, scores, solves)
     result = allocate(problem, powered, solver)
     if result.feasible or not solves:
@@ -29,12 +30,14 @@ def guarded(problem: Problem, scores: Floats, ready: Bools, max_solves: int, sol
 
 def _enough(problem: Problem, chosen: Bools, allowed: Bools, order: Floats, solves: int) -> Bools:
     """`chosen` with few of the `allowed` APs added, by falling `order`, so that it serves; or as it is if none do."""
-    spare, data = np.flatnonzero(allowed > chosen), dual.arrays(problem)
-    rank, tried = np.where(chosen, -1, len(chosen)), []
+    spare = np.flatnonzero(allowed & ~chosen)
+    rank = np.where(chosen, -1, len(chosen))
     rank[spare[np.argsort(-order[spare])]] = np.arange(len(spare))
+    costs = Costs(problem)
+    tried = []
 
     def serves(count: int) -> bool:
         tried.append(count)
-        return dual.least_power(data, rank < count, np.inf)[0] == dual.OPTIMAL
+        return costs.serves(rank < count)
 
     return rank < (least_count(serves, range(len(spare) + 1), 0, lambda: solves - len(tried), eager=True) or 0)
