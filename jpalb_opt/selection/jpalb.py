@@ -12,6 +12,7 @@ from jpalb_opt.allocation.cone.scaling import scaled_amplitudes
 from jpalb_opt.foundation.arrays import Floats, on_off
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
 from jpalb_opt.selection.result import Choice, Iteration
 from jpalb_opt.selection.trials import first_feasible
 
@@ -21,9 +22,22 @@ _SOLVER_TOLERANCE = 1e-7
 _MOST_LINKS_FOR_PARAMETERS = 1000
 
 
+def usual_penalty_w(scenario: Scenario) -> float:
+    """The penalty's weight for this hardware: 1 W for the default one, and in proportion to what sleep saves an AP.
+
+    At all-on the penalty's tangent pays each AP the weight for staying on, so with a weight above the saving none
+    ever sleeps. The traffic power is left out, so that the weight does not change as users come and go.
+    """
+    return _hardware_saving_w(scenario) / _hardware_saving_w(Scenario())
+
+
+def _hardware_saving_w(scenario: Scenario) -> float:
+    return scenario.antenna_power_w * scenario.num_antennas + scenario.fronthaul_power_w - scenario.sleep_power_w
+
+
 def choose(
     problem: Problem,
-    penalty_weight: float = 1.0,
+    penalty_weight: float | None = None,
     tolerance_w: float = 1e-3,
     max_iterations: int = 50,
     on_threshold: float = 1e-3,
@@ -33,9 +47,19 @@ def choose(
     """Iterate from the allocation of `start`, by default all-on, then turn on the APs whose α exceeds `on_threshold`.
 
     α stays fractional, because users need milliwatts and ‖ρ_k‖ ≤ α_k √Pmax is loose; hence the low threshold.
-    `binary_constraint` keeps the linearised α - α² ≤ 0 as a constraint, as the paper prints it. It holds α
-    where it starts, so the answer is then `start`.
+
+    Args:
+        problem: The drop.
+        penalty_weight: The watts on each AP's α - α². By default it follows the hardware; see `usual_penalty_w`.
+        tolerance_w: It has converged when an iteration changes the objective by no more than this.
+        max_iterations: The most convex programs to solve.
+        on_threshold: The α above which an AP is on.
+        start: A feasible set of APs, (K,).
+        binary_constraint: Keep the linearised α - α² ≤ 0 as a constraint, as the paper prints it. That holds α
+            where it starts, so the answer is then `start`.
     """
+    if penalty_weight is None:
+        penalty_weight = usual_penalty_w(problem.scenario)
     check_number("penalty_weight", penalty_weight, 0)
     check_number("tolerance_w", tolerance_w, 0)
     check_number("max_iterations", max_iterations, 1, whole=True)

@@ -21,7 +21,8 @@ def select_aps(problem: Problem, method: str, *, solver: str = "cvxpy", **settin
     The methods and their settings are::
 
         "nlb"           none; every AP is on
-        "jpalb"         penalty_weight=1, tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3,
+        "jpalb"         penalty_weight=None (in watts; it follows the hardware, and is 1 for the default one),
+                        tolerance_w=1e-3, max_iterations=50, on_threshold=1e-3,
                         start=None (a feasible set to begin from), binary_constraint=False
         "sparse"        max_iterations=20
         "greedy"        none

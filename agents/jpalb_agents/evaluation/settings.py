@@ -31,6 +31,9 @@ class EvaluationSettings:
     decoder: str = setting("channel", "what a user knows: its channel, or its mean", choices=("channel", "mean"))
     false_alarm: float = setting(1e-3, "false-alarm rate of the detector", 1e-15, 0.5)
 
+    jpalb_penalty_w: float | None = setting(
+        None, "jpalb: the weight of its penalty; by default 0.62 of what sleep saves an AP, its traffic aside", 0, 1e12
+    )
     margin_db: float = setting(4.0, "margin: how much weaker it takes every signal to be", 0, 60)
     margin_echo_db: float = setting(2.0, "margin: how much weaker it takes the echo to be", 0, 60)
     margin_wake_weight: float = setting(1.0, "margin: the weight of the energy of waking", 0, 1e3)

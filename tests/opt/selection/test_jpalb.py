@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from helpers import all_on, small_problem
 
-from jpalb_opt import select_aps
+from jpalb_opt import Scenario, select_aps
+from jpalb_opt.selection.jpalb import usual_penalty_w
 
 
 def jpalb(problem, **settings):
@@ -50,3 +51,57 @@ def test_sleep_power_leaves_less_to_save_and_stays_in_the_objective():
         assert ours.alpha == pytest.approx(theirs.alpha, abs=1e-4)
     held = jpalb(small_problem(sleep_power_w=0.3), start=np.arange(8) > 1, binary_constraint=True)
     assert held.history[-1].objective_w == pytest.approx(held.total_power_w, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("hardware", "weight_w"),
+    [
+        ({"sleep_power_w": 0.8125}, 0.5),
+        ({"sleep_power_w": 1.625}, 0),
+        ({"num_antennas": 2, "antenna_power_w": 8, "fronthaul_power_w": 0.25}, 10),
+    ],
+)
+def test_the_weight_is_in_proportion_to_what_sleep_saves(hardware, weight_w):
+    assert usual_penalty_w(Scenario(**hardware)) == pytest.approx(weight_w)
+
+
+@pytest.mark.parametrize("changes", [{}, {"num_users": 1}, {"min_rate": 0.5}, {"traffic_w_per_gbps": 3}])
+def test_the_default_hardware_has_a_weight_of_exactly_one_watt_whatever_the_traffic(changes):
+    problem = small_problem(**changes)
+    default = jpalb(problem, max_iterations=3)
+    given = jpalb(problem, max_iterations=3, penalty_weight=1.0)
+    assert [step.objective_w for step in default.history] == [step.objective_w for step in given.history]
+
+
+@pytest.mark.parametrize(
+    "hardware",
+    [
+        {"sleep_power_w": 0.8},
+        {"sleep_power_w": 1.4},
+        {"antenna_power_w": 0.02, "fronthaul_power_w": 0.05},
+        {"antenna_power_w": 0, "fronthaul_power_w": 0, "traffic_w_per_gbps": 4},
+        {"antenna_power_w": 6.8, "sleep_power_w": 17.6},
+        {"antenna_power_w": 130, "sleep_power_w": 300, "max_power_w": 20},
+    ],
+)
+def test_on_any_hardware_it_saves_most_of_what_the_optimum_does(hardware):
+    problem = small_problem(num_aps=12, **hardware)
+    all_on_w = select_aps(problem, "nlb", solver="dual").total_power_w
+    least_w = select_aps(problem, "exact", solver="dual").total_power_w
+    result = jpalb(problem)
+    assert result.converged and all_on_w - result.total_power_w > 0.6 * (all_on_w - least_w) > 0
+
+
+def test_a_given_weight_is_in_watts_on_any_hardware():
+    problem = small_problem(sleep_power_w=0.8)
+    saving_w = problem.scenario.switchable_power_w
+    assert jpalb(problem, penalty_weight=1.01 * saving_w).active.all()
+    assert not jpalb(problem, penalty_weight=0.9 * saving_w).active.all()
+
+
+def test_hardware_that_draws_ten_times_as_much_gives_the_same_iterates():
+    dearer = {"antenna_power_w": 2, "fronthaul_power_w": 8.25, "traffic_w_per_gbps": 2.5, "amplifier_factor": 25}
+    usual = jpalb(small_problem(), max_iterations=3)
+    scaled = jpalb(small_problem(**dearer), max_iterations=3)
+    for ours, theirs in zip(scaled.history, usual.history, strict=True):
+        assert ours.objective_w == pytest.approx(10 * theirs.objective_w, rel=1e-4)

@@ -37,12 +37,13 @@ def is_newer(name: str, weights: Any) -> bool:
 def drop(record: Record, made_by: dict[str, str]) -> Record:
     """A finished drop. Format 1 did not say what made its rows, but its plan vouches for our part of `made_by`.
 
-    Its time limit for "exact" counted compilation, so an unfinished one is not vouched for.
+    Its time limit for "exact" counted compilation, so an unfinished one is not vouched for. Nor is a revised method.
     """
     if record["format"] > 1:
         return record
     cut_short = {row["method"] for row in record["rows"] if row["method"] == "exact" and not row["converged"]}
-    return record | {"made_by": {name: by for name, by in made_by.items() if OWN not in by and name not in cut_short}}
+    unchanged = {name: by for name, by in made_by.items() if OWN not in by and ", revision " not in by}
+    return record | {"made_by": {name: by for name, by in unchanged.items() if name not in cut_short}}
 
 
 def comparable(stored: str, now: str) -> bool:

@@ -14,12 +14,23 @@ class Selected(Baseline):
 
     may_fail = False
 
+    def check(self, env: CellFreeISACEnv) -> None:
+        """Revision 1 of JPALB had a weight of 1 W on any hardware, so its rows hold only where that is still so."""
+        if self.name == "jpalb":
+            from jpalb_opt.selection.jpalb import usual_penalty_w  # loads CVXPY, which the other methods do without
+
+            self.revision = 1 if usual_penalty_w(env.scenario) == 1 else 2
+
     def warm_up(self, env: CellFreeISACEnv) -> None:
         """Run on a small network, since the real one may take minutes."""
         select_aps(draw_problem(Scenario(num_aps=8, num_users=3, area_m=100)), self.name, solver="dual")
 
     def choose(self, view: View) -> Choice:
         """The method's set, whether it converged, and its bound."""
-        limit: dict[str, Any] = {"time_limit_s": self._settings.time_limit_s} if self.name == "exact" else {}
-        result = select_aps(view.env.problem, self.name, solver="dual", **limit)
+        settings: dict[str, Any] = {}
+        if self.name == "exact":
+            settings["time_limit_s"] = self._settings.time_limit_s
+        if self.name == "jpalb":
+            settings["penalty_weight"] = self._settings.jpalb_penalty_w
+        result = select_aps(view.env.problem, self.name, solver="dual", **settings)
         return result.active, {"converged": result.converged, "lower_bound_w": result.lower_bound_w}
