@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import multiprocessing
 import sys
 import threading
 import time
@@ -16,6 +17,7 @@ from numba.extending import is_jitted, register_jitable
 from jpalb_opt.foundation.fingerprint import Fingerprint
 
 NOTICE = "jpalb: compiling a part that is new on this machine, which takes some seconds, once"
+NO_CACHE = "jpalb: compiled code cannot be stored, so every start compiles; set NUMBA_CACHE_DIR to a writable folder"
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning,
 # because the solver's certificates rely on a comparison with NaN being false.
@@ -27,8 +29,10 @@ def dispatcher(function: Callable[..., Any]) -> Any:
     """`function`, to be compiled when it is first called. Other threads run while it does."""
     result = numba.njit(nogil=True, **_OPTIONS)(function)
     if is_jitted(result):  # it is not under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
+        try:
             result._cache = _Cache(result)
+        except (RuntimeError, OSError):  # no folder can be written
+            _hint_at_cache()
     return result
 
 
@@ -58,15 +62,19 @@ class _Cache(FunctionCache):
         except Exception:  # damaged files raise errors of many types
             with contextlib.suppress(OSError):
                 self.flush()
-        _give_notice()
+        _say_once(NOTICE)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         key = self._key(signature, result.codegen)
-        with contextlib.suppress(Exception):
+        try:
             if self._impl.check_cachable(result):
                 self._impl.locator.ensure_cache_path()
                 self._cache_file.save(key, (key, self._impl.reduce(result)))
+        except OSError:  # as from a full disk
+            _hint_at_cache()
+        except Exception:  # another folder would not help
+            pass
 
     def _key(self, signature: Any, codegen: Any) -> str:
         return Fingerprint((self._owner, _described(signature), codegen.magic_tuple(), numba.__version__)).digest
@@ -77,10 +85,16 @@ def _described(kinds: Any) -> list[Any]:
     return [(repr(kind), getattr(kind, "fields", ()), _described(getattr(kind, "types", ()))) for kind in kinds]
 
 
+def _hint_at_cache() -> None:
+    """Workers leave the hint to the process that started them."""
+    if multiprocessing.parent_process() is None:
+        _say_once(NO_CACHE)
+
+
 @functools.cache
-def _give_notice() -> None:
+def _say_once(message: str) -> None:
     with contextlib.suppress(AttributeError, OSError, ValueError):  # stderr is None, or closed
-        sys.stderr.write(NOTICE + "\n")
+        sys.stderr.write(message + "\n")
 
 
 class _Stopwatch(event.Listener):

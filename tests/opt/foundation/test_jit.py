@@ -1,5 +1,6 @@
 """Each case imports small modules anew, as a new process would, with a cache folder of its own."""
 
+import functools
 import importlib
 import os
 import sys
@@ -94,6 +95,33 @@ def test_only_a_process_that_compiles_says_so_and_once(folder):
     script = "import jit_top, jit_leaf; print(jit_top.top(jit_leaf.Pair(3, 4)))"
     results = [python("-c", script, cwd=folder, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"]
     assert [(result.stdout, result.stderr) for result in results] == [("106\n", compiler.NOTICE + "\n"), ("106\n", "")]
+
+
+WITH_A_WORKER = """
+import loky
+def compute():
+    import jit_top, jit_leaf
+    return jit_top.top(jit_leaf.Pair(3, 4))
+print(compute(), loky.get_reusable_executor(1).submit(compute).result())
+"""
+
+
+def test_without_a_writable_cache_one_hint_names_the_remedy_and_the_remedy_works(folder):
+    (folder / "__pycache__").touch()  # no folder can be made in a file
+    blocked = str(folder / "__pycache__/cache")
+    variables = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": blocked}
+    result = python("-c", WITH_A_WORKER, cwd=folder, env=variables)
+    assert (result.stdout, result.stderr) == ("106 106\n", compiler.NO_CACHE + "\n")
+    assert "NUMBA_CACHE_DIR" in result.stderr
+    result = python("-c", WITH_A_WORKER, cwd=folder, env=variables | {"NUMBA_CACHE_DIR": str(folder / "writable")})
+    assert (result.stdout, result.stderr) == ("106 106\n", compiler.NOTICE + "\n")
+
+
+def test_a_full_disk_gets_the_same_hint_once(folder, monkeypatch, capsys):
+    monkeypatch.setattr(compiler, "_say_once", functools.cache(compiler._say_once.__wrapped__))
+    monkeypatch.setattr(IndexDataCacheFile, "_save_data", full_disk)
+    assert run() == (106, False)
+    assert capsys.readouterr().err.splitlines() == [compiler.NOTICE, compiler.NO_CACHE]
 
 
 def test_the_working_clock_stands_still_during_compilation(folder, monkeypatch):
