@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
+from jpalb_agents.support.wording import shortened
+
 _PACKAGES = ("jpalb", "numpy", "scipy", "numba", "cvxpy", "clarabel", "gymnasium", "stable-baselines3", "torch")
 _LOCK = ".lock"
 # What file managers leave in a folder that they have shown.
@@ -86,7 +88,7 @@ def differences(old: Any, new: Any, name: str = "") -> list[str]:
     """Where two JSON records differ, in words."""
     if isinstance(old, dict) and isinstance(new, dict):
         return [line for key in old | new for line in differences(old.get(key), new.get(key), key)]
-    return [] if old == new else [f"{name} was {old!r:.40} and is now {new!r:.40}"]
+    return [] if old == new else [f"{name} was {shortened(repr(old))} and is now {shortened(repr(new))}"]
 
 
 class Marker(NamedTuple):

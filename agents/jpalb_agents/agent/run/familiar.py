@@ -9,6 +9,7 @@ import numpy as np
 from jpalb_agents.agent.run import mixture
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.run.task import Task
+from jpalb_agents.support.wording import unlike_training
 from jpalb_envs.presets import VARIED_ID
 from jpalb_opt.foundation.settings import setting_values
 from jpalb_opt.model.drops import varied
@@ -40,7 +41,7 @@ def other_settings(task: Task, settings: TrainSettings, scenario: Scenario) -> l
         inside = low <= np.min(new[name]) and np.max(new[name]) <= high
         old[name] = new[name] if inside else f"{low:g}" if low == high else f"{low:g} to {high:g}"
     changed = [name for name in new if name not in skipped and old[name] != new[name]]
-    return [f"{name} is {new[name]} (trained on {old[name]})" for name in changed]
+    return [unlike_training(name, new[name], old[name]) for name in changed]
 
 
 def _figures(problem: Problem) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.run.upgrades import UNKNOWN
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
+from jpalb_agents.support.wording import unlike_training
 from jpalb_envs.observation import STREETS
 from jpalb_envs.parts import users_parts
 from jpalb_opt.model.drops.replay import Replay
@@ -98,7 +99,7 @@ def _env_differences(trained: Task, tested: Task) -> list[str]:
     old, new = (each.dynamics() if each.preset.kind != "static" else {} for each in (trained, tested))
     if old.keys() != new.keys():
         return [f"env is {tested.env} (trained on {trained.env})"]
-    return [f"{name} is {new[name]} (trained on {old[name]})" for name in new if old[name] != new[name]]
+    return [unlike_training(name, new[name], old[name]) for name in new if old[name] != new[name]]
 
 
 def seed_families(contenders: list[Contender]) -> list[list[str]]:
