@@ -2,6 +2,7 @@
 
 import math
 
+from jpalb_envs.scales import LEAK_SPAN_DB, MARGIN_KNEE, MARGIN_SPAN, SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, SINR_SPAN_DB
 from jpalb_opt.allocation.dual.solver import Arrays, arrays, row, stacked
 from jpalb_opt.foundation.arrays import Floats, Ints, Singles
 from jpalb_opt.foundation.jit import compiled, kernel
@@ -9,11 +10,6 @@ from jpalb_opt.foundation.lanes import table
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.problems import Problems
 
-# A gain in dB is stored as (dB - centre) / span, clipped to [-1, 1].
-SIGNAL_CENTRE_DB, SIGNAL_SPAN_DB, LEAK_SPAN_DB = 20.0, 60.0, 40.0
-# The sensing margin m has either sign and is stored as asinh(m / knee) / span.
-MARGIN_KNEE, MARGIN_SPAN = 0.1, 10.0
-_SINR_SPAN_DB = 30.0
 _TINY = 1e-30
 _DB_A_NEPER = 10 / math.log(10)
 
@@ -40,7 +36,7 @@ def _fill(data: Arrays, thresholds: Floats, links: Singles, aps: Singles, users:
         for k in range(links.shape[2]):
             links[0, i, k] = -1
     for i in range(present):
-        users[0, i], users[1, i] = 1, _scaled(thresholds[i], 0.0, _SINR_SPAN_DB)
+        users[0, i], users[1, i] = 1, _scaled(thresholds[i], 0.0, SINR_SPAN_DB)
         for k in range(built):
             other = interference[i, 0 if i else present - 1, k] if present > 1 else 0.0
             if not shares_leak:

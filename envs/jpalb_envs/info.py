@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from jpalb_envs.reward import Outcome
-from jpalb_opt.foundation.arrays import count
+from jpalb_opt.foundation.arrays import Bools, count
 
 BEFORE_ANY_ACTION: dict[str, Any] = {
     "reason": "no action yet",
@@ -31,3 +33,22 @@ def describe(outcome: Outcome) -> dict[str, Any]:
         "sensing_shortfall": result.sensing_shortfall,
         "cost": 1.0 - result.feasible,
     }
+
+
+def blank_info(count: int) -> dict[str, Any]:
+    """The `info` of so many environments that have just been reset."""
+    return {
+        name: np.full(count, value, dtype=object if isinstance(value, str) else None)
+        for name, value in BEFORE_ANY_ACTION.items()
+    }
+
+
+def masked(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
+    """In Gymnasium's form: `_key` says which environments have a key, and the others hold zero or None."""
+    if not mask.all():
+        info = {name: np.where(mask, column, _zero(column)) for name, column in info.items()}
+    return info | {f"_{name}": mask.copy() for name in info}
+
+
+def _zero(column: Any) -> Any:
+    return None if column.dtype == object else column.dtype.type(0)

@@ -1,25 +1,36 @@
 """What an agent sees of a Problem. docs/environments.md has the table of entries."""
 
+import inspect
 import math
-from typing import Any, NamedTuple, Protocol
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from gymnasium import spaces
 
+from jpalb_envs import scales
+from jpalb_envs.layout import AP, PROBE, SPOT, USER, Layout, Part
+from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Bools, Floats, Singles
-from jpalb_opt.model.drops.mobility import MovingNetwork
+from jpalb_opt.model.drops.moving_network import ObservedNetwork
 from jpalb_opt.model.drops.radio_map import NEWCOMER_SPOTS
+from jpalb_opt.model.drops.streams import observation_rng
 from jpalb_opt.model.drops.terrain import PROBES, SURVEY_SPOTS
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.problems import Problems
-from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.model.scenario import MAX_USERS, Scenario
 
 LINKS, OUTLOOK, STREETS = LEVELS = range(3)
-"""How much an observation shows. Each level appends to the one before."""
+"""The three observations that jpalb has: of the static and mobile tasks, of the waking task, and of the city."""
+NO_SIGNAL = -1.0
 
 
 class Observation(Protocol):
-    """What the `observation` argument of an environment must offer."""
+    """What the `observation` argument of an environment must offer.
+
+    One that has a memory or noise should also have a method `reset(rng)`. It is called as each episode starts, with a
+    NumPy generator that belongs to the observation and that episode alone.
+    """
 
     def space(self, scenario: Scenario) -> spaces.Space[Any]:
         """The observation space."""
@@ -29,6 +40,80 @@ class Observation(Protocol):
 
         A call with a further parameter `waiting` also gets the share of the delay that each AP has yet to wait, (K,).
         """
+
+
+def begin_episode(observation: Observation, stream: str, drop: int) -> None:
+    """Call the observation's `reset`, if it has one."""
+    reset = getattr(observation, "reset", None)
+    if not callable(reset):
+        return
+    if inspect.signature(reset).parameters:
+        reset(observation_rng(stream, drop))
+    else:
+        reset()
+
+
+def takes_waiting(observation: Observation) -> bool:
+    """Whether it is called with the further argument `waiting`."""
+    return "waiting" in inspect.signature(observation).parameters
+
+
+@lru_cache(maxsize=1024)
+def layout(users: int, aps: int, level: int = LINKS) -> Layout:
+    """The parts of one of jpalb's observations, with room for so many users and APs."""
+    spots = NEWCOMER_SPOTS if level == STREETS else SURVEY_SPOTS
+    lengths = {USER: users, AP: aps, SPOT: spots, PROBE: PROBES}
+
+    def part(name: str, *axes: str, **scale: Any) -> Part:
+        return Part(name, axes, tuple(lengths[axis] for axis in axes), **scale)
+
+    as_signal = {"unit": "dB", "centre": scales.SIGNAL_CENTRE_DB, "span": scales.SIGNAL_SPAN_DB, "absent": NO_SIGNAL}
+    parts = [
+        part("signal", USER, AP, **as_signal),
+        part("own_leak", USER, AP, unit="dB", span=scales.LEAK_SPAN_DB),
+        part("other_leak", USER, AP, unit="dB", span=scales.LEAK_SPAN_DB),
+        part("sensing_margin", AP, unit=f"asinh(margin / {scales.MARGIN_KNEE})", span=scales.MARGIN_SPAN),
+        part("sensing_rank", AP, unit="1 / rank"),
+        part("awake", AP),
+        part("present", USER),
+        part("sinr_threshold", USER, unit="dB", span=scales.SINR_SPAN_DB),
+        part("awake_cost", unit="share"),
+        part("wake_cost", unit="share"),
+        part("sensing"),
+    ]
+    if level != LINKS:
+        parts += [
+            part("waiting", AP, unit="share"),
+            part("echo_trend", AP, unit="ln"),
+            part("clock_sine"),
+            part("clock_cosine"),
+            part("survey", SPOT, AP, **as_signal),
+        ]
+    if level == STREETS:
+        parts += [part("probes", PROBE, USER, AP, **as_signal), part("arrivals", unit="users", low=0.0)]
+    return Layout(tuple(parts))
+
+
+def layout_of(space: spaces.Space[Any], aps: int, users: int | None = None) -> Layout:
+    """The layout that a space declares, or a ValueError.
+
+    A Box that a library has rebuilt, or that an earlier release has saved, declares none. It is taken for the one of
+    jpalb's that has its length and lower bounds, for `aps` APs and, if that is given, `users` users.
+    """
+    if not isinstance(space, spaces.Box) or len(space.shape) != 1:
+        raise ValueError(f"the default observation is a flat Box, but this one is {space}")
+    declared = getattr(space, "layout", None)
+    if isinstance(declared, Layout) and declared.size == space.shape[0]:
+        return declared
+    counts = range(1, MAX_USERS + 1) if users is None else [users]
+    known = [layout(count, aps, level) for count in counts for level in LEVELS]
+    fits = [each for each in known if each.size == space.shape[0]]
+    if len(fits) > 1:
+        fits = [each for each in fits if np.array_equal(each.space().low, space.low)]
+    if len(fits) != 1:
+        fault = "fits several numbers of users; give num_users" if fits else "is not the layout of the default one"
+        raise ValueError(f"an observation of {space.shape[0]} numbers for {aps} APs {fault}")
+    return fits[0]
 
 
 class Parts(NamedTuple):
@@ -59,44 +144,39 @@ class Ahead(NamedTuple):
 
 def size(users: int, aps: int, outlook: int = LINKS) -> int:
     """The length of an observation of the level `outlook`."""
-    added = (2 + SURVEY_SPOTS) * aps + 2, (NEWCOMER_SPOTS - SURVEY_SPOTS + PROBES * users) * aps + 1
-    return 3 * users * aps + 3 * aps + 2 * users + 3 + sum(added[:outlook])
+    return layout(users, aps, outlook).size
 
 
 def split(flat: Any, users: int, aps: int) -> Parts:
     """The parts of flat observations, whose last axis holds one observation."""
-    batch, first, second, end = flat.shape[:-1], 3 * users * aps, 3 * (users + 1) * aps, size(users, aps)
+    parts = layout(users, aps)
     return Parts(
-        flat[..., :first].reshape(*batch, 3, users, aps),
-        flat[..., first:second].reshape(*batch, 3, aps),
-        flat[..., second : end - 3].reshape(*batch, 2, users),
-        flat[..., end - 3 : end],
+        links=parts.stretch(flat, "signal", "other_leak", 3, users, aps),
+        aps=parts.stretch(flat, "sensing_margin", "awake", 3, aps),
+        users=parts.stretch(flat, "present", "sinr_threshold", 2, users),
+        costs=parts.stretch(flat, "awake_cost", "sensing", 3),
     )
-
-
-def pad(flat: Singles, room: tuple[int, int], out: Singles, wider: tuple[int, int]) -> None:
-    """Write observations with `room` for so many users and APs into the zeroed `out`, whose room is `wider`."""
-    pairs = list(zip(split(flat, *room), split(out, *wider), strict=True))
-    pairs[0][1][..., 0, :, :] = -1
-    if flat.shape[-1] > size(*room):
-        pairs += zip(split_outlook(flat, *room), split_outlook(out, *wider), strict=True)
-        pairs[-1][1][...] = -1
-    for part, place in pairs:
-        place[tuple(map(slice, part.shape))] = part
 
 
 def split_outlook(flat: Any, users: int, aps: int) -> Outlook:
     """The parts that follow those of `split` in the waking environment."""
-    added = flat[..., size(users, aps) : size(users, aps, OUTLOOK)]
-    survey = added[..., 2 * aps + 2 :].reshape(*flat.shape[:-1], SURVEY_SPOTS, aps)
-    return Outlook(added[..., :aps], added[..., aps : 2 * aps], added[..., 2 * aps : 2 * aps + 2], survey)
+    parts = layout(users, aps, OUTLOOK)
+    return Outlook(
+        waiting=parts.stretch(flat, "waiting", "waiting", aps),
+        trend=parts.stretch(flat, "echo_trend", "echo_trend", aps),
+        clock=parts.stretch(flat, "clock_sine", "clock_cosine", 2),
+        survey=parts.stretch(flat, "survey", "survey", SURVEY_SPOTS, aps),
+    )
 
 
 def split_ahead(flat: Any, users: int, aps: int) -> Ahead:
     """The parts that follow those of `split_outlook` in the city."""
-    batch, added = flat.shape[:-1], flat[..., size(users, aps, OUTLOOK) - SURVEY_SPOTS * aps :]
-    newcomers, probes = added[..., : NEWCOMER_SPOTS * aps], added[..., NEWCOMER_SPOTS * aps : -1]
-    return Ahead(newcomers.reshape(*batch, -1, aps), probes.reshape(*batch, PROBES, users, aps), added[..., -1:])
+    parts = layout(users, aps, STREETS)
+    return Ahead(
+        newcomers=parts.stretch(flat, "survey", "survey", NEWCOMER_SPOTS, aps),
+        probes=parts.stretch(flat, "probes", "probes", PROBES, users, aps),
+        arrivals=parts.stretch(flat, "arrivals", "arrivals", 1),
+    )
 
 
 def encode(
@@ -114,72 +194,110 @@ def encode(
     """
     if problem.scenario.num_users > users or problem.scenario.num_aps > aps:
         raise ValueError(f"{problem} does not fit an observation of {aps} APs and {users} users")
-    flat = encode_drop(problem, wake_cost_w, users, aps, max(level, waiting is not None))
-    show_state(flat, users, aps, np.ones(problem.scenario.num_aps, dtype=bool) if awake is None else awake, waiting)
+    if waiting is not None and level == LINKS:
+        level = OUTLOOK
+    if awake is None:
+        awake = np.ones(problem.scenario.num_aps, dtype=bool)
+    parts = layout(users, aps, level)
+    flat = encode_drop(problem, wake_cost_w, parts)
+    show_state(flat, parts, awake, waiting)
     return flat
 
 
-def encode_drop(drop: Problem | Problems, wake_cost_w: float, users: int, aps: int, level: int) -> Singles:
+def encode_drop(drop: Problem | Problems, wake_cost_w: float, parts: Layout) -> Singles:
     """All of an observation but the state of the APs; for a stack of drops, a row for each."""
     from jpalb_envs import encoder  # loads Numba, which --help must not wait for
 
     scenario: Any = drop.scenario
-    (*stack, _, built), network = drop.signal.shape, drop.network
-    flat = np.zeros((*stack, size(users, aps, level)), dtype=np.float32)
-    parts = split(flat, users, aps)
-    encoder.fill(drop, parts.links, parts.aps, parts.users)
+    stack = drop.signal.shape[:-2]
+    flat = np.zeros((*stack, parts.size), dtype=np.float32)
+    grouped = split(flat, parts.count(USER), parts.count(AP))
+    encoder.fill(drop, grouped.links, grouped.aps, grouped.users)
+
+    named = parts.split(flat)
     full_w = scenario.switchable_power_w + scenario.amplifier_factor * scenario.max_power_w
-    parts.costs.T[:] = scenario.switchable_power_w / full_w, wake_cost_w / (wake_cost_w + full_w), scenario.sensing
-    if level == LINKS:
-        return flat
-    _, trend, clock, survey = split_outlook(flat, users, aps)
-    scale = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.mean_sinr_threshold)
-    offset_db = 10 * np.log10(scale) - encoder.SIGNAL_CENTRE_DB
-
-    def signal(gain_db: Floats, offset_db: Floats) -> Floats:
-        return _clipped((gain_db + offset_db.astype(gain_db.dtype)[..., None, None]) / encoder.SIGNAL_SPAN_DB)
-
-    if level == STREETS:
-        survey, probes, arrivals = split_ahead(flat, users, aps)
-        probes[...] = parts.links[..., :1, :, :]  # off the streets, the best guess is that nothing changes
-    survey.fill(-1)
-    if not isinstance(network, MovingNetwork):
-        return flat
-    clock.T[:] = np.sin(math.tau * network.time_of_day), np.cos(math.tau * network.time_of_day)
-    change = (network.echo_gain.sum(axis=-2) + 1e-300) / (network.last_echo_gain.sum(axis=-2) + 1e-300)
-    trend[..., :built] = _clipped(np.log(change))
-    survey[..., :built] = signal(network.survey_db.take(range(survey.shape[-2]), axis=-2, mode="wrap"), offset_db)
-    if level == STREETS and network.ahead_db is not None:
-        here = network.present
-        taken = np.arange(users) < here.sum(axis=-1, keepdims=True)
-        seen = signal(network.ahead_db.swapaxes(-2, -3)[here], np.repeat(offset_db, here.sum(axis=-1)))
-        probes.swapaxes(-2, -3)[..., :built][taken] = seen
-        arrivals[..., 0] = np.minimum(network.arrivals, 1)
+    named["awake_cost"][...] = scenario.switchable_power_w / full_w
+    named["wake_cost"][...] = wake_cost_w / (wake_cost_w + full_w)
+    named["sensing"][...] = scenario.sensing
+    if "survey" in parts:
+        _encode_outlook(drop, named)
+    if "probes" in parts:
+        _encode_probes(drop, named)
     return flat
+
+
+def _encode_outlook(drop: Problem | Problems, named: dict[str, Singles]) -> None:
+    """The clock, the trend of the echo and the survey. Only a network whose users move has them."""
+    network = drop.network
+    aps = drop.signal.shape[-1]
+    named["survey"].fill(NO_SIGNAL)
+    if not isinstance(network, ObservedNetwork):
+        return
+    named["clock_sine"][...] = np.sin(math.tau * network.time_of_day)
+    named["clock_cosine"][...] = np.cos(math.tau * network.time_of_day)
+
+    echo = network.echo_gain.sum(axis=-2) + 1e-300
+    last_echo = network.last_echo_gain.sum(axis=-2) + 1e-300
+    named["echo_trend"][..., :aps] = _clipped(np.log(echo / last_echo))
+
+    spots = named["survey"].shape[-2]
+    survey_db = network.survey_db
+    if survey_db.shape[-2] != spots:
+        survey_db = survey_db.take(range(spots), axis=-2, mode="wrap")
+    named["survey"][..., :aps] = _as_signal(survey_db, _signal_offset_db(drop.scenario))
+
+
+def _encode_probes(drop: Problem | Problems, named: dict[str, Singles]) -> None:
+    """What the present users would hear a little further on, and the newcomers to expect."""
+    network = drop.network
+    aps = drop.signal.shape[-1]
+    named["probes"][...] = named["signal"][..., None, :, :]  # off the streets, the best guess is that nothing changes
+    if not isinstance(network, ObservedNetwork) or network.ahead_db is None:
+        return
+    users = network.present.sum(axis=-1)
+    ahead_db = network.ahead_db.swapaxes(-2, -3)[network.present]
+    offset_db = np.repeat(_signal_offset_db(drop.scenario), users)
+    taken = named["present"] > 0
+    named["probes"].swapaxes(-2, -3)[..., :aps][taken] = _as_signal(ahead_db, offset_db)
+    named["arrivals"][...] = np.minimum(network.arrivals, 1)
+
+
+def _signal_offset_db(scenario: Any) -> Floats:
+    """What turns a gain into the signal of a typical user, less the centre of the scale."""
+    factor = scenario.num_antennas * scenario.max_power_w / (scenario.noise_w * scenario.mean_sinr_threshold)
+    return 10 * np.log10(factor) - scales.SIGNAL_CENTRE_DB
+
+
+def _as_signal(gain_db: Floats, offset_db: Floats) -> Floats:
+    signal_db = gain_db + offset_db.astype(gain_db.dtype)[..., None, None]
+    return _clipped(signal_db / scales.SIGNAL_SPAN_DB)
 
 
 def _clipped(values: Floats) -> Floats:
     return np.minimum(np.maximum(values, -1, out=values), 1, out=values)  # in a third of np.clip's time
 
 
-def show_state(flat: Singles, users: int, aps: int, awake: Bools, waiting: Floats | None) -> None:
-    """Write the state of the APs into observations. `waiting` goes only into those that have an outlook."""
-    built = np.shape(awake)[-1]
-    split(flat, users, aps).aps[..., 2, :built] = awake
-    if flat.shape[-1] > size(users, aps):
-        split_outlook(flat, users, aps).waiting[..., :built] = waiting
+def show_state(flat: Singles, parts: Layout, awake: Bools, waiting: Floats | None) -> None:
+    """Write the state of the APs into observations. `waiting` goes only into those that have that part."""
+    aps = np.shape(awake)[-1]
+    flat[..., parts.places["awake"]][..., :aps] = awake
+    if "waiting" in parts:
+        flat[..., parts.places["waiting"]][..., :aps] = waiting
 
 
 class LinkObservation:
     """The default observation: a flat float32 vector in [-1, 1], of 3 U K + 3 K + 2 U + 3 entries."""
 
+    abilities: ClassVar[Ability] = Ability.STATELESS | Ability.STACKS
     level = LINKS
 
+    def layout(self, scenario: Scenario) -> Layout:
+        """The named parts, with their axes and scales."""
+        return layout(scenario.num_users, scenario.num_aps, self.level)
+
     def space(self, scenario: Scenario) -> spaces.Space[Any]:
-        """A Box. That of the city alone ends in an entry whose lower bound is 0."""
-        low = np.full(size(scenario.num_users, scenario.num_aps, self.level), -1, dtype=np.float32)
-        low[-1] += self.level == STREETS
-        return spaces.Box(low, 1, low.shape, np.float32)
+        """A Box, whose attribute `layout` names the parts."""
+        return layout(scenario.num_users, scenario.num_aps, self.level).space()
 
     def __call__(self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float) -> Any:
         """One observation."""
@@ -189,6 +307,7 @@ class LinkObservation:
 class WakingObservation(LinkObservation):
     """The default observation, and then the parts of an Outlook: 3 U K + 21 K + 2 U + 5 entries."""
 
+    abilities: ClassVar[Ability] = LinkObservation.abilities
     level = OUTLOOK
 
     def __call__(

@@ -1,25 +1,36 @@
-"""Which parts of an environment are jpalb's, and which are the user's."""
+"""An environment's replaceable parts, and its wrappers."""
 
-from typing import Any
+import copy
+from typing import Any, TypeVar
 
 import gymnasium
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from jpalb_envs.environment import STOCK_PARTS, CellFreeISACEnv
+from jpalb_opt.foundation.abilities import Ability, can
 
-_RULES = [name for name, part in vars(CellFreeISACEnv).items() if hasattr(part, "__get__") and name[:2] != "__"]
+AnyPart = TypeVar("AnyPart")
 
 
-def users_wrappers(env: Any) -> list[Any]:
+def own_copy(part: AnyPart) -> AnyPart:
+    """A copy of a part that may remember something. One that cannot be copied stays shared."""
+    if can(part, Ability.STATELESS):
+        return part
+    try:
+        return copy.deepcopy(part)
+    except TypeError:  # as from a lock or an open file
+        return part
+
+
+def users_wrappers(env: gymnasium.Env[Any, Any]) -> list[Any]:
     """The wrappers around an environment, innermost first, without those that `gymnasium.make` adds itself."""
-    if not isinstance(env, gymnasium.Wrapper):
-        return []
-    return users_wrappers(env.env) + [env] * (type(env) not in (OrderEnforcing, PassiveEnvChecker, TimeLimit))
+    wrappers = []
+    while isinstance(env, gymnasium.Wrapper):
+        if type(env) not in (OrderEnforcing, PassiveEnvChecker, TimeLimit):
+            wrappers.append(env)
+        env = env.env
+    return wrappers[::-1]
 
 
-def users_parts(env: Any) -> set[str]:
-    """Which of "drops", "reward" and "observation" are the user's, and "step" for a wrapper or a method of theirs."""
-    base = env.unwrapped
-    own = {name for name, part in base.parts.items() if type(part) not in STOCK_PARTS}
-    changed = any(getattr(type(base), name) is not getattr(CellFreeISACEnv, name) for name in _RULES)
-    return own | {"step"} if changed or users_wrappers(env) else own
+def has_own_step(env: gymnasium.Env[Any, Any]) -> bool:
+    """Whether a wrapper or a subclass has a hand in its steps, so that a batch cannot take them for it."""
+    return bool(users_wrappers(env)) or not can(env.unwrapped, Ability.STACKS)

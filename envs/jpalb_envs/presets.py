@@ -70,11 +70,3 @@ PRESETS = {
         defaults={"num_aps": 100, "num_users": 40, "area_m": 1000.0, "min_rate": 1.0, "solver": "dual"},
     ),
 }
-
-
-def scenario_defaults(env: str) -> dict[str, Any]:
-    """The fields of Scenario to which an id gives defaults of its own."""
-    preset = PRESETS.get(env.removeprefix("jpalb_envs:"))
-    return (
-        {name: value for name, value in preset.defaults.items() if name in setting_fields(Scenario)} if preset else {}
-    )

@@ -1,8 +1,10 @@
 """From what an action led to, to its reward."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.foundation.settings import setting, validate
 
@@ -55,6 +57,8 @@ class Outcome:
 class PowerReward:
     """Minus the watts drawn. An outage costs 1% over the ceiling, or else its price, plus a penalty a shortfall."""
 
+    abilities: ClassVar[Ability] = Ability.STATELESS | Ability.STACKS
+
     rate_penalty_w: float = setting(50.0, "reward lost for a rate shortfall of 1", 0, 1e12)
     sensing_penalty_w: float = setting(50.0, "reward lost for a sensing shortfall of 1", 0, 1e12)
 
@@ -69,4 +73,5 @@ class PowerReward:
         """The reward if the step is an outage."""
         result = outcome.allocation
         penalty_w = self.rate_penalty_w * result.rate_shortfall + self.sensing_penalty_w * result.sensing_shortfall
-        return -((_ABOVE_CEILING if outcome.outage_price_w is None else 1) * outcome.outage_w + penalty_w)
+        factor = _ABOVE_CEILING if outcome.outage_price_w is None else 1
+        return -(factor * outcome.outage_w + penalty_w)

@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from jpalb_envs.observation import LEVELS, OUTLOOK, size, split, split_ahead, split_outlook
+from jpalb_envs.layout import AP
+from jpalb_envs.observation import layout_of
 from jpalb_opt.foundation.arrays import Singles, real_array
 from jpalb_opt.foundation.settings import check_number
 
@@ -90,23 +91,19 @@ class LocalObservations(gymnasium.ObservationWrapper[Any, Any, Any], RecordConst
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
-        self._size = users, aps = env.get_wrapper_attr("scenario").num_users, _num_aps(env)
-        if (shape := env.observation_space.shape) not in [(size(users, aps, level),) for level in LEVELS]:
-            raise ValueError(f"local observations are cut from the default one, but this has the shape {shape}")
-        rows = self.observation(np.zeros(shape or (), np.float32))
+        try:
+            self._layout = layout_of(env.observation_space, _num_aps(env), env.get_wrapper_attr("scenario").num_users)
+        except ValueError as error:
+            raise ValueError(f"local observations are cut from the default one: {error}") from None
+        rows = self.observation(np.zeros(self._layout.size, np.float32))
         self.observation_space = spaces.Box(-1, 1, rows.shape, np.float32)
 
     def observation(self, observation: Singles) -> Singles:
         """The rows of one whole observation."""
-        users, aps = self._size
-        parts = split(observation, users, aps)
-        own, shared = [parts.links.reshape(-1, aps), parts.aps], [parts.users.ravel(), parts.costs]
-        if len(observation) > size(users, aps):
-            waiting, trend, clock, survey = split_outlook(observation, users, aps)
-            own, shared = [*own, waiting[None], trend[None], survey], [*shared, clock]
-        if len(observation) > size(users, aps, OUTLOOK):
-            newcomers, probes, arrivals = split_ahead(observation, users, aps)
-            own, shared = [*own[:-1], newcomers, probes.reshape(-1, aps)], [*shared, arrivals]
+        aps = self._layout.count(AP)
+        named = self._layout.split(observation)
+        own = [named[part.name].reshape(-1, aps) for part in self._layout.parts if AP in part.axes]
+        shared = [named[part.name].ravel() for part in self._layout.parts if AP not in part.axes]
         return np.hstack([np.vstack(own).T, np.tile(np.concatenate(shared), (aps, 1))])
 
 
@@ -128,5 +125,28 @@ class NumericInfo(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         return observation, reward, terminated, truncated, _without_text(info)
 
 
+class NumericBatchInfo(gymnasium.vector.VectorWrapper):
+    """The same around a whole batch, which keeps its speed. Gymnasium's `NumpyToTorch` needs it."""
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """As the batch's."""
+        observations, info = self.env.reset(seed=seed, options=options)
+        return observations, _without_text(info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """As the batch's."""
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        return observations, rewards, terminated, truncated, _without_text(info)
+
+
 def _without_text(info: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in info.items() if not isinstance(value, str)}
+    """A batch has an array of texts under a name, and its mask under `_name`."""
+    texts = {name for name, value in info.items() if _is_text(value)}
+    masks = {f"_{name}" for name in texts}
+    return {name: value for name, value in info.items() if name not in texts | masks}
+
+
+def _is_text(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return any(isinstance(each, str) for each in value.flat)
+    return isinstance(value, str)

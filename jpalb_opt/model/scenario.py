@@ -1,6 +1,6 @@
 """The settings of a network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -98,6 +98,10 @@ class Scenario:
             )
         if self.propagation in MODELS:
             self._check_standard_propagation()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy works out its arrays anew, so that they are read-only."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _check_sampling_work(self) -> None:
         closed_form = self.fading == "uncorrelated" or self.precoder_norm == "expected"

@@ -1,5 +1,7 @@
 import copy
+import multiprocessing
 import pickle
+import threading
 from dataclasses import replace
 
 import gymnasium
@@ -9,7 +11,16 @@ from envs_helpers import strolls, town
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from release.surface import PLAYED, SAMPLED, SMALL, radio_map
 
-from jpalb_envs import CITY_ID, MOBILE_ID, STATIC_ID, WAKING_ID, ScoreActions, WakingObservation, make_batch
+from jpalb_envs import (
+    CITY_ID,
+    MOBILE_ID,
+    STATIC_ID,
+    WAKING_ID,
+    NumericBatchInfo,
+    ScoreActions,
+    WakingObservation,
+    make_batch,
+)
 from jpalb_envs.waking import CellFreeISACWakingEnv
 from jpalb_opt import Scenario, Site, draw_problem
 from jpalb_opt.allocation import many
@@ -199,3 +210,66 @@ def test_bad_input_is_refused_and_changes_nothing():
         with pytest.raises(ValueError, match=words):
             call()
     play_both(ours, theirs, 2, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("case", ["waking, slow", "static", "city", "sampled, waking", "own observation", "own reward"])
+def test_next_step_resets_are_those_of_gymnasium(case):
+    name, arguments = CASES[case]
+    arguments = arguments | {"episode_steps": 3, "solver": "dual"}
+    ours = make_batch(name, 3, autoreset_mode="NextStep", **arguments)
+    theirs = SyncVectorEnv([lambda: gymnasium.make(name, **copy.deepcopy(arguments))] * 3)
+    assert ours.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+    assert_same(ours.reset(seed=4), theirs.reset(seed=4))
+    rng = np.random.default_rng(0)
+    for steps in (5, 3, 9):  # the resets put the environments out of step, once just as an episode has ended
+        play_both(ours, theirs, steps, rng)
+        mask = np.arange(3) == steps % 3
+        assert_same(ours.reset(options={"reset_mask": mask}), theirs.reset(options={"reset_mask": mask}))
+
+
+def test_gymnasiums_vector_wrappers_take_a_batch_with_next_step_resets():
+    import torch
+    from gymnasium.wrappers.vector import NormalizeObservation, NumpyToTorch
+
+    batch = make_batch(WAKING_ID, 2, autoreset_mode="NextStep", **SMALL | {"episode_steps": 2})
+    envs = NumpyToTorch(NormalizeObservation(NumericBatchInfo(batch)))
+    envs.reset(seed=0)
+    rewards = [envs.step(torch.ones(2, 8))[1] for _ in range(4)]
+    assert [bool(each.all()) for each in rewards] == [True, True, False, True]
+
+
+def test_without_automatic_resets_an_ended_episode_cannot_be_stepped():
+    envs = make_batch(STATIC_ID, 2, autoreset_mode="Disabled", **SMALL | {"episode_steps": 1})
+    envs.reset(seed=0)
+    assert envs.step(np.ones((2, 8)))[3].all()
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        envs.step(np.ones((2, 8)))
+    with pytest.raises(ValueError, match="autoreset_mode must be one of NextStep, SameStep, Disabled"):
+        make_batch(STATIC_ID, 2, autoreset_mode="next")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"seed": np.arange(3)}, {"seed": np.int64(4)}, {"options": {"stream": "test", "drop": range(2, 8, 2)}}],
+)
+def test_a_batch_with_wrappers_is_reset_as_one_without(arguments):
+    ours, plain = make_batch(WAKING_ID, 3, wrappers=[gymnasium.Wrapper], **SMALL), make_batch(WAKING_ID, 3, **SMALL)
+    assert_same(ours.reset(**arguments), plain.reset(**arguments))
+    play_both(ours, plain, 2, np.random.default_rng(0))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_batch_starts_threads_of_its_own():
+    envs = make_batch(WAKING_ID, 40, threads=2, **SMALL)
+    envs.reset(seed=0)
+    envs.step(np.ones((40, 8)))
+    ours, theirs = multiprocessing.Pipe()
+
+    def child():
+        rewards = envs.step(np.ones((40, 8)))[1]
+        theirs.send((rewards, threading.active_count()))
+
+    multiprocessing.get_context("fork").Process(target=child).start()
+    assert ours.poll(120)
+    rewards, threads = ours.recv()
+    assert threads == 2 and np.array_equal(rewards, envs.step(np.ones((40, 8)))[1])

@@ -88,7 +88,7 @@ def test_every_stream_walks_the_whole_map_with_users_of_its_own():
 
 
 def test_the_observation_extends_the_waking_one_and_holds_nothing_hidden():
-    env = city(load_profile=0.8)
+    env = city(load_profile=0.8, track="open")
     walked(env, 9)
     seen, network = env.observe(), env.problem.network
     waking = observation.WakingObservation()(env.scenario, env.problem, env.awake, env.wake_cost_w, env.waiting)

@@ -68,7 +68,9 @@ def test_the_streams_of_a_long_trace_are_apart_in_time():
 
 def test_shadowing_changes_with_the_distance_that_each_user_moves():
     trace = [[0, 0, 50, 50], [500, 0, 50, 50], [0, 1, 0, 0], [500, 1, 200, 0]]
-    links = np.array([each.links[:2, :, 0] for each in episode(replay(trace, decorrelation_m=4, num_aps=64))])
+    links = np.array(
+        [each.links[:2, :, 0] for each in episode(replay(trace, decorrelation_m=4, num_aps=64, track="open"))]
+    )
     kept = np.corrcoef(links[:-1, 1].ravel(), links[1:, 1].ravel())[0, 1]
     assert np.ptp(links[:, 0], axis=0).max() == 0 and kept == pytest.approx(np.exp(-2 / 4), abs=0.04)
 

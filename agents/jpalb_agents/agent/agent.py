@@ -21,13 +21,13 @@ from jpalb_agents.agent.search.guard import guarded
 from jpalb_agents.agent.search.refine import DEFAULT_SOLVES, refine, view_offsets_db
 from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_agents.support.commands import command
-from jpalb_envs.encoder import SIGNAL_SPAN_DB
 from jpalb_envs.observation import encode, split
+from jpalb_envs.scales import SIGNAL_SPAN_DB
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Floats, on_off, real_array
 from jpalb_opt.foundation.settings import check_number
-from jpalb_opt.model.drops.mobility import MovingNetwork
+from jpalb_opt.model.drops.moving_network import ObservedNetwork
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
@@ -119,7 +119,7 @@ class Agent:
         self, problem: Problem, awake: ArrayLike | None, wake_cost_w: float, waiting: Floats | None, views: int | None
     ) -> Floats:
         users, aps = self.room(problem.scenario)
-        if self._outlook and isinstance(problem.network, MovingNetwork):  # it looks at how many more may come
+        if self._outlook and isinstance(problem.network, ObservedNetwork):  # it looks at how many more may come
             users = max(users, len(problem.network.present))
         self._warn(problem)
         state = np.ones(aps, dtype=bool) if awake is None else on_off(awake, aps)

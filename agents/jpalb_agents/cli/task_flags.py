@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.run.task import Task, own_scenario
 from jpalb_agents.cli.common import Parser
 from jpalb_agents.cli.site_flags import add_site_flags, beside, build_site
 from jpalb_agents.support.commands import find_modules_here
-from jpalb_envs.presets import CITY_ID, PRESETS, STATIC_ID, scenario_defaults
+from jpalb_envs.presets import CITY_ID, PRESETS, STATIC_ID
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.settings import DelaySettings, EpisodeSettings
 from jpalb_opt.files.load_profile import read_load_profile
@@ -51,7 +51,7 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
     options = {name: values[name] for group in _OPTIONS for name in setting_fields(group) if name in values}
     if ":" in str(env):  # MODULE:ID
         find_modules_here()
-    defaults = setting_values(base.scenario) if base else scenario_defaults(env)
+    defaults = setting_values(base.scenario if base else own_scenario(env, options))
     return Task(
         env=env,
         scenario=Scenario(**defaults | (site.counts() if site else {}) | fields),

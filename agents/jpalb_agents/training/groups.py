@@ -16,7 +16,7 @@ from jpalb_agents.agent.run.task import Task
 from jpalb_agents.training.cities import made_up_city
 from jpalb_envs import observation
 from jpalb_envs.batch import batch_of
-from jpalb_envs.environment import SIMULATED
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, Singles
 
 # The columns of `Groups.figures`. The power of an infeasible action is NaN.
@@ -48,7 +48,7 @@ def _shortened(task: Task) -> dict[str, int]:
         return {}
     if not env.carries_over and "episode_steps" not in task.options:
         return {"episode_steps": min(whole, _STATIC_EPISODE_STEPS)}
-    if env.preset.kind != "waking" or type(env.drops) not in SIMULATED or "drops" in task.options:
+    if env.preset.kind != "waking" or not can(env.drops, Ability.SAMPLES_FUTURES) or "drops" in task.options:
         return {"episode_steps": whole}
     return {
         "episode_steps": min(whole, _WAKING_EPISODE_STEPS + env.rule.delay_steps),
@@ -76,11 +76,13 @@ class Groups(VecEnv):
         self.room = task.scenario.num_users, task.scenario.num_aps
         """The users and APs that an observation has room for."""
         self._length = math.prod(task.wrapped().observation_space.shape or ())
+        self._level = task.outlook
         self._mix_steps = self._changes["episode_steps"] if settings.mix else math.inf
         if settings.mix:
             self.room = mixture.largest_size(task.scenario, settings.wide)
             self._length = observation.size(*self.room, task.outlook)
             self._changes["episode_steps"] += 1  # the batches are replaced before they would reset
+        self._track = {"track": "open"} if settings.futures else {}
         self._batches: list[_Batch] = []
         box = spaces.Box(-np.inf, np.inf, (self._length,), np.float32)
         super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(self.room[1]))
@@ -105,7 +107,7 @@ class Groups(VecEnv):
         for (scenario, site), groups in Counter(places).items():
             seeds: Any = self._rng.integers(2**63, size=groups).repeat(settings.group_size).tolist()
             rows, first = slice(first, first + len(seeds)), first + len(seeds)
-            make = partial(self._task.wrapped, scenario=scenario, site=site, **self._changes)
+            make = partial(self._task.wrapped, scenario=scenario, site=site, **self._changes, **self._track)
             # A source that works through a file must stay one, or every group would get the same drops.
             envs = batch_of(make, len(seeds), spread=self.spread, copied=["observation"])
             self._batches.append(_Batch(envs, rows, scenario.num_users, scenario.num_aps))
@@ -116,8 +118,9 @@ class Groups(VecEnv):
         if not self._settings.mix:
             return np.asarray(np.concatenate(seen) if seen[1:] else seen[0], dtype=np.float32).reshape(-1, self._length)
         joined = np.zeros((self.num_envs, self._length), np.float32)
+        wider = observation.layout(*self.room, self._level)
         for batch, own in zip(self._batches, seen, strict=True):
-            observation.pad(own, (batch.users, batch.aps), joined[batch.rows], self.room)
+            observation.layout(batch.users, batch.aps, self._level).pad(own, wider, joined[batch.rows])
         return joined
 
     def step_async(self, actions: Any) -> None:

@@ -34,7 +34,8 @@ class Validator:
     """Plays validation drops with the dual solver: one a layout, or whole episodes where state carries over."""
 
     def __init__(self, task: Task, settings: TrainSettings, variant: Variant) -> None:
-        self._env, self._luck_w, scenario = task.wrapped(solver="dual"), variant.luck_w, task.scenario
+        track = {"track": "open"} if variant.luck_w else {}
+        self._env, self._luck_w, scenario = task.wrapped(solver="dual", **track), variant.luck_w, task.scenario
         self._size = scenario.num_users, scenario.num_aps
         self._drops = min(settings.validation_drops, max(8, _MOST_LINKS // math.prod(self._size)))
         self._reference_drops = min(settings.reference_drops, self._drops)

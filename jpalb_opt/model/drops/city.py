@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
+from jpalb_opt.foundation.abilities import Ability
+from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import check_choice, setting
 from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.drops.site import Site
@@ -33,6 +36,8 @@ def load_city(name: str) -> Site:
 class City(Mobility):
     """Mobility on the streets of the site's radio map, or else of a shipped city. Every stream has the whole map."""
 
+    abilities: ClassVar[Ability] = Mobility.abilities
+
     city: str = setting(CITIES[0], "the shipped map, if you give none of your own", choices=CITIES)
 
     def __post_init__(self) -> None:
@@ -43,6 +48,11 @@ class City(Mobility):
         elif self.city != City.city and self.site is not load_city(self.city):
             raise ValueError("give the name of a shipped city or a radio map of your own, not both")
         super().__post_init__()
+
+    @property
+    def streets_m(self) -> Floats | None:
+        """The spots of the map."""
+        return self.site.spots_m
 
     def terrain(self, scenario: Scenario, network: Network) -> Terrain:
         """The streets."""

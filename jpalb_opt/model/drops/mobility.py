@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.foundation.stacks import Rng, across, each
 from jpalb_opt.model import propagation
+from jpalb_opt.model.drops.moving_network import MovingNetwork
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.drops.terrain import MappedTerrain, ModelledTerrain, StreetTerrain, Terrain, bounce
 from jpalb_opt.model.fading.coefficients import build_problem
 from jpalb_opt.model.geometry import Area
-from jpalb_opt.model.network import Network
+from jpalb_opt.model.network import HiddenStateError, Network
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
@@ -24,26 +26,6 @@ _DAILY_LOAD = (
     *(0.85, 0.85, 0.8, 0.8, 0.85, 0.9, 0.95, 1.0, 1.0, 1.0, 0.9, 0.7),
 )
 _TURN_RAD_PER_ROOT_S = 0.15
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MovingNetwork(Network):
-    """A Network, and the state of all U user slots that the next step needs. A Problem's has only present users."""
-
-    step: Any
-    time_of_day: Any  # in [0, 1)
-    expected_share: Any  # of the slots that are taken, where users come and go at random
-    survey_db: Floats  # (spots, K): the typical gains, free of chance, where a newcomer may appear
-    last_echo_gain: Floats  # (R, K): that of the step before
-    present: Bools
-    slots_m: Floats
-    links: Floats  # what propagation.draw_links drew for each slot, blended from step to step
-    headings: Floats  # one a slot, then the target's
-    target_home_m: Floats | None  # None where no target moves
-    moved_m: Floats  # (U, 3): how each slot moved in the last step; 0 for a newcomer
-    # On streets: the gains a little further on (probes, U, K), and the newcomers to expect in the next step.
-    ahead_db: Floats | None = None
-    arrivals: Any = None
 
 
 class Users(NamedTuple):
@@ -60,6 +42,8 @@ class Users(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Mobility:
     """A source of drops that follow one another in time. `scenario.num_users` is the peak load."""
+
+    abilities: ClassVar[Ability] = Ability.STATELESS | Ability.STACKS | Ability.SAMPLES_FUTURES
 
     step_s: float = setting(5.0, "time between decisions", 1e-3, 1e5)
     user_speed_mps: float = setting(1.5, "speed of users", 0, 200)
@@ -98,6 +82,11 @@ class Mobility:
         elif site.echo_gain is not None and self.target_speed_mps not in (0, Mobility.target_speed_mps):
             raise ValueError("given echo gains hold the target still; leave out them or target_speed_mps")
 
+    @property
+    def streets_m(self) -> Floats | None:
+        """The spots that users keep to, if they walk on streets."""
+        return None
+
     def for_drop(self, drop: int) -> "Mobility":
         """The same, with users who start as in the site's drop of that number."""
         return replace(self, site=self.site.for_drop(drop)) if self.site.num_drops > 1 else self
@@ -123,7 +112,11 @@ class Mobility:
         """The positions and gains of all slots, one step after `previous`."""
         if previous is None:
             return self._start(scenario, rng)
-        assert isinstance(previous.network, MovingNetwork)
+        if not isinstance(previous.network, MovingNetwork):
+            raise HiddenStateError(
+                "moving users on needs the simulator's hidden state, which this problem lacks; "
+                'use a branch of the environment, or give it track="open"'
+            )
         return self.draw_next(scenario, rng, previous.network)
 
     def draw_next(self, scenario: Scenario, rng: Rng, last: MovingNetwork) -> MovingNetwork:

@@ -1,15 +1,17 @@
 """Users who come, move and go as a trace says."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import from_settings, setting_values
 from jpalb_opt.foundation.stacks import Rng
 from jpalb_opt.model.drops.frames import Frames, resample
-from jpalb_opt.model.drops.mobility import Mobility, MovingNetwork, Users
+from jpalb_opt.model.drops.mobility import Mobility, Users
+from jpalb_opt.model.drops.moving_network import MovingNetwork
 from jpalb_opt.model.drops.streams import stream_of
 from jpalb_opt.model.drops.terrain import StreetTerrain, Terrain
 from jpalb_opt.model.network import Network
@@ -26,6 +28,8 @@ class Replay(Mobility):
     training. A trace of under three episodes is not cut: all of it is the one episode of every stream.
     """
 
+    abilities: ClassVar[Ability] = Ability.STATELESS | Ability.STACKS
+
     frames: Frames
     episode_steps: int
     drop: int = 0
@@ -40,6 +44,11 @@ class Replay(Mobility):
         frames = resample(trace, walk.step_s, scenario, ground, walk.off_map)
         steps = episode_steps if len(frames.steps) >= 3 * episode_steps else len(frames.steps)
         return from_settings(cls, setting_values(walk), site=site, frames=frames, episode_steps=steps)
+
+    @property
+    def streets_m(self) -> Floats | None:
+        """The spots of the map, if there is one."""
+        return self.site.spots_m
 
     @property
     def is_cut(self) -> bool:

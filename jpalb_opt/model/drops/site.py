@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.settings import check_type
 from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model import propagation
@@ -38,6 +39,8 @@ class Site(SiteData):
     A `trace` has a row for each time and user: seconds, the user's number, x, y and perhaps a height. A user is present
     from its first row to its last, and moves in straight lines between them.
     """
+
+    abilities: ClassVar[Ability] = Ability.STATELESS | Ability.STACKS
 
     def select(self, drops: Sequence[int]) -> "Site":
         """The same site with only these of its drops."""

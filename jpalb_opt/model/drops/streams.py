@@ -27,6 +27,12 @@ def branch_rng(stream: str, seed: int) -> np.random.Generator:
     return np.random.default_rng(_StreamSeed(check_number("seed", seed, 0, whole=True), spawn_key=key))
 
 
+def observation_rng(stream: str, seed: int) -> np.random.Generator:
+    """The generator that an observation may draw its noise from in one episode. The users do not depend on it."""
+    key = STREAMS.index(stream), 2**32 - 2
+    return np.random.default_rng(_StreamSeed(seed, spawn_key=key))
+
+
 def stream_of(rng: np.random.Generator) -> str:
     """The stream of a generator that `stream_rng` made, or of its copy or child. Any other one is for training."""
     seed = rng.bit_generator.seed_seq

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model.drops.patchy import street_gains
@@ -46,6 +47,8 @@ class Varied:
     A drawn network keeps the scenario's sizes, hardware and precoder. It has its own area, propagation and echoes,
     and may ask for lower rates or no sensing, never for more.
     """
+
+    abilities: ClassVar[Ability] = Ability.STATELESS
 
     given_share: float = setting(0.3, "share of the episodes that are of the given scenario itself", 0, 1)
     site: Site = field(default_factory=Site)

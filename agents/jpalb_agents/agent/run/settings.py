@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from jpalb_agents.agent.run.task import Task
+from jpalb_envs.parts import has_own_step
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.model.problem import has_closed_form
 
@@ -89,9 +91,9 @@ class TrainSettings:
 
 def can_sample_futures(task: Task) -> bool:
     """Whether next steps of this task can be drawn in bulk, and an outage in one has a known price."""
-    from jpalb_envs.environment import SIMULATED  # loads Numba, which --help must not wait for
-    from jpalb_envs.parts import users_parts
-
-    if task.preset.kind != "waking" or task.objects() or not has_closed_form(task.scenario):
+    if task.preset.kind != "waking" or not has_closed_form(task.scenario):
         return False
-    return not users_parts(env := task.wrapped()) and type(env.get_wrapper_attr("drops")) in SIMULATED
+    env = task.wrapped()
+    parts = env.get_wrapper_attr("parts")
+    in_bulk = not has_own_step(env) and all(can(part, Ability.STACKS) for part in parts.values())
+    return in_bulk and can(parts["drops"], Ability.SAMPLES_FUTURES)

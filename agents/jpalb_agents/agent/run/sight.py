@@ -12,7 +12,7 @@ from gymnasium import spaces
 from jpalb_agents.agent.run.task import Task
 from jpalb_envs.observation import encode
 from jpalb_envs.parts import users_wrappers
-from jpalb_envs.reward import PowerReward
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.settings import check_number
 
 
@@ -53,7 +53,7 @@ def probe(task: Task) -> tuple[Sight, bool]:
     for action in (np.ones(aps), np.arange(aps) % 2, np.zeros(aps), np.ones(aps)):
         observation, reward, *ends, _ = env.step(action)
         seen.append(shows_default(base, observation))
-        paid.append(type(rule) is PowerReward and reward == rule(base.outcome))
+        paid.append(can(rule, Ability.STACKS) and reward == rule(base.outcome))
         if any(ends):
             env.reset()
     return Sight(None if all(seen) else math.prod(env.observation_space.shape)), all(paid)

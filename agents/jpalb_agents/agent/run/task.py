@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, cast
@@ -12,9 +13,9 @@ import numpy as np
 from jpalb_agents.agent.run.upgrades import same_scheme
 from jpalb_agents.support.identity import identify
 from jpalb_agents.support.output import differences
-from jpalb_envs.presets import PRESETS, STATIC_ID, Preset, scenario_defaults
+from jpalb_envs.presets import PRESETS, STATIC_ID, Preset
 from jpalb_envs.wrappers import wrapped
-from jpalb_opt.foundation.settings import check_type, from_record, from_settings, setting_fields, setting_values
+from jpalb_opt.foundation.settings import check_type, from_record, setting_fields, setting_values
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.scenario import Scenario
 
@@ -22,30 +23,37 @@ if TYPE_CHECKING:
     from jpalb_envs.environment import CellFreeISACEnv
 
 # Stands for the id's own scenario, which takes its numbers of APs, users and receivers from the site.
-_FROM_SITE = Scenario()
+_FROM_ID = Scenario()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Task:
     """`gymnasium.make(env, scenario=scenario, site=site, **options)`, kept so that it can be made anywhere.
 
-    The option `wrappers` is a list of functions that each put a wrapper around the environment.
+    :param env: The id.
+    :param scenario: By default the id's own, with the site's numbers of APs, users and receivers.
+    :param site: By default the one that the id is registered with, if any.
+    :param options: The environment's other arguments. `wrappers` is a list of functions that each put a wrapper
+        around it.
     """
 
     env: str = STATIC_ID
-    scenario: Scenario = _FROM_SITE
+    scenario: Scenario = _FROM_ID
     site: Site | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "env", self.env.removeprefix("jpalb_envs:"))
         check_type("scenario", self.scenario, Scenario)
-        if self.scenario is _FROM_SITE:
-            counts = {} if self.site is None else check_type("site", self.site, Site).counts()
-            if own := scenario_defaults(self.env) | counts:
-                object.__setattr__(self, "scenario", Scenario(**own))
+        if self.site is not None:
+            check_type("site", self.site, Site)
         for name in self.options.keys() & setting_fields(Scenario):
             raise ValueError(f"{name} belongs in the Task's scenario, not in its options")
+        if self.site is None and "drops" not in self.options:
+            object.__setattr__(self, "site", _registered(self.env).get("site"))
+        if self.scenario is _FROM_ID:
+            counts = self.site.counts() if self.site else {}
+            object.__setattr__(self, "scenario", replace(own_scenario(self.env, self.options), **counts))
 
     @property
     def outlook(self) -> int:
@@ -67,20 +75,16 @@ class Task:
 
     def wrapped(self, **changes: Any) -> gymnasium.Env[Any, Any]:
         """The same inside the wrappers that its id asks for. A time limit also becomes its `episode_steps`."""
-        from jpalb_envs.environment import CellFreeISACEnv  # loads Numba, which --help must not wait for
-
         arguments = {"scenario": self.scenario, "site": self.site, **self.options, **changes}
         wrappers = arguments.pop("wrappers", ())
-        try:
-            env = gymnasium.make(self.env, disable_env_checker=True, **arguments)
-        except (gymnasium.error.Error, ModuleNotFoundError) as error:
-            raise ValueError(f"env {self.env!r}: {error}") from None
-        except TypeError as error:
-            raise ValueError(f"env {self.env!r}: {str(error).split(' was raised from')[0]}") from None
-        if not isinstance(base := env.unwrapped, CellFreeISACEnv):
-            raise ValueError(f"env {self.env!r} is not one of jpalb's environments, nor a subclass of one")
-        if env.spec and (limit := env.spec.max_episode_steps):
-            base.settings = replace(base.settings, episode_steps=min(limit, base.settings.episode_steps))
+        # A registered field would override the scenario, which holds it already unless the user changed it.
+        for name in _registered(self.env).keys() & setting_fields(Scenario):
+            arguments.setdefault(name, getattr(arguments["scenario"], name))
+        env = _make(self.env, arguments)
+        base: Any = env.unwrapped
+        if env.spec and env.spec.max_episode_steps:
+            steps = min(env.spec.max_episode_steps, base.settings.episode_steps)
+            base.settings = replace(base.settings, episode_steps=steps)
         return wrapped(env, wrappers)
 
     def split(self) -> tuple["Task", "Task"]:
@@ -96,10 +100,9 @@ class Task:
 
     def dynamics(self) -> dict[str, Any]:
         """The settings of motion, load and waking, defaults included."""
-        preset = self.preset
-        values = {**preset.defaults, **self.options}
-        groups = filter(None, (preset.drops, preset.waking))
-        return {name: value for group in groups for name, value in setting_values(from_settings(group, values)).items()}
+        if self.preset.drops is None and self.preset.waking is None:
+            return {}
+        return self.without_objects().make().dynamics
 
     def objects(self) -> dict[str, Any]:
         """The options that are objects of the user's. In a stored task they are only records of those."""
@@ -125,6 +128,38 @@ class Task:
             },
             "options": {name: _plain(value) for name, value in sorted(self.options.items())},
         }
+
+
+def own_scenario(env: str, options: Mapping[str, Any]) -> Scenario:
+    """The scenario that an id has if none is given. A user's subclass may need its `options` to be built at all."""
+    needed = {} if env.removeprefix("jpalb_envs:") in PRESETS else dict(options)
+    needed.pop("wrappers", None)
+    return _make(env, needed).get_wrapper_attr("scenario")
+
+
+def _make(id: str, arguments: Mapping[str, Any]) -> gymnasium.Env[Any, Any]:
+    from jpalb_envs.environment import CellFreeISACEnv  # loads Numba, which --help must not wait for
+
+    try:
+        env = gymnasium.make(id, disable_env_checker=True, **arguments)
+    except (gymnasium.error.Error, ModuleNotFoundError) as error:
+        raise ValueError(f"env {id!r}: {error}") from None
+    except TypeError as error:
+        raise ValueError(f"env {id!r}: {str(error).split(' was raised from')[0]}") from None
+    if not isinstance(env.unwrapped, CellFreeISACEnv):
+        raise ValueError(f"env {id!r} is not one of jpalb's environments, nor a subclass of one")
+    return env
+
+
+def _registered(env: str) -> Mapping[str, Any]:
+    """The arguments that an id is registered with, or none if it is not known in this process."""
+    module, _, name = env.rpartition(":")
+    try:
+        if module:
+            importlib.import_module(module)
+        return gymnasium.spec(name).kwargs
+    except (gymnasium.error.Error, ModuleNotFoundError):
+        return {}
 
 
 def _is_plain(value: Any) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
 from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
 from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_envs.environment import SIMULATED, CellFreeISACEnv
-from jpalb_envs.transition import transition
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.dual import solver as dual
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
@@ -25,7 +26,7 @@ class Simulating(Baseline):
     @classmethod
     def suits(cls, env: CellFreeISACEnv) -> bool:
         """A trace would show the future, and a source of the user's might."""
-        return type(env.drops) in SIMULATED
+        return can(env.drops, Ability.SAMPLES_FUTURES)
 
     def check(self, env: CellFreeISACEnv) -> None:
         """Raise unless it suits."""
@@ -55,7 +56,7 @@ class Planner(Simulating):
         )
 
         def drop() -> bool:
-            sent_w = transition(rule, env.problem, env.on_steps, search.powered)[0].allocation.power_w.sum(axis=0)
+            sent_w = allocate(env.problem, rule.serving(env.on_steps, search.powered), "dual").power_w.sum(axis=0)
             least_used_first = [ap for ap in np.argsort(sent_w, kind="stable") if search.powered[ap]]
             return sum(map(search.drop, least_used_first)) > 0
 
@@ -76,7 +77,7 @@ def _futures(env: CellFreeISACEnv, count: int) -> Iterator[tuple[int, dual.Array
     seed = int.from_bytes(hashlib.sha256(f"planner {env.episode} {env.steps}".encode()).digest())
     other, delay = env.branch(seed), env.rule.delay_steps
     for _ in range(count):
-        problem = env.problem
+        problem = other.problem
         for ahead in range(1, delay + 1):
             problem = other.draw(other.drops, other.np_random, problem)
             if ahead in (1, delay):
@@ -91,7 +92,7 @@ def _cost_now(env: CellFreeISACEnv, wake_weight: float) -> Callable[[Bools], flo
     def cost_w(powered: Bools) -> float:
         serving = rule.serving(env.on_steps, powered)
         if (key := serving.tobytes()) not in charged_w:
-            charged_w[key] = transition(rule, env.problem, env.on_steps, serving)[0].charged_w
+            charged_w[key] = rule.outcome(allocate(env.problem, serving, "dual"), env.on_steps, serving).charged_w
         waking_w = np.count_nonzero(powered > serving) * env.problem.scenario.switchable_power_w
         return charged_w[key] + waking_w + float(wake_w @ powered)
 

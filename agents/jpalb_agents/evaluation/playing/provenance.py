@@ -9,7 +9,8 @@ from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.support.wording import unlike_training
 from jpalb_envs.observation import STREETS
-from jpalb_envs.parts import users_parts
+from jpalb_envs.parts import has_own_step
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
 
@@ -37,7 +38,8 @@ def repeats(source: Any, drops: int) -> list[str]:
 
 def other_sights(contenders: list[Contender], task: Task) -> list[str]:
     """Where an agent may be shown another observation than the default, or the default after learning from another."""
-    own = bool(users_parts(task.wrapped()) & {"observation", "step"})
+    env = task.wrapped()
+    own = has_own_step(env) or not can(env.get_wrapper_attr("parts")["observation"], Ability.STACKS)
     shown = "sees what this task shows, and searches only in steps where that is the default observation"
     return [
         f"agent {each.name!r} {shown if own else 'learnt from another observation than this task shows'}"

@@ -24,10 +24,10 @@ def test_the_planner_neither_sees_nor_touches_the_episodes_random_numbers(delay)
     env = TASK.make(wake_delay_steps=delay, stay_steps=2)
     env.reset(seed=0)
     for step in range(6):
-        other, state = copy.deepcopy(env), env._rng.bit_generator.state
+        other, state = copy.deepcopy(env), env._state.world.rng.bit_generator.state
         other.np_random = np.random.default_rng(step)
         action = choose(env)
-        assert np.array_equal(action, choose(other)) and env._rng.bit_generator.state == state
+        assert np.array_equal(action, choose(other)) and env._state.world.rng.bit_generator.state == state
         imagined = {data[0].tobytes() for _, data in planner._futures(env, 8)}
         env.step(action)
         assert env.problem.relative_signal.tobytes() not in imagined

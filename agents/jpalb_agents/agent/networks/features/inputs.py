@@ -11,7 +11,7 @@ import numpy as np
 
 from jpalb_agents.agent.networks.arrays import columns, largest, plain
 from jpalb_agents.agent.networks.features.headroom import OWN_LEAK
-from jpalb_envs import encoder
+from jpalb_envs import scales
 from jpalb_envs.observation import Ahead, Outlook, Parts
 from jpalb_opt.foundation.arrays import Bools, Singles
 
@@ -49,10 +49,10 @@ def decode(parts: Parts, outlook: Outlook | None, leaks: tuple[float, float] | N
     }
     of_users = {"SINR threshold": 3 * parts.users[:, 1], "best signal": 3 * largest(signal, 2)}
     links, present = plain(parts.links), plain(parts.users)[:, 0].copy()
-    gains_db = links * encoder.LEAK_SPAN_DB
+    gains_db = links * scales.LEAK_SPAN_DB
     gains_db[:, 0] = 0
     gains = np.exp((gains_db + _signal_db(links[:, :1])) * _NEPERS_PER_DB) * present[:, None, :, None]
-    budget = np.ascontiguousarray(gains), np.sinh(plain(margin) * encoder.MARGIN_SPAN) * encoder.MARGIN_KNEE, present
+    budget = np.ascontiguousarray(gains), np.sinh(plain(margin) * scales.MARGIN_SPAN) * scales.MARGIN_KNEE, present
     if outlook is None:
         return Inputs(columns(of_aps), columns(of_users), budget, None, None)
 
@@ -83,13 +83,13 @@ def on_streets(ahead: Ahead) -> tuple[Singles, ...]:
 
 
 def _signal_db(scaled: Singles) -> Singles:
-    return scaled * encoder.SIGNAL_SPAN_DB + encoder.SIGNAL_CENTRE_DB
+    return scaled * scales.SIGNAL_SPAN_DB + scales.SIGNAL_CENTRE_DB
 
 
 def _leaks(links: Singles, present: Singles) -> Singles:
     """The two leaks (B, 2) on each observation's best link. A lone user has no others to show the second."""
     flat = links.reshape(len(links), 3, -1)
-    leaks = 10 ** (flat[np.arange(len(flat)), 1:, flat[:, 0].argmax(axis=1)] * (encoder.LEAK_SPAN_DB / 10))
+    leaks = 10 ** (flat[np.arange(len(flat)), 1:, flat[:, 0].argmax(axis=1)] * (scales.LEAK_SPAN_DB / 10))
     alone = present.sum(axis=1) < 2
     leaks[alone, 1] = leaks[alone, 0] / OWN_LEAK
     return leaks

@@ -1,4 +1,4 @@
-"""One step as a pure function. The environment, the batch and the planner all step through it.
+"""How APs wake and sleep, and what an action costs. Every method takes one set of APs, or a row for each of many.
 
 The state of the APs is `on_steps` (K,): for how many steps in a row each has been powered, counted up to the
 number that makes it awake.
@@ -7,12 +7,9 @@ number that makes it awake.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jpalb_envs.reward import Outcome
-from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.arrays import Bools, Floats, Ints, count, frozen, on_off
-from jpalb_opt.model.problem import Problem
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints, count, frozen
 
 
 class Rule(NamedTuple):
@@ -51,24 +48,19 @@ class Rule(NamedTuple):
             return on_steps
         return frozen(np.minimum(on_steps + 1, max(self.delay_steps, 1)) * powered)
 
-
-def transition(rule: Rule, problem: Problem, on_steps: Ints, action: ArrayLike) -> tuple[Outcome, Ints]:
-    """What powering the APs of `action` leads to on `problem`, and the next state."""
-    powered = on_off(action, len(on_steps))
-    return conclude(rule, allocate(problem, rule.serving(on_steps, powered), rule.solver), on_steps, powered)
-
-
-def conclude(rule: Rule, result: Any, on_steps: Ints, powered: Bools) -> tuple[Outcome, Ints]:
-    """The same, given the Allocation of the APs that serve. With Allocations and rows of APs, figures are arrays."""
-    waking, was_on = powered > result.active, on_steps > 0 if rule.carries_over else powered
-    woken = count(powered > was_on)
-    outcome = Outcome(
-        allocation=result,
-        waking=waking if rule.delay_steps else None,
-        woken=woken,
-        slept=count(powered < was_on),
-        wake_power_w=woken * rule.wake_cost_w + count(waking) * result.scenario.switchable_power_w,
-        ceiling_w=rule.ceiling_w,
-        outage_price_w=rule.outage_price_w,
-    )
-    return outcome, rule.after(on_steps, powered)
+    def outcome(self, result: Any, on_steps: Ints, powered: Bools) -> Outcome:
+        """What powering these APs leads to, given the Allocation of those that serve, or the Allocations of many."""
+        was_on = on_steps > 0 if self.carries_over else powered
+        waking = powered & ~result.active
+        woken = count(powered & ~was_on)
+        switching_w = woken * self.wake_cost_w
+        waiting_w = count(waking) * result.scenario.switchable_power_w
+        return Outcome(
+            allocation=result,
+            waking=waking if self.delay_steps else None,
+            woken=woken,
+            slept=count(was_on & ~powered),
+            wake_power_w=switching_w + waiting_w,
+            ceiling_w=self.ceiling_w,
+            outage_price_w=self.outage_price_w,
+        )

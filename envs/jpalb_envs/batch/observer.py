@@ -1,0 +1,67 @@
+"""From the state of a batch to what its controller is shown."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+from jpalb_envs.batch.simulator import BatchState
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.observation import begin_episode, show_state
+from jpalb_envs.view import View
+from jpalb_opt.foundation.abilities import Ability, can
+from jpalb_opt.foundation.arrays import frozen
+
+
+class Observer:
+    """Row n is seen through the observation of `envs[n]`."""
+
+    def __init__(self, envs: list[CellFreeISACEnv]) -> None:
+        self._envs = envs
+        env = envs[0]
+        observation = env.parts["observation"]
+        self._layout = observation.layout(env.scenario) if can(observation, Ability.STACKS) else None
+        self._shown: list[Any] = [None] * len(envs)
+
+    def view(self, state: BatchState, n: int) -> View:
+        """What the controller of environment n can know."""
+        env = self._envs[n]
+        on_steps = frozen(state.on_steps[n])
+        return View(
+            scenario=env.scenario,
+            rule=env.rule,
+            problem=state.world.of(n).shown(with_hidden=env.track == "open"),
+            awake=frozen(env.rule.awake(on_steps)),
+            waiting=frozen(env.rule.waiting(on_steps)),
+            on_steps=on_steps,
+            wake_cost_w=env.wake_cost_w,
+        )
+
+    def begin(self, state: BatchState, rows: Iterable[int]) -> Any:
+        """The observations, after these rows have started an episode."""
+        if self._layout is not None:
+            return self.observe(state)
+        rows = list(rows)
+        for n in rows:
+            episode = state.world.episodes[n]
+            assert episode is not None
+            begin_episode(self._envs[n].parts["observation"], *episode)
+        return self._one_by_one(state, rows)
+
+    def observe(self, state: BatchState) -> Any:
+        """The observations after a step, as a new array."""
+        if self._layout is None:
+            return self._one_by_one(state, range(len(self._envs)))
+        env = self._envs[0]
+        of_each_world = state.world.worlds.encoded(self._layout, env.wake_cost_w)
+        seen = of_each_world[state.world.place]
+        show_state(seen, self._layout, env.rule.awake(state.on_steps), env.rule.waiting(state.on_steps))
+        return seen
+
+    def _one_by_one(self, state: BatchState, changed: Iterable[int]) -> Any:
+        """An observation may keep a memory, so it is called just as often as in a single environment."""
+        for n in changed:
+            self._shown[n] = self._envs[n].observation_of(self.view(state, n))
+        space = self._envs[0].observation_space
+        empty: Any = create_empty_array(space, len(self._envs))
+        return concatenate(space, self._shown, empty)

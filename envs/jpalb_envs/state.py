@@ -1,0 +1,106 @@
+"""The state of the simulator, and a step as a function of it. Single environments, branches and batches share them.
+
+Hidden state and generators live only here. Whoever controls the APs gets a View instead; see view.py.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from jpalb_envs.reward import Outcome
+from jpalb_envs.rule import Rule
+from jpalb_envs.view import shown
+from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.result import Allocation
+from jpalb_opt.foundation.arrays import Bools, Ints
+from jpalb_opt.model.problem import Problem
+
+AnyWorld = TypeVar("AnyWorld")
+Draw = Callable[[np.random.Generator, Problem], Problem]
+"""Gives the drop that follows another."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class State(Generic[AnyWorld]):
+    """All that the future depends on. In a batch, `on_steps` and `steps` have a row for each environment."""
+
+    world: AnyWorld
+    """The users and the target, on whom actions have no effect."""
+    on_steps: Ints
+    """For how many steps each AP has been powered; see rule.py."""
+    steps: Any
+    """How many steps of the episode have been played."""
+
+
+class Simulator(ABC, Generic[AnyWorld]):
+    """The step from one State to the next. A subclass says how its kind of world is served, and how it moves on."""
+
+    rule: Rule
+
+    def step(self, state: State[AnyWorld], powered: Bools) -> tuple[State[AnyWorld], Outcome]:
+        """The next state, and what powering these APs led to. Equal arguments give equal answers."""
+        serving = self.rule.serving(state.on_steps, powered)
+        result = self.allocate(state.world, serving)
+        outcome = self.rule.outcome(result, state.on_steps, powered)
+        after = State(
+            world=self.advance(state.world),
+            on_steps=self.rule.after(state.on_steps, powered),
+            steps=state.steps + 1,
+        )
+        return after, outcome
+
+    @abstractmethod
+    def allocate(self, world: AnyWorld, serving: Bools) -> Any:
+        """The least power with which these APs serve the world's users."""
+
+    @abstractmethod
+    def advance(self, world: AnyWorld) -> AnyWorld:
+        """The world one step later."""
+
+
+class World:
+    """One drop, with the generator of those that follow.
+
+    The next drop is drawn once and then kept. So a world has one future, however often it is stepped from.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.problem = problem
+        self.rng = rng
+        self._next: World | None = None
+        self._shown: dict[bool, Problem] = {}
+
+    def next(self, draw: Draw) -> "World":
+        """The world one step later."""
+        if self._next is None:
+            self._next = World(draw(self.rng, self.problem), self.rng)
+        return self._next
+
+    def shown(self, with_hidden: bool) -> Problem:
+        """The drop as a controller gets it."""
+        if with_hidden not in self._shown:
+            self._shown[with_hidden] = shown(self.problem, with_hidden)
+        return self._shown[with_hidden]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_shown": {}}  # copied arrays would not be read-only
+
+
+@dataclass(frozen=True)
+class SingleSimulator(Simulator[World]):
+    """Steps one environment. An outcome's problem has the hidden state only `with_hidden`."""
+
+    rule: Rule
+    draw: Draw
+    with_hidden: bool = False
+
+    def allocate(self, world: World, serving: Bools) -> Allocation:
+        """One allocation."""
+        return allocate(world.shown(self.with_hidden), serving, self.rule.solver)
+
+    def advance(self, world: World) -> World:
+        """The next drop."""
+        return world.next(self.draw)
