@@ -12,7 +12,7 @@ from benchmarks.measure import Rows
 from jpalb_agents import Task
 from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.player import play
-from jpalb_agents.evaluation.policies.contenders import Contender, View
+from jpalb_agents.evaluation.policies.contenders import Contender, Turn
 from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_agents.training.futures.rewards import bad_luck_w
 
@@ -47,10 +47,10 @@ def score(task: Task, contender: Contender, episodes: int) -> dict[str, float]:
     """The mean watts drawn, the expected share of outages, and the two together as the charged power."""
     env, rng, luck_w, steps = task.make(), np.random.default_rng(0), [], []
 
-    def choose(view: View) -> Any:
+    def choose(turn: Turn) -> Any:
         if env.outcome:
             luck_w.append(-bad_luck_w(64, env, rng))
-        return contender.choose(view)
+        return contender.choose(turn)
 
     for episode in range(episodes):
         steps += [

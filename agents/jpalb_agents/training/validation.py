@@ -84,7 +84,7 @@ class Validator:
 
     def _play(self, choose: Callable[[CellFreeISACEnv, Singles], Bools], drops: int) -> Scores:
         episodes = (
-            play(self._env, lambda view: (choose(view.env, view.observation), {}), "validation", n)
+            play(self._env, lambda turn: (choose(turn.env, turn.observation), {}), "validation", n)
             for n in itertools.count()
         )
         steps = itertools.islice(itertools.chain.from_iterable(episodes), drops)

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:training never improved")
 
 def started(**changes):
     task = replace(WAKING, scenario=Scenario(**{"num_aps": 16, "num_users": 4, "area_m": 450} | changes))
-    env = task.make(stay_steps=3, load_profile=0.5, outage_price_w=1.0)
+    env = task.make(stay_steps=3, load_profile=0.5, outage_price_w=1.0, track="open")
     env.reset(seed=1)
     return env
 

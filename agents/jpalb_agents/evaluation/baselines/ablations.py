@@ -4,7 +4,7 @@ from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.search.refine import Search, ranking_scores, refine
 from jpalb_agents.evaluation.policies.agents import AgentContender
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt.allocation.allocate import allocate
 
@@ -31,9 +31,9 @@ class Ranking(Contender):
         super().__init__(name, "baseline" + search.suffix)
         self._max_solves, self._search = settings.max_solves, search
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The refined set."""
-        env = view.env
+        env = turn.env
         scores = ranking_scores(env.problem)
         active = refine(env.problem, scores, self._max_solves, env.awake, env.wake_cost_w, self._search)
         return allocate(env.problem, active, "dual").active, {}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.model.problem import Problem
@@ -17,9 +17,9 @@ _BACK_OFF = ((1.0, 1.0), (0.0, 1.0), (1.0, 0.5), (0.0, 0.5), (0.0, 0.0))
 class Margin(Baseline):
     """Searches as if every signal were `margin_db` weaker, and the echo `margin_echo_db`."""
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The harder problem's set, and the awake APs that cannot be spared yet."""
-        env, settings = view.env, self._settings
+        env, settings = turn.env, self._settings
         problem, powered, wait = env.problem, env.on_steps > 0, env.rule.wait_steps(env.on_steps)
         wanted, wake_cost_w = powered, env.wake_cost_w * settings.margin_wake_weight
         for echo, signal in _BACK_OFF:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
-from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.allocation.allocate import allocate
@@ -45,9 +45,9 @@ class Planner(Simulating):
 
     revision = 2
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """A set that no drop, addition or swap of one AP improves, nor the addition of several."""
-        env, settings = view.env, self._settings
+        env, settings = turn.env, self._settings
         wait, rule = env.rule.wait_steps(env.on_steps), env.rule._replace(solver="dual")
         futures = [(wait <= ahead, data) for ahead, data in _futures(env, settings.planner_futures)]
         now_w = _cost_now(env, settings.planner_wake_weight)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jpalb_agents.evaluation.baselines.planner import Simulating
 from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
-from jpalb_agents.evaluation.policies.contenders import Choice, View
+from jpalb_agents.evaluation.policies.contenders import Choice, Turn
 from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.stacks import across
@@ -30,9 +30,10 @@ class Schedule(Simulating):
         """It can also learn from the training part of a trace."""
         return super().suits(env) or (type(env.drops) is Replay and env.drops.is_cut)
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The set of this part of the day, and that of any part that begins within the delay of waking."""
-        env, network = view.env, view.env.problem.network
+        env = turn.env
+        network: Any = turn.view.problem.network
         site = env.drops, network.layout and network.layout.aps_m.tobytes()
         if site != self._site:
             self._site, self._sets = site, self._plan(env)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.model.drops.site import draw_problem
 from jpalb_opt.model.scenario import Scenario
@@ -25,12 +25,12 @@ class Selected(Baseline):
         """Run on a small network, since the real one may take minutes."""
         select_aps(draw_problem(Scenario(num_aps=8, num_users=3, area_m=100)), self.name, solver="dual")
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The method's set, whether it converged, and its bound."""
         settings: dict[str, Any] = {}
         if self.name == "exact":
             settings["time_limit_s"] = self._settings.time_limit_s
         if self.name == "jpalb":
             settings["penalty_weight"] = self._settings.jpalb_penalty_w
-        result = select_aps(view.env.problem, self.name, solver="dual", **settings)
+        result = select_aps(turn.env.problem, self.name, solver="dual", **settings)
         return result.active, {"converged": result.converged, "lower_bound_w": result.lower_bound_w}

@@ -1,6 +1,6 @@
 """Local search from the APs that are on."""
 
-from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, View
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_opt.selection.select import select_aps
 
 
@@ -9,9 +9,9 @@ class WarmSearch(Baseline):
 
     may_fail = False
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The search's set."""
-        env = view.env
+        env = turn.env
         result = select_aps(
             env.problem, "local-search", solver="dual", start=env.on_steps > 0, wake_cost_w=env.wake_cost_w
         )

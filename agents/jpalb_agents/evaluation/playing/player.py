@@ -1,11 +1,12 @@
 """The one player of episodes. It knows `reset` and `step`, so wrappers and subclasses act as they do anywhere."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import gymnasium
 
-from jpalb_agents.evaluation.policies.contenders import View
+from jpalb_agents.evaluation.policies.contenders import Turn
+from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.reward import Outcome
 from jpalb_opt.foundation.jit import working_seconds
 
@@ -49,7 +50,7 @@ class _Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
 
 def play(
     env: gymnasium.Env[Any, Any],
-    choose: Callable[[View], tuple[Any, dict[str, Any]]],
+    choose: Callable[[Turn], tuple[Any, dict[str, Any]]],
     stream: str,
     drop: int,
     wrap: Callable[[Any], Any] = lambda env: env,
@@ -65,7 +66,7 @@ def play(
         notes: dict[str, Any] = {}
         if not recorder.over:
             started = working_seconds()
-            action, notes = choose(View(env.unwrapped, outer, observation, info, drop))
+            action, notes = choose(Turn(cast("CellFreeISACEnv", env.unwrapped), outer, observation, info, drop))
             seconds, actions = seconds + working_seconds() - started, actions + 1
             observation, _, terminated, truncated, info = outer.step(action)
             if (terminated or truncated) and not recorder.over:

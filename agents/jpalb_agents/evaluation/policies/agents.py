@@ -4,7 +4,7 @@ from typing import Any
 
 from jpalb_agents.agent.run.sight import shows_default
 from jpalb_agents.agent.search.refine import search_of
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View, own_identity
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn, own_identity
 from jpalb_envs.environment import CellFreeISACEnv
 
 
@@ -35,18 +35,18 @@ class AgentContender(Contender):
     def warm_up(self, env: CellFreeISACEnv) -> None:
         """One decision."""
         if not self.agent.origin.sight.own_size:
-            self.choose(View(env, env, None, {}))
+            self.choose(Turn(env, env, None, {}))
 
-    def shown_all(self, view: View) -> bool:
+    def shown_all(self, turn: Turn) -> bool:
         """Whether the agent knows the default observation and is shown it. Only then may it have the Problem."""
-        return not self.agent.origin.sight.own_size and shows_default(view.env, view.observation)
+        return not self.agent.origin.sight.own_size and shows_default(turn.env, turn.observation)
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The agent's set. On an observation of the user's it is the policy's own, since a search would see more."""
-        env = view.env
-        if view.observation is not None and not self.shown_all(view):
+        env = turn.env
+        if turn.observation is not None and not self.shown_all(turn):
             try:
-                return self.agent.act(view.observation, env.scenario), {}
+                return self.agent.act(turn.observation, env.scenario), {}
             except ValueError as error:
                 raise ValueError(f"{error}. To show an observation to one policy alone, put both in an Entry") from None
         state, more = (env.problem, env.awake, env.wake_cost_w), {"waiting": env.waiting} if self.waking else {}

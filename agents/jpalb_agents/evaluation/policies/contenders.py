@@ -7,19 +7,27 @@ from jpalb_agents.agent.run.upgrades import OWN, UNKNOWN
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support.identity import identify
 from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.view import View
 
 Choice = tuple[Any, dict[str, Any]]
 """An action, and further columns of its row."""
 
 
-class View(NamedTuple):
-    """What a policy may look at: the unwrapped environment, the outermost wrapper, and what that last returned."""
+class Turn(NamedTuple):
+    """One decision in a single environment. A user's policy is never handed this, but only what it asks for of it."""
 
-    env: Any
+    env: CellFreeISACEnv
+    """The unwrapped environment. Only a baseline that runs the simulator needs more of it than `view`."""
     outer: Any
+    """The outermost wrapper."""
     observation: Any
     info: dict[str, Any]
     drop: int = 0
+
+    @property
+    def view(self) -> View:
+        """What a controller can know."""
+        return self.env.view()
 
 
 def own_identity(*parts: Any) -> str:
@@ -62,7 +70,7 @@ class Contender:
         """The environment as this contender sees it. This is called anew as each episode begins."""
         return env
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The action of this step."""
         raise NotImplementedError
 

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
-from jpalb_agents.evaluation.policies.contenders import View
+from jpalb_agents.evaluation.policies.contenders import Turn
 from jpalb_agents.evaluation.policies.own_policy import Entry, OwnPolicy
 from jpalb_agents.evaluation.policies.traces import (
     HARMLESS,
@@ -128,20 +128,20 @@ class Model(OwnPolicy):
             env = kind(_Toggling(env) if kind is ToggleActions and not env.unwrapped.carries_over else env)
         return rebuilt(env, self._layers) if self._layers else env
 
-    def _act(self, view: View) -> Any:
+    def _act(self, turn: Turn) -> Any:
         policy, first = self._entry.policy, self._actions == 0
         if first and not self._entry.deterministic and getattr(getattr(policy, "actor", policy), "use_sde", False):
             policy.reset_noise()
         offered = {
             "state": None if first else self._state,
-            "episode_start": np.full(self._sharing(view.outer) or 1, first),
+            "episode_start": np.full(self._sharing(turn.outer) or 1, first),
             "deterministic": self._entry.deterministic,
         }
         if "action_masks" in self._takes:
-            offered["action_masks"] = action_masks(view.outer)
+            offered["action_masks"] = action_masks(turn.outer)
         anything = any(parameter.kind is parameter.VAR_KEYWORD for parameter in self._takes.values())
         given = {name: value for name, value in offered.items() if anything or name in self._takes}
-        answer = policy.predict(view.observation, **given)
+        answer = policy.predict(turn.observation, **given)
         action, self._state = answer if isinstance(answer, tuple) else (answer, None)
         return action
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View, own_identity
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn, own_identity
 from jpalb_agents.evaluation.policies.vector import EveryAp, OneEnv, action_masks
 
 _OF_THE_ENV = ("problem", "awake", "wake_cost_w", "waiting")
@@ -66,14 +66,14 @@ class OwnPolicy(Contender):
         env = env if self._entry.wrap is None else self._entry.wrap(env)
         return EveryAp(env) if hasattr(env, "possible_agents") else env
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """The policy's action. What it samples depends on no other episode, and so not on the number of workers."""
-        with contextlib.nullcontext() if self._entry.deterministic else _seeded(view.drop, self._actions):
-            action = self._act(view)
+        with contextlib.nullcontext() if self._entry.deterministic else _seeded(turn.drop, self._actions):
+            action = self._act(turn)
         self._actions += 1
         return action, {}
 
-    def _act(self, view: View) -> Any:
+    def _act(self, turn: Turn) -> Any:
         raise NotImplementedError
 
     def _reset(self) -> Any:
@@ -100,14 +100,14 @@ class Function(OwnPolicy):
         self._named = [parameter for parameter in parameters if parameter in _BY_NAME]
         self._observes = not parameters or parameters[0] not in _BY_NAME
 
-    def _act(self, view: View) -> Any:
+    def _act(self, turn: Turn) -> Any:
         """What the function returns; an Allocation stands for its set."""
-        named = {name: getattr(view.env, name) for name in self._named if name in _OF_THE_ENV}
+        named = {name: getattr(turn.env, name) for name in self._named if name in _OF_THE_ENV}
         if "info" in self._named:
-            named["info"] = view.info
+            named["info"] = turn.info
         if "action_masks" in self._named:
-            named["action_masks"] = action_masks(view.outer)
-        action = self._entry.policy(view.observation, **named) if self._observes else self._entry.policy(**named)
+            named["action_masks"] = action_masks(turn.outer)
+        action = self._entry.policy(turn.observation, **named) if self._observes else self._entry.policy(**named)
         if isinstance(action, tuple) and len(action) == 2 and (action[1] is None or np.ndim(action[0])):
             action = action[0]  # (action, state), as from predict
         return getattr(action, "active", action)

@@ -8,7 +8,7 @@ from jpalb_agents.agent.search.guard import guarded
 from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.policies.agents import AgentContender
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, View
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import latex, notes, plots, writers
 from jpalb_agents.evaluation.reports.tables import Table, interval
@@ -28,9 +28,9 @@ class Leaning(AgentContender):
         super().__init__(name, agent, max_solves)
         self._offset = offset
 
-    def choose(self, view: View) -> Choice:
+    def choose(self, turn: Turn) -> Choice:
         """As the agent's `decide`."""
-        env = view.env
+        env = turn.env
         scores = self.agent.scores(env.problem, env.awake, env.wake_cost_w, waiting=env.waiting) + self._offset
         return guarded(env.problem, scores, env.waiting == 0, self.max_solves or 0).active, {}
 

@@ -6,7 +6,7 @@ from agents_helpers import WAKING
 from helpers import all_on, small_problem
 
 from jpalb_agents.evaluation.baselines.margin import Margin, weakened
-from jpalb_agents.evaluation.policies.contenders import View
+from jpalb_agents.evaluation.policies.contenders import Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt import Scenario, allocate
 
@@ -24,7 +24,7 @@ def test_the_rule_never_puts_to_sleep_what_the_step_needs(delay):
     env.reset(seed=0)
     for _ in range(40):
         could = allocate(env.problem, env.awake, "dual").feasible
-        info = env.step(rule.choose(View(env, env, None, {}))[0])[4]
+        info = env.step(rule.choose(Turn(env, env, None, {}))[0])[4]
         assert info["feasible"] or not could
         slept += info["slept"]
     assert slept > 16 and np.count_nonzero(env.awake) < 12

@@ -7,7 +7,7 @@ from agents_helpers import WAKING
 
 from jpalb_agents import evaluate
 from jpalb_agents.evaluation.baselines import planner
-from jpalb_agents.evaluation.policies.contenders import View
+from jpalb_agents.evaluation.policies.contenders import Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt import Scenario, Site, allocate
 
@@ -16,7 +16,7 @@ SETTINGS = EvaluationSettings(planner_futures=8, planner_price_w=100, planner_wa
 
 
 def choose(env):
-    return planner.Planner("planner", SETTINGS).choose(View(env, env, None, {}))[0]
+    return planner.Planner("planner", SETTINGS).choose(Turn(env, env, None, {}))[0]
 
 
 @pytest.mark.parametrize("delay", [0, 1, 3])
