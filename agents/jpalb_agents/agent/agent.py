@@ -86,8 +86,16 @@ class Agent:
 
     def act(self, observation: ArrayLike, scenario: Scenario | None = None) -> Bools:
         """The policy's on/off vector for an observation of an environment with `scenario`, by default its own."""
+        return self.logits([observation], scenario)[0] > 0
+
+    def logits(self, observations: Any, scenario: Scenario | None = None) -> Floats:
+        """The policy's logit for each AP with its `lean`, shape (N, K). Positive means on.
+
+        :param observations: N observations, as an array or a list.
+        :param scenario: That of the environment that they come from. By default it is the agent's own.
+        """
         scenario = scenario or self.task.scenario
-        return self._logits([observation], scenario.num_users, scenario.num_aps)[0] > 0
+        return self._logits(observations, scenario.num_users, scenario.num_aps)
 
     def _logits(self, observations: Any, users: int, aps: int) -> Floats:
         return read_logits(self.network, observations, users, aps).astype(float) + self.settings.lean

@@ -10,7 +10,7 @@ from helpers import all_on, small_problem
 from jpalb_agents import Agent, PhysicsWarning, Task, TrainSettings, evaluate, load_agent
 from jpalb_agents.agent.networks.network import build_network
 from jpalb_agents.agent.saved import find_run
-from jpalb_envs import STATIC_ID, WAKING_ID
+from jpalb_envs import STATIC_ID, WAKING_ID, make_batch
 from jpalb_opt import Scenario, allocate, draw_problem, select_aps
 
 
@@ -98,3 +98,16 @@ def test_a_lean_moves_every_score_and_only_new_static_runs_have_one():
     assert leaning.scores(env.problem) == pytest.approx(agent.scores(env.problem) + 30)
     assert np.array_equal(leaning.act(seen), agent.scores(env.problem) > -30)
     assert [TrainSettings.for_task(Task(env=name)).lean for name in (STATIC_ID, WAKING_ID)] == [1.5, 0]
+
+
+def test_logits_of_many_observations_are_those_of_each_alone():
+    agent = load_agent("waking")
+    observations, _ = make_batch(agent.task.env, 130).reset(seed=0)
+    logits = agent.logits(observations)
+    assert logits.shape == (130, 32)
+    for row in (0, 127, 128, 129):
+        assert np.array_equal(logits[row], agent.logits([observations[row]])[0])
+        assert np.array_equal(logits[row] > 0, agent.act(observations[row]))
+    with torch.no_grad():
+        by_torch, _ = agent.network(torch.from_numpy(observations), 8, 32)
+    assert logits == pytest.approx(by_torch.numpy() + agent.settings.lean, abs=1e-2)

@@ -84,7 +84,11 @@ class Linear(nn.Linear):
 
     def __call__(self, x: Any) -> Any:
         """x Wᵀ + b."""
-        return super().__call__(x) if isinstance(x, Tensor) else x @ _weights(self.weight).T + _weights(self.bias)
+        if isinstance(x, Tensor):
+            return super().__call__(x)
+        out = x @ _weights(self.weight).T
+        out += _weights(self.bias)
+        return out
 
 
 class LayerNorm(nn.LayerNorm):

@@ -26,6 +26,8 @@ _FIRST_LOGIT = 0.5
 _LATE_STAGES = 4
 # Weights taken over from another task are too sure of themselves to try much in the waking environment.
 _SOFTENING = 0.3
+# `logits` runs so many APs, over all rows, in one pass. More need more memory and are no faster.
+_APS_AT_ONCE = 4096
 
 
 class Stages(NamedTuple):
@@ -78,8 +80,10 @@ class GraphNetwork(nn.Module):
         return logits, values
 
     def logits(self, flat: Singles, users: int, aps: int) -> Singles:
-        """The same logits in NumPy."""
-        return self.run(flat, users, aps).logits
+        """The same logits in NumPy. Those of a row do not depend on the other rows, not even by rounding."""
+        rows = max(_APS_AT_ONCE // aps, 1)
+        chunks = [flat[first : first + rows] for first in range(0, len(flat), rows)]
+        return np.concatenate([self.run(chunk, users, aps).logits for chunk in chunks])
 
     def run(self, flat: Any, users: int, aps: int) -> Stages:
         """All the stages, on a tensor or a NumPy array. An outlook that the network was not built for is left out."""

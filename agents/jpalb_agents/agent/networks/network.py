@@ -65,7 +65,8 @@ def read_logits(network: nn.Module, observations: Any, users: int, aps: int) -> 
 def check_readable(network: GraphNetwork, flat: Any, users: int, aps: int) -> None:
     """Raise unless observations (B, size) have the length and the range of the default one."""
     sizes = [observation.size(users, aps, level) for level in observation.LEVELS[network.level :]]
-    most = abs(plain(flat)).max()
+    entries = plain(flat)
+    most = max(entries.max(), -entries.min())
     if flat.shape[1] not in sizes or not most < _LARGEST:
         raise ValueError(
             f"the graph network reads the layout of the default observation, not normalised: {min(sizes)} numbers in "
