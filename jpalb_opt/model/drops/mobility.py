@@ -124,6 +124,13 @@ class Mobility:
         terrain = self.terrain(scenario, last)
         return self._looking_ahead(terrain, self.advance(terrain, last, rng))
 
+    def sample_next(
+        self, scenario: Scenario, last: MovingNetwork, rng: np.random.Generator, count: int
+    ) -> MovingNetwork:
+        """A stack of `count` independent samples of the step after `last`."""
+        copies = across(lambda part: np.broadcast_to(part, (count, *np.shape(part))), last)
+        return self.advance(self.terrain(scenario, last), copies, np.full(count, rng))
+
     def terrain(self, scenario: Scenario, network: Network) -> Terrain:
         """What the users walk on in the episode that `network` belongs to."""
         if (radio_map := self.site.radio_map) is not None:

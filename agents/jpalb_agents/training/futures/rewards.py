@@ -33,7 +33,7 @@ def variant(settings: TrainSettings) -> Variant:
 
 def next_steps(env: Any, before: Any, now: Any, count: int, rng: np.random.Generator) -> Steps:
     """`count` samples of the step after the network `before`, and last the real one, `now`, or else one more sample."""
-    drawn = env.drops.advance(env.drops.terrain(env.scenario, before), before, rng, count + 1)
+    drawn = env.drops.sample_next(env.scenario, before, rng, count + 1)
     gain, present, echo_gain = drawn.gain, drawn.present, drawn.echo_gain.copy()
     if now is not None:
         present[-1], gain[-1, now.present], echo_gain[-1] = now.present, now.gain, now.echo_gain
