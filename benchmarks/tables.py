@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.scores import NETWORKS, benchmark_of, read
-from jpalb_agents.evaluation.reports.tables import interval, milliseconds, probability
+from jpalb_agents.evaluation.reports.cells import interval, milliseconds, probability
 from jpalb_agents.evaluation.reports.writers import true_minus
 
 ROOT = Path(__file__).parents[1]

@@ -5,11 +5,11 @@ import contextlib
 import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import Field
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn
 
 from jpalb_agents.support.commands import command
 from jpalb_agents.support.output import unused
@@ -17,14 +17,45 @@ from jpalb_opt.foundation.settings import check_field, setting_fields, suggestio
 
 # These flags say where and how to run, not what.
 OF_ONE_START = ("out", "resume", "overwrite", "workers", "scheduler")
+_NAME_A_TASK = ("env", "config", "benchmark", "task_of")
 _BOOLS = {"true": True, "false": False}
 
 
-class Parser(argparse.ArgumentParser):
-    """Leaves out the flags that were not given, so that they override nothing, and raises ValueError."""
+class Defaults(NamedTuple):
+    """The default of each setting for the id `env`."""
 
-    def __init__(self, name: Literal["train", "evaluate"], description: str, examples: str, common: str) -> None:
-        """`examples` has a line of flags for each, and `common` lists the flags that --help shows."""
+    env: str
+    values: dict[str, Any]
+
+
+class _LastCounts(argparse.Action):
+    """For a flag whose second use might be expected to add to the first. It replaces it, and says so."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest, values) != values:
+            warnings.warn(f"{flag} is given twice, and only the last counts", stacklevel=2)
+        setattr(namespace, self.dest, values)
+
+
+class Parser(argparse.ArgumentParser):
+    """Leaves out the flags that were not given, so that they override nothing, and raises ValueError.
+
+    Args:
+        name: The command.
+        description: The first lines of its help.
+        examples: A line of flags for each example.
+        common: The flags that --help shows.
+        defaults: From the flags that name a task to its defaults, for the help; to None if they name none.
+    """
+
+    def __init__(
+        self,
+        name: Literal["train", "evaluate"],
+        description: str,
+        examples: str,
+        common: str,
+        defaults: Callable[[dict[str, Any]], Defaults | None],
+    ) -> None:
         called = command(name)
         super().__init__(
             prog=called,
@@ -36,9 +67,12 @@ class Parser(argparse.ArgumentParser):
             formatter_class=partial(argparse.RawDescriptionHelpFormatter, max_help_position=26),
             add_help=False,
         )
+        self._defaults_of = defaults
+        self._settings: dict[argparse.Action, Field[Any]] = {}
+        self.register("action", "last", _LastCounts)
         self._common = {"--help", "--help-all", "--out", "--resume", *common.split()}
         self.add_argument("-h", "--help", action="store_true", help="show the flags that most people need")
-        self.add_argument("--help-all", action="store_true", help="show every flag")
+        self.add_argument("--help-all", action="store_true", help="show every flag, with the defaults of --env")
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse would take -3e1 for a flag
         self.add_argument("--out", metavar="DIR", type=Path, help="the folder to write (default: a new one)")
         self.add_argument(
@@ -56,30 +90,37 @@ class Parser(argparse.ArgumentParser):
         section = self.add_argument_group(title)
         for group in groups:
             for name, field in setting_fields(group).items():
-                limits, default = field.metadata, field.default
-                text, usual = limits["help"], "a daily curve" if isinstance(default, tuple) else default
-                text += "" if "(default" in text else f" (default: {usual})"
-                how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-                if not isinstance(default, bool):
-                    shape = "|".join(limits["choices"]) or ("N" if isinstance(default, int) else "X")
-                    shape += "|FILE" * limits["file"]
-                    how = {
-                        "type": partial(read_value, field),
-                        "metavar": shape,
-                        "nargs": "+" if limits["many"] else None,
-                    }
-                section.add_argument(flag(name), help=text.replace("%", "%%"), **how)
+                action = section.add_argument(flag(name), help=_help(field), **_how_to_read(field))
+                self._settings[action] = field
 
     def given(self, arguments: Sequence[str]) -> dict[str, Any]:
         """The flags that were given, by name."""
-        if asked := {"-h", "--help", "--help-all"}.intersection(arguments):
-            print(self.format_help() if "--help-all" in asked else self._short_help(), end="")
+        if {"-h", "--help", "--help-all"}.intersection(arguments):
+            self._show_defaults(arguments)
+            print(self.format_help() if "--help-all" in arguments else self._short_help(), end="")
             self.exit()
         found, unknown = self.parse_known_args(arguments)
         for word in unknown:
             flags = [name for action in self._actions for name in action.option_strings]
             raise ValueError(f"unknown argument {word}{suggestion(word.split('=')[0], flags)}")
         return vars(found)
+
+    def _show_defaults(self, arguments: Sequence[str]) -> None:
+        """Put into the help the defaults of the task that the arguments name. The other flags may well be wrong."""
+        naming = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+        for action in self._actions:
+            if action.dest in _NAME_A_TASK:
+                naming.add_argument(*action.option_strings, type=action.type or str, choices=action.choices)
+        try:
+            found, _ = naming.parse_known_args(arguments)
+        except argparse.ArgumentError:
+            return
+        defaults = self._defaults_of({name: value for name, value in vars(found).items() if value is not None})
+        if defaults is None:
+            return
+        self.description = f"{self.description}\nThe defaults below are those of {defaults.env}."
+        for action, field in self._settings.items():
+            action.help = _help(field, defaults)
 
     def _short_help(self) -> str:
         text = self._get_formatter()
@@ -90,6 +131,36 @@ class Parser(argparse.ArgumentParser):
         text.add_arguments([action for action in self._actions if self._common.intersection(action.option_strings)])
         text.end_section()
         return text.format_help()
+
+
+def _help(field: Field[Any], defaults: Defaults | None = None) -> str:
+    """A setting's help with its default. Its own text may list the defaults of several tasks."""
+    text: str = field.metadata["help"].replace("%", "%%")
+    if defaults is None:
+        return text if "(default" in text else f"{text} (default: {_in_words(field.default)})"
+    text = text.split(" (default")[0]
+    if field.name not in defaults.values:
+        return f"{text} (not for this id)"
+    return f"{text} (default: {_in_words(defaults.values[field.name])})"
+
+
+def _in_words(default: object) -> str:
+    is_a_curve = isinstance(default, tuple | list)
+    return "a daily curve" if is_a_curve else str(default)
+
+
+def _how_to_read(field: Field[Any]) -> dict[str, Any]:
+    """The arguments of `add_argument` for a setting."""
+    if isinstance(field.default, bool):
+        return {"action": argparse.BooleanOptionalAction}
+    limits = field.metadata
+    shape = "|".join(limits["choices"]) or ("N" if isinstance(field.default, int) else "X")
+    if limits["file"]:
+        shape += "|FILE"
+    how: dict[str, Any] = {"type": partial(read_value, field), "metavar": shape}
+    if limits["many"]:
+        how |= {"nargs": "+", "action": "last"}
+    return how
 
 
 def flag(name: str) -> str:

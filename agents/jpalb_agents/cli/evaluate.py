@@ -1,6 +1,5 @@
 """jpalb-evaluate."""
 
-import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_agents.agent.run.task import Task
-from jpalb_agents.cli.common import OF_ONE_START, Parser, output_folder, read_value
+from jpalb_agents.cli.common import OF_ONE_START, Defaults, Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
-from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.cli.sweep_flags import begun_sweeps, read_sweeps
+from jpalb_agents.cli.task_flags import add_task_flags, build_task, named_task, task_defaults
 from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import journal
 from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_envs.observation import STREETS
-from jpalb_opt.foundation.settings import setting_fields
-from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.foundation.settings import setting_fields, setting_values
 
 _DESCRIPTION = """Compare agents with baselines on the same test drops (placings of the users).
-It prints tables, and writes report.html, table.tex and figures."""
+It prints one table, and writes all to report.html and table.tex, with figures."""
 _EXAMPLES = """
 --agent runs/ppo --methods jpalb local-search
 --benchmark waking --agent my_module:policy
@@ -33,13 +32,14 @@ _COMMON = (
 
 def build_parser() -> Parser:
     """The flags."""
-    parser = Parser("evaluate", _DESCRIPTION, _EXAMPLES, _COMMON)
+    parser = Parser("evaluate", _DESCRIPTION, _EXAMPLES, _COMMON, _defaults)
     parser.add_argument(
         "--agent",
         nargs="*",
         action="extend",
         metavar="NAME_OR_DIR",
-        help="shipped agents, run folders, or MODULE:NAME of a policy or its seeds (default: a shipped one)",
+        help="shipped agents, run folders, stored actions (NAME.npz), or MODULE:NAME of a policy or its seeds "
+        "(default: a shipped agent)",
     )
     parser.add_argument(
         "--methods",
@@ -50,7 +50,10 @@ def build_parser() -> Parser:
         help="baselines, of %(choices)s; nlb (all on) always runs",
     )
     parser.add_argument(
-        "--drops", metavar="N", type=int, help="test drops (default: 100), or episodes (mobile 10, waking and city 50)"
+        "--drops",
+        metavar="N",
+        type=int,
+        help="test drops (default: 100), or episodes (mobile 10, waking and city 50, a benchmark all)",
     )
     parser.add_argument(
         "--task-of", metavar="NAME_OR_DIR", help="start from the environment, scenario and site of this run"
@@ -61,12 +64,17 @@ def build_parser() -> Parser:
         "--benchmark", choices=BENCHMARKS, help="score agents on a frozen test set, beside stored baselines"
     )
     what.add_argument(
-        "--sweep", nargs="+", metavar=("FIELD", "VALUE"), help="evaluate at each value of a scenario field"
+        "--sweep",
+        action="append",
+        nargs="+",
+        metavar=("FIELD", "VALUE"),
+        help="evaluate at each value of a scenario field; a second one gives a curve for each of its values",
     )
     what.add_argument("--paper-figures", action="store_true", help="draw the paper's three figures for MRT and RZF")
     what.add_argument("--frontier", action="store_true", help="draw power against outage in the waking environment")
     what.add_argument(
         "--least-margin",
+        action="extend",
         nargs="+",
         type=float,
         metavar="ERROR",
@@ -79,25 +87,54 @@ def build_parser() -> Parser:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Parse the flags and evaluate."""
-    arguments, parser = list(sys.argv[1:] if arguments is None else arguments), build_parser()
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = build_parser()
     with one_line_errors():
         given = parser.given(arguments)
         folder = output_folder(given, "results/evaluation", journal.PLAN_FILE)
         if given.get("resume") and (folder / journal.PLAN_FILE).exists():
-            stored = journal.read_plan(folder).get("arguments") or []
-            given = {name: value for name, value in parser.given(stored).items() if name not in OF_ONE_START} | given
+            record = journal.read_plan(folder)
+            stored = record.get("arguments") or []
+            given = _resumed(parser.given(stored), given, record.get("plan", {}))
             arguments = stored + arguments
         print(_run(given, folder, arguments))
         print(f"The results are in {folder}.")
 
 
+def _resumed(stored: dict[str, Any], given: dict[str, Any], plan: dict[str, Any]) -> dict[str, Any]:
+    """The flags of the work that is resumed, under those that are given now."""
+    flags = {name: value for name, value in stored.items() if name not in OF_ONE_START} | given
+    if "sweep" in stored:
+        flags["sweep"] = begun_sweeps(stored["sweep"], plan) + given.get("sweep", [])
+    return flags
+
+
+def _base_task(given: dict[str, Any]) -> Task | None:
+    """The task that the other flags change, if --task-of or --benchmark names one."""
+    if "task_of" in given:
+        return _task_of(given["task_of"])
+    if "benchmark" in given:
+        env, _ = BENCHMARKS[given["benchmark"]]
+        return Task(env=env, options={"solver": "dual"})
+    return None
+
+
+def _defaults(given: dict[str, Any]) -> Defaults | None:
+    """What the settings are for the id or the benchmark that the flags name."""
+    task = named_task(given, _base_task(given))
+    if task is None:
+        return None
+    return Defaults(task.env, task_defaults(task) | setting_values(EvaluationSettings.for_env(task.env)))
+
+
 def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
-    frozen = Task(env=BENCHMARKS[given["benchmark"]][0], options={"solver": "dual"}) if "benchmark" in given else None
-    task = build_task(given, _task_of(given["task_of"]) if "task_of" in given else frozen)
-    if "agent" in given:  # a resumed command may repeat them
-        given["agent"] = list(dict.fromkeys(given["agent"]))
+    """Do what the flags ask for, and return the text for the terminal."""
+    task = build_task(given, _base_task(given))
+    swept = read_sweeps(given.get("sweep", []))
+    for name in given.keys() & {"agent", "least_margin"}:  # a resumed command may repeat them
+        given[name] = list(dict.fromkeys(given[name]))
     from jpalb_agents.evaluation import protocol
-    from jpalb_agents.evaluation.reports import writers
+    from jpalb_agents.evaluation.reports import terminal
     from jpalb_agents.evaluation.studies import frontier, paper, reliability, sweeps
 
     passed = ("benchmark", "drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
@@ -105,23 +142,20 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     common |= {"task": task, "methods": given.get("methods")}
     place = journal.Place(folder, "resume" in given, "overwrite" in given, arguments)
     if "paper_figures" in given:
-        return writers.plain(paper.paper_figures(place, agents=given.get("agent"), **common), [])
+        return terminal.shown(paper.paper_figures(place, agents=given.get("agent"), **common))
     common["agents"] = given["agent"] if "agent" in given else [_shipped(task)]
     if "frontier" in given:
-        return writers.plain([frontier.frontier(place, **common)], [])
+        return terminal.shown(frontier.frontier(place, **common))
     common |= place._asdict()
     if "least_margin" in given:
-        return writers.plain([reliability.margin_table(reliability.least_margin(given["least_margin"], **common))], [])
-    if "sweep" not in given:
-        return str(protocol.evaluate(**common))
-    name, *texts = given["sweep"]
-    name = name.replace("-", "_")
-    field = setting_fields(Scenario).get(name)
-    try:
-        values = [read_value(field, text) for text in texts] if field else texts
-    except argparse.ArgumentTypeError as error:
-        raise ValueError(f"argument --sweep: {error}") from None
-    return writers.plain([sweeps.curve_table(name, sweeps.sweep(name, values, **common))], [])
+        margins = reliability.least_margin(given["least_margin"], **common)
+        return terminal.shown(reliability.margin_table(margins))
+    if swept:
+        across = swept[0]
+        by = swept[1] if len(swept) > 1 else None
+        data = sweeps.sweep(across.field, across.values, by=by, **common)
+        return terminal.shown(sweeps.curve_table(across.field, data, by.field if by else None))
+    return str(protocol.evaluate(**common))
 
 
 def _task_of(name: str) -> Task:

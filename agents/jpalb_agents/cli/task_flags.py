@@ -25,13 +25,35 @@ def add_task_flags(parser: Parser) -> None:
     """Add them all."""
     parser.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: the first)")
     parser.add_argument(
-        "--config", metavar="FILE", type=Path, help="a TOML file of settings and network files; flags override it"
+        "--config",
+        action="last",
+        metavar="FILE",
+        type=Path,
+        help="a TOML file of settings and network files; flags override it",
     )
     parser.add_settings("scenario", Scenario)
     parser.add_settings("environment", EpisodeSettings, PowerReward)
     parser.add_settings("mobile, waking and city environments", City, DelaySettings)
     parser.add_settings("varied environment", Varied)
     add_site_flags(parser)
+
+
+def named_task(given: dict[str, Any], base: Task | None = None) -> Task | None:
+    """The task of --env or of the id in --config, with nothing changed; or else `base`."""
+    values = (_read_config(given["config"]) if "config" in given else {}) | given
+    if "env" not in values:
+        return base
+    task = build_task({"env": values["env"]}, base)
+    if task.env not in PRESETS:
+        task.make()  # refuses an id that does not exist
+    return task
+
+
+def task_defaults(task: Task) -> dict[str, Any]:
+    """The value of each setting that a task's environment takes."""
+    preset = task.preset
+    declared = {name: field.default for name, field in preset.fields.items()}
+    return declared | dict(preset.defaults) | setting_values(task.scenario) | dict(task.options)
 
 
 def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
@@ -42,7 +64,8 @@ def build_task(given: dict[str, Any], base: Task | None = None) -> Task:
         name: value[0] if name in given and isinstance(value, list) and len(value) == 1 else value
         for name, value in values.items()
     }
-    if isinstance(file := values.get("load_profile"), str):
+    file = values.get("load_profile")
+    if isinstance(file, str):
         values["load_profile"] = list(read_load_profile(file))
         print(f"Read {file}: {len(values['load_profile'])} loads through the day")
     env = values.get("env", base.env if base else STATIC_ID)

@@ -4,11 +4,13 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from jpalb_agents.agent.run.settings import TrainSettings
-from jpalb_agents.cli.common import Parser, output_folder
+from jpalb_agents.agent.run.task import Task
+from jpalb_agents.cli.common import Defaults, Parser, output_folder
 from jpalb_agents.cli.errors import one_line_errors
-from jpalb_agents.cli.task_flags import add_task_flags, build_task
+from jpalb_agents.cli.task_flags import add_task_flags, build_task, named_task, task_defaults
 from jpalb_agents.support.commands import command
 from jpalb_opt.foundation.settings import from_settings, setting_fields, setting_values
 
@@ -25,16 +27,33 @@ _COMMON = "--init --timesteps --seed --workers --env --config --num-aps --num-us
 
 def build_parser() -> Parser:
     """The flags."""
-    parser = Parser("train", _DESCRIPTION, _EXAMPLES, _COMMON)
+    parser = Parser("train", _DESCRIPTION, _EXAMPLES, _COMMON, _defaults)
     parser.add_argument("--init", metavar="NAME_OR_DIR", help="start from the weights of this agent")
     parser.add_settings("training", TrainSettings)
     add_task_flags(parser)
     return parser
 
 
+def _with_usual_solver(task: Task) -> Task:
+    """Where waking takes time, CVXPY would allow too few steps to learn to look ahead."""
+    if task.preset.kind != "waking":
+        return task
+    return replace(task, options={"solver": "dual", **task.options})
+
+
+def _defaults(given: dict[str, Any]) -> Defaults | None:
+    """What the settings are for the id that the flags name."""
+    task = named_task(given)
+    if task is None:
+        return None
+    training = setting_values(TrainSettings.for_task(task))
+    return Defaults(task.env, task_defaults(_with_usual_solver(task)) | training)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Parse the flags and train."""
-    arguments, parser = sys.argv[1:] if arguments is None else arguments, build_parser()
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = build_parser()
     with one_line_errors():
         given = parser.given(arguments)
         fresh = None if given.get("resume") else build_task(given)  # bad input is refused before torch loads
@@ -50,8 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             settings = TrainSettings.for_task(
                 task, **{key: given[key] for key in setting_fields(TrainSettings) & given.keys()}
             )
-            if task.preset.kind == "waking":  # CVXPY would allow too few steps to learn to look ahead
-                task = replace(task, options={"solver": "dual", **task.options})
+            task = _with_usual_solver(task)
         train(
             folder,
             task,

@@ -1,9 +1,12 @@
 import re
 
+import gymnasium
 import pytest
 from helpers import ROOT, python
 
+from jpalb_agents import Task, TrainSettings
 from jpalb_agents.cli import evaluate, train
+from jpalb_envs import CITY_ID, LARGE_ID, MOBILE_ID, WAKING_ID
 
 
 @pytest.fixture(autouse=True)
@@ -37,6 +40,10 @@ def elsewhere(tmp_path, monkeypatch):
         (evaluate, "--sweep num_ap 3", "did you mean num_aps"),
         (evaluate, "--sweep num_aps 3.5", "num_aps"),
         (evaluate, "--sweep num_aps", "at least one value"),
+        (evaluate, "--sweep num_aps 8 --sweep num-aps 9", "num_aps is swept twice"),
+        (evaluate, "--sweep num_aps 8 --sweep num_users 2 --sweep min_rate 1", "at most two"),
+        (evaluate, "--sweep num_aps 8 --sweep num_user 2", "did you mean num_users"),
+        (evaluate, "--help-all --env Nope-v0", "Nope"),
         (evaluate, "--layout-seed -1", "layout_seed"),
         (evaluate, "--sweep min_rate 1 2 --agent nobody", "nobody"),
         (evaluate, "--resume --out typo", "no earlier work in typo"),
@@ -84,3 +91,31 @@ def test_an_id_that_a_module_of_the_working_directory_registers_is_found(tmp_pat
     (tmp_path / "own_ids.py").write_text("\n".join(lines))
     evaluate.main(["--env", "own_ids:Near-v0", "--agent", "--methods", "nlb", "--drops", "1", "--workers", "1"])
     assert "All on" in capsys.readouterr().out
+
+
+def shown_defaults(command, flags, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "400")
+    with pytest.raises(SystemExit, match="0"):
+        command.main(["--help-all", *flags.split()])
+    entries = re.split(r"\n  --", capsys.readouterr().out)
+    found = (re.match(r"([a-z-]+).*?\((?:default: )?([^()]*)\)$", entry.split("\n\n")[0], re.S) for entry in entries)
+    return {each[1].replace("-", "_"): each[2] for each in found if each}
+
+
+@pytest.mark.parametrize("name", [MOBILE_ID, WAKING_ID, CITY_ID, LARGE_ID])
+def test_help_all_shows_the_defaults_of_the_id(name, capsys, monkeypatch):
+    shown = shown_defaults(evaluate, f"--env {name}", capsys, monkeypatch)
+    env = gymnasium.make(name).unwrapped
+    assert (shown["num_aps"], shown["solver"]) == (str(env.scenario.num_aps), env.settings.solver)
+    for setting in ("stay_steps", "decorrelation_m", "user_speed_mps"):
+        owner = env.drops if hasattr(env.drops, setting) else env.scenario
+        assert shown[setting] == str(getattr(owner, setting, "not for this id"))
+
+
+def test_help_all_shows_the_defaults_of_a_benchmark_and_of_training(capsys, monkeypatch):
+    shown = shown_defaults(evaluate, "--benchmark city", capsys, monkeypatch)
+    assert (shown["margin_db"], shown["stay_steps"]) == ("7.0", "24.0")
+    shown = shown_defaults(train, f"--env={WAKING_ID}", capsys, monkeypatch)
+    settings = TrainSettings.for_task(Task(env=WAKING_ID))
+    assert (shown["timesteps"], shown["discount"]) == (str(settings.timesteps), str(settings.discount))
+    assert shown["solver"] == "dual"

@@ -18,7 +18,7 @@ def test_train_then_evaluate_with_default_folders(tmp_path, capsys):
     for _ in range(2):
         train.main([*SMALL_FLAGS, *TINY.split()])
     evaluate.main([*SMALL_FLAGS, *QUICK, "--agent", "runs/ppo", "runs/ppo-2"])
-    assert "ppo-2-raw" in capsys.readouterr().out
+    assert "Agent ppo-2, policy alone" in capsys.readouterr().out
     assert (tmp_path / "results/evaluation/report.html").exists()
 
 

@@ -24,12 +24,14 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "‘": "{`}",
     "’": "{'}",
     "−": "$-$",
+    "†": r"$^\dagger$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 # A longer name is wrapped, and a table with more characters in a row than this spans both columns.
-_LONGEST_NAME, _ONE_COLUMN = 32, 56
+_LONGEST_NAME = 32
+_ONE_COLUMN = 56
 
 
 def write_tables(folder: Path, tables: Sequence[Table], comments: Sequence[str] = ()) -> None:
@@ -42,7 +44,8 @@ def write_tables(folder: Path, tables: Sequence[Table], comments: Sequence[str] 
 
 def write_figure(stem: Path, caption: str, wide: bool) -> None:
     """Write the float that shows the PDF of that name."""
-    kind, width = ("figure*", r"\textwidth") if wide else ("figure", r"\columnwidth")
+    kind = "figure*" if wide else "figure"
+    width = r"\textwidth" if wide else r"\columnwidth"
     lines = [
         rf"% Needs \usepackage{{graphicx}}, and {stem.name}.pdf beside the paper.",
         rf"\begin{{{kind}}}",
@@ -62,7 +65,8 @@ def _float(table: Table, label: str) -> list[str]:
         _text(lines[0]) if len(lines) == 1 else rf"\shortstack[r]{{{_text(lines[0])}\\{_text(lines[1])}}}"
         for lines in headings
     ]
-    body = [[_name(name), *map(_number, cells)] for name, *cells in table.rows]
+    body = [[*map(_name, row[: table.names]), *map(_number, row[table.names :])] for row in table.rows]
+    alignment = "l" * table.names + "r" * (len(head) - table.names)
     top, *rows = (" & ".join(row) + r" \\" for row in [head, *body])
     said = [rf"\par\smallskip\parbox{{\linewidth}}{{{_text(' '.join(table.notes))}}}"] if table.notes else []
     return [
@@ -70,7 +74,7 @@ def _float(table: Table, label: str) -> list[str]:
         rf"\caption{{{_text(table.title)}.}}",
         rf"\label{{{label}}}",
         r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\begin{{tabular}}{{@{{}}l{'r' * (len(head) - 1)}@{{}}}}",
+        rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
         *(r"\toprule", top, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", *said),
         rf"\end{{{kind}}}",
     ]

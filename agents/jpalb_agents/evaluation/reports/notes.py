@@ -1,27 +1,72 @@
 """The words around tables and figures: readable names, findings that belong in a paper, and advice that does not."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from jpalb_agents.evaluation.statistics.intervals import FEWEST_UNITS
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
 
+Summary = Mapping[str, Any]
+
+FEWER_EPISODES = "*"
+"""The mark of a method that covers only the first episodes."""
 _UNITS = {"db": "dB", "dbm": "dBm", "dbsm": "dBsm", "deg": "degrees", "gbps": "W per Gb/s", "hz": "Hz", "m": "m"}
 _UNITS |= {"w": "W", "rate": "b/s/Hz"}
+_AVERAGED = "An outage refers to the SINR averaged over the fading"
 
 
-def labeller(summary: Mapping[str, Any]) -> Callable[[str], str]:
+def labeller(summary: Summary) -> Callable[[str], str]:
     """From a method's name in the files to the name that a reader sees."""
     return lambda name: summary.get("labels", {}).get(name, name)
 
 
+def row_label(summary: Summary, names: Sequence[str]) -> str:
+    """The name in a table of one method, or of the seeds of one policy."""
+    labels = [labeller(summary)(name) for name in names]
+    label = labels[0] if len(labels) == 1 else _shared_name(labels)
+    return label if covered(summary, names) == summary["drops"] else label + FEWER_EPISODES
+
+
+def covered(summary: Summary, names: Sequence[str]) -> int:
+    """How many drops or episodes all of these methods were played on."""
+    return min(int(summary["methods"][name].get("drops", summary["drops"])) for name in names)
+
+
+def _shared_name(labels: list[str]) -> str:
+    """What the labels of several seeds have in common; all of them if they differ by more than a number."""
+    for number in re.finditer(r"[-_/ ]*\d+", labels[0]):
+        start = labels[0][: number.start()]
+        end = labels[0][number.end() :]
+        if all(re.fullmatch(rf"{re.escape(start)}[-_/ ]*\d+{re.escape(end)}", label) for label in labels):
+            return f"{start}{end} ({len(labels)} seeds)"
+    return "; ".join(labels)
+
+
 def field_label(name: str) -> str:
     """A field of Scenario in words, with its unit."""
-    words, unit = setting_fields(Scenario)[name].metadata["help"].split(";")[0], _UNITS.get(name.split("_")[-1])
+    words = setting_fields(Scenario)[name].metadata["help"].split(";")[0]
+    unit = _UNITS.get(name.split("_")[-1])
     return words[0].upper() + words[1:] + (f" ({unit})" if unit else "")
 
 
-def network(summary: Mapping[str, Any]) -> str:
+def has_episodes(summary: Summary) -> bool:
+    """Whether a drop is an episode of several steps."""
+    return bool(summary["decisions"] > summary["drops"])
+
+
+def units(summary: Summary) -> str:
+    """What the intervals count."""
+    return "episodes" if has_episodes(summary) else "drops"
+
+
+def is_part(summary: Summary) -> bool:
+    """Whether it covers only the first episodes of a benchmark."""
+    return "benchmark" in summary and summary["drops"] < summary["benchmark"]["episodes"]
+
+
+def network(summary: Summary) -> str:
     """The size of the network and its precoder."""
     scenario = summary["task"]["scenario"]
     return f"{scenario['num_aps']} APs, {scenario['num_users']} users and {scenario['precoder'].upper()} precoding"
@@ -34,58 +79,122 @@ def receivers(settings: Mapping[str, Any]) -> str:
 
 
 def of_methods(by_method: Mapping[str, str]) -> list[str]:
-    """A sentence for each method that has a note on how it was played."""
-    return [f"{name} {note}." for name, note in by_method.items() if note]
+    """A sentence for each note on how methods were played. A note is what follows one method's name."""
+    by_note: dict[str, list[str]] = {}
+    for name, note in by_method.items():
+        if note:
+            by_note.setdefault(note, []).append(name)
+    return [f"{_subject(names)} {note}." for note, names in by_note.items()]
 
 
-def findings(summary: Mapping[str, Any]) -> list[str]:
-    """What the reader of a paper needs in order to read the main table."""
-    methods, settings, label = summary["methods"], summary["settings"], labeller(summary)
-    timed, price_w = summary["decisions"] > summary["drops"], summary["task"]["options"].get("outage_price_w")
-    what = f"{settings['stream']} drops" if not timed else f"steps in {summary['drops']} {settings['stream']} episodes"
-    lines = [f"All {summary['decisions']} {what} can be served."]
-    if lost := summary["unservable"]:
-        lines = [f"{lost} of {summary['decisions']} {what} cannot be served even with every AP on, and are left out."]
-    if frozen := summary.get("benchmark"):
-        part = f"only a part, not all {frozen['episodes']} episodes, of " * (summary["drops"] < frozen["episodes"])
+def _subject(names: Sequence[str]) -> str:
+    """One or more names, as the subject of a verb in the singular."""
+    *others, last = names
+    if not others:
+        return last
+    separator = "; " if any("," in name for name in names) else ", "
+    return f"Each of {separator.join(others)} and {last}"
+
+
+def fewer_episodes(summary: Summary) -> list[str]:
+    """Which methods cover only the first episodes."""
+    label = labeller(summary)
+    by_method = {
+        label(name): f"was played on the first {covered(summary, [name])} episodes only, so compare it by its gap"
+        for name in summary["methods"]
+        if covered(summary, [name]) < summary["drops"]
+    }
+    return [f"{FEWER_EPISODES} {sentence}" for sentence in of_methods(by_method)]
+
+
+def essentials(summary: Summary) -> list[str]:
+    """What nobody can read the first table without."""
+    lines = [_servable(summary)]
+    if is_part(summary):
+        benchmark = summary["benchmark"]
         lines.append(
-            f"This is {part}the {frozen['name']} benchmark. Its stored baselines were timed on another machine."
+            f"This is only a part, not all {benchmark['episodes']} episodes, of the {benchmark['name']} benchmark, "
+            "so it gives no verdict."
         )
-    lines += [
-        f"{label(name)} was played on the first {entry['drops']} episodes only, so compare it by its paired figures."
-        for name, entry in methods.items()
-        if entry.get("drops", summary["drops"]) < summary["drops"]
-    ]
-    if any(entry["feasible_share"] < 1 for entry in methods.values()):
-        charge = f"{summary['ceiling_w']:.1f} W, the most that any feasible one can draw"
-        lines.append(f"An infeasible answer is charged {charge if price_w is None else f'{price_w:g} W on top'}.")
-    if methods:
-        lines.append("Saving is against all on." + " Intervals need five drops or episodes." * (summary["drops"] < 5))
-        lines.append("Intervals allow for a rare case worse than any seen: an outage, for a method that can fail.")
-        lines.append("“Feasible” refers to the SINR averaged over the fading." + " Power includes all waking." * timed)
+    lines += fewer_episodes(summary)
+    if any(figures["feasible_share"] < 1 for figures in summary["methods"].values()):
+        lines.append(_charge(summary))
+    if summary["methods"] and summary["drops"] < FEWEST_UNITS:
+        lines.append(f"The interval of a gap needs {FEWEST_UNITS} {units(summary)}.")
+    label = labeller(summary)
     lines += of_methods({label(name): note for name, note in summary.get("notes", {}).items()})
-    if any(label(name) != name and name.endswith("-raw") for name in methods):
-        solves = settings["max_solves"]
-        lines.append(f"A policy alone is the agent's own answer; its search then solves up to {solves} sets of APs.")
-    if "mean_gap_to_bound" in methods.get("exact", {}):
-        proved, gap = methods["exact"]["converged_share"], methods["exact"]["mean_gap_to_bound"]
-        lines.append(f"Branch and bound proved {proved:.1%} optimal; the mean gap left is {gap:.2%}.")
-        if timed:
+    return lines + _of_the_optimisers(summary)
+
+
+def _servable(summary: Summary) -> str:
+    stream = summary["settings"]["stream"]
+    what = f"steps in {summary['drops']} {stream} episodes" if has_episodes(summary) else f"{stream} drops"
+    if not summary["unservable"]:
+        return f"All {summary['decisions']} {what} can be served."
+    lost = f"{summary['unservable']} of {summary['decisions']} {what} cannot be served even with every AP on"
+    return f"{lost}. Outage counts them; power does not." if summary["methods"] else f"{lost}."
+
+
+def _charge(summary: Summary) -> str:
+    outage = "Any other outage" if summary["unservable"] else "An outage"
+    price_w = summary["task"]["options"].get("outage_price_w")
+    if price_w is not None:
+        return f"{outage} is charged {price_w:g} W on top."
+    return f"{outage} is charged {summary['ceiling_w']:.1f} W, the most that a feasible answer can draw."
+
+
+def _of_the_optimisers(summary: Summary) -> list[str]:
+    lines = []
+    exact = summary["methods"].get("exact", {})
+    if "mean_gap_to_bound" in exact:
+        proved = exact["converged_share"]
+        lines.append(
+            f"Branch and bound proved {proved:.1%} optimal; the mean gap left is {exact['mean_gap_to_bound']:.2%}."
+        )
+        if has_episodes(summary):
             lines.append("That holds for each step alone and leaves out waking, so other methods can beat it here.")
-    if methods.get("jpalb", {}).get("converged_share", 1) < 1:
-        lines.append(f"JPALB converged on {methods['jpalb']['converged_share']:.1%} of its runs.")
+    converged = summary["methods"].get("jpalb", {}).get("converged_share", 1)
+    if converged < 1:
+        lines.append(f"JPALB converged on {converged:.1%} of its runs.")
     return lines
 
 
-def advice(summary: Mapping[str, Any]) -> list[str]:
-    """What the person who ran the evaluation should know. With nothing servable, and so no table, the findings too."""
-    lines = [] if summary["methods"] else findings(summary)
+def background(summary: Summary) -> list[str]:
+    """What the reader of a paper needs as well, and a screen has no room for."""
+    lines = [
+        f"{_AVERAGED}.",
+        "Intervals allow for a rare case worse than any seen: an outage, for a method that can fail.",
+    ]
+    if has_episodes(summary):
+        lines.append("Power includes all waking.")
+    label = labeller(summary)
+    if any(label(name) != name and name.endswith("-raw") for name in summary["methods"]):
+        solves = summary["settings"]["max_solves"]
+        lines.append(f"A policy alone is the agent's own answer; its search then solves up to {solves} sets of APs.")
+    return lines
+
+
+def advice(summary: Summary) -> list[str]:
+    """What the person who ran the evaluation should know. Where there is no table, the essentials too."""
+    lines = [] if summary["methods"] else essentials(summary)
     if summary["cause"]:
         lines.append(f"The first that cannot be served is {summary['cause']}.")
     if summary["methods"] and not summary["settings"]["delivered"]:
-        lines.append("A feasible answer still loses packets in fades; --delivered shows how many.")
+        lines.append(f"{_AVERAGED}. Packets are still lost in fades; --delivered shows how many.")
+    return lines
+
+
+def cautions(summary: Summary) -> list[str]:
+    """The warnings."""
+    return [f"Warning: {caution}." for caution in summary["warnings"]]
+
+
+def of_the_files(summary: Summary) -> list[str]:
+    """What only somebody who opens the files of data needs."""
+    lines = []
     if summary["handovers"]:
         lines.append(f"{summary['handovers']} allocations were handed over to the other solver.")
-    if names := [f"{name} is “{label}”" for name, label in summary.get("labels", {}).items() if name != label]:
-        lines.append(f"In the CSV and JSON files, {'; '.join(names)}.")
-    return lines + [f"Warning: {caution}." for caution in summary["warnings"]]
+    renamed = [f"{name} is “{label}”" for name, label in summary.get("labels", {}).items() if name != label]
+    if renamed:
+        lines.append(f"In the CSV and JSON files, {'; '.join(renamed)}.")
+    return lines

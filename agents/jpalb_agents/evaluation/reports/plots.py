@@ -7,19 +7,21 @@ between two curves, so that they can be printed in grey.
 import contextlib
 import io
 import itertools
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
 
 from jpalb_agents.evaluation.baselines.table import METHODS, about
 from jpalb_agents.evaluation.playing.sheet import Sheet
-from jpalb_agents.evaluation.reports import latex, notes
+from jpalb_agents.evaluation.reports import cells, latex, notes
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.writers import true_minus
 from jpalb_agents.support.output import write_atomic
@@ -27,7 +29,8 @@ from jpalb_opt.foundation.arrays import Floats
 
 Data = list[dict[str, Any]]
 
-COLUMN_IN, PAGE_IN = 3.45, 7.1
+COLUMN_IN = 3.45
+PAGE_IN = 7.1
 CDF_CAPTION = "Distribution of the total power. A curve ends below 1 by its share of infeasible answers."
 PARTS_CAPTION = "Mean power of the feasible answers, by part."
 
@@ -69,7 +72,8 @@ def figure(width_in: float, height_in: float, stem: Path | None = None, caption:
     Legends add to its height.
     """
     with matplotlib.rc_context(_LOOK):
-        yield (drawn := Figure(figsize=(width_in, height_in), layout="constrained"))
+        drawn = Figure(figsize=(width_in, height_in), layout="constrained")
+        yield drawn
         if stem:
             for kind in ("png", "pdf"):
                 write_atomic(stem.with_name(f"{stem.name}.{kind}"), image(drawn, kind))
@@ -78,7 +82,8 @@ def figure(width_in: float, height_in: float, stem: Path | None = None, caption:
 
 def image(drawn: Figure, kind: str = "png") -> bytes:
     """The figure as PNG or PDF, without a date, so that equal results give equal files."""
-    buffer, dpi = io.BytesIO(), _PIXELS_ACROSS / drawn.get_figwidth()
+    buffer = io.BytesIO()
+    dpi = _PIXELS_ACROSS / drawn.get_figwidth()
     drawn.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
     return buffer.getvalue()
 
@@ -89,7 +94,8 @@ def styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     Its marker is hollow. Those of agents and policies are filled, and an agent's two rows share a colour.
     """
     found: dict[str, dict[str, Any]] = {}
-    places, colours = itertools.count(), itertools.cycle(_AGENT_COLOURS)
+    places = itertools.count()
+    colours = itertools.cycle(_AGENT_COLOURS)
     for name in dict.fromkeys(methods):
         place = list(METHODS).index(name) if name in METHODS else next(places)
         colour = found.get(name.removesuffix("-raw"), {}).get("color") or about(name).colour or next(colours)
@@ -101,11 +107,13 @@ def styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 def legend(panel: Any, handles: Iterable[Any], labels: Iterable[str]) -> None:
     """Below the axes, where it hides no curve, in two columns if the names are short."""
     texts = [textwrap.fill(text, 44) for text in labels]
-    halves = texts[: (len(texts) + 1) // 2], texts[(len(texts) + 1) // 2 :]
-    columns = 1 + (sum(max(map(len, half), default=0) for half in halves) <= 44)
+    middle = math.ceil(len(texts) / 2)
+    characters = max(map(len, texts[:middle]), default=0) + max(map(len, texts[middle:]), default=0)
+    columns = 2 if characters <= 44 else 1
     spacing = {"labelspacing": 0.2, "columnspacing": 0.8, "handletextpad": 0.4, "borderpad": 0, "handlelength": 2.2}
     panel.legend(list(handles), texts, loc="outside lower center", ncols=columns, frameon=False, **spacing)
-    whole, lines = panel.get_figure(root=True), -(-sum(text.count("\n") + 1 for text in texts) // columns)
+    lines = math.ceil(sum(text.count("\n") + 1 for text in texts) / columns)
+    whole = panel.get_figure(root=True)
     whole.set_figheight(whole.get_figheight() + _LINE_IN * lines * panel.bbox.width / whole.bbox.width)
 
 
@@ -150,8 +158,10 @@ def draw_cdf(panel: FigureBase, results: Results) -> Iterator[dict[str, Any]]:
 
 def draw_parts(panel: FigureBase, results: Results) -> Data:
     """Stacked bars of the mean power by part, over each method's feasible answers."""
-    axes, summary = panel.subplots(), results.summary
-    parts = {name: own for name, entry in summary["methods"].items() if (own := entry["parts_where_feasible"])}
+    axes = panel.subplots()
+    summary = results.summary
+    parts = {name: figures["parts_where_feasible"] for name, figures in summary["methods"].items()}
+    parts = {name: own for name, own in parts.items() if own}
     left = np.zeros(len(parts))
     for part, (text, colour, hatch) in _PART_STYLES.items():
         widths = np.array([values[part] for values in parts.values()])
@@ -175,47 +185,99 @@ def sweep_caption(data: Data) -> str:
     return f"Mean power on the {common} that can be served at every value, with 95% intervals as bars."
 
 
-def draw_sweep(panel: FigureBase, data: Data, field: str) -> Data:
-    """Power against a field with its 95% intervals, and below it the servable share, unless that is always 1."""
-    ratios = [3, 1] if any(point["servable_share"] < 1 for point in data) else [1]
-    panels = panel.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
-    upper, lower = panels[0], panels[-1]
-    values = list(dict.fromkeys(point["value"] for point in data))
-    numeric = all(type(value) in (int, float) for value in values)
-    places, labels = values if numeric else range(len(values)), []
+class _Curve(NamedTuple):
+    """The points of one line, and how it is drawn."""
+
+    points: Data
+    style: dict[str, Any]
+
+
+def _dashes(data: Data, by: str) -> dict[Any, Any]:
+    """A dash for each value of a second field. Beyond the usual ones, each has one more dot."""
+    values = dict.fromkeys(point[by] for point in data)
+    dotted = ((0, (5, 1, *[1, 1] * dots)) for dots in itertools.count(2))
+    return dict(zip(values, itertools.chain(_DASHES, dotted), strict=False))
+
+
+def _curves(data: Data, by: str | None) -> list[_Curve]:
+    """A curve for each method. With a second field `by`, it has one for each value, and the dash tells which."""
+    curves = []
     for name, style in styles(point["method"] for point in data).items():
         own = [point for point in data if point["method"] == name]
-        upper.plot(places, column(own, "power_w"), **style)
-        upper.vlines(places, column(own, "low_w"), column(own, "high_w"), color=style["color"], linewidth=0.6)
-        failing = any(point["feasible_share"] not in (None, 1) for point in own)
-        labels.append(own[0]["label"] + " (failures charged)" * failing)
+        if by is None:
+            curves.append(_Curve(own, style))
+            continue
+        for value, dash in _dashes(data, by).items():
+            curves.append(_Curve([point for point in own if point[by] == value], style | {"linestyle": dash}))
+    return curves
+
+
+def _key(data: Data, by: str | None, labels: dict[str, str]) -> tuple[list[Line2D], list[str]]:
+    """The legend's lines and texts: each method under its label, and the dash of each value of a second field."""
+    lines = []
+    for style in styles(labels).values():
+        lines.append(Line2D([], [], **(style | {"linestyle": ""} if by else style)))
+    texts = list(labels.values())
+    if by:
+        for value, dash in _dashes(data, by).items():
+            lines.append(Line2D([], [], color="black", linestyle=dash))
+            texts.append(f"{notes.field_label(by)}: {_number(value)}")
+    return lines, texts
+
+
+def _labels(data: Data) -> dict[str, str]:
+    return {point["method"]: point["label"] for point in data}
+
+
+def draw_sweep(panel: FigureBase, data: Data, field: str, by: str | None = None) -> Data:
+    """Power against a field with its 95% intervals, and below it the servable share, unless that is always 1.
+
+    Each method has a curve for each value of the second field `by`.
+    """
+    ratios = [3, 1] if any(point["servable_share"] < 1 for point in data) else [1]
+    panels = panel.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
+    upper = panels[0]
+    lower = panels[-1]
+    values = list(dict.fromkeys(point["value"] for point in data))
+    numeric = all(type(value) in (int, float) for value in values)
+    places = values if numeric else range(len(values))
+    for points, style in _curves(data, by):
+        upper.plot(places, column(points, "power_w"), **style)
+        upper.vlines(places, column(points, "low_w"), column(points, "high_w"), color=style["color"], linewidth=0.6)
+        if lower is not upper and points[0]["method"] == "nlb":
+            servable = 100 * column(points, "servable_share")
+            lower.plot(places, servable, marker=".", color=style["color"], linestyle=style["linestyle"])
+
     upper.set(ylabel="Mean power (W)", ylim=(0, None))
     if lower is not upper:
-        lower.plot(places, 100 * column(own, "servable_share"), marker=".", color=about("nlb").colour)
         lower.set(ylabel="Servable\n(%)", ylim=(0, 110))
     lower.set_xlabel(textwrap.fill(notes.field_label(field), 46))
     if not numeric or len(values) <= 8:
         lower.set_xticks(places, list(map(_number, values)))
     for axes in panels:
         axes.grid(True)
-    legend(panel, upper.lines, labels)
+    labels = _labels(data)
+    for name in {point["method"] for point in data if point["feasible_share"] not in (None, 1)}:
+        labels[name] += " (failures charged)"
+    legend(panel, *_key(data, by, labels))
     return data
 
 
 def _number(value: Any) -> str:
-    return true_minus(f"{value:g}" if type(value) is float else str(value))
+    return true_minus(cells.setting(value))
 
 
-def _curves(panel: FigureBase, data: Data, across: str, tag: str, scale: float = 1.0) -> Axes:
-    """A line of power against `across` for each method. Its ends are tagged, unless another line has those tags."""
+def _draw_tagged(panel: FigureBase, curves: list[_Curve], across: str, tag: str, scale: float = 1.0) -> Axes:
+    """Lines of power against `across`. The ends of each are tagged, unless another line has those tags."""
+    axes = panel.subplots()
     seen = set()
-    axes, labels = panel.subplots(), {point["method"]: point["label"] for point in data}
-    for name, style in styles(labels).items():
-        own = [point for point in data if point["method"] == name and point[across] is not None]
-        axes.plot(scale * column(own, across), column(own, "power_w"), label=labels[name], **style)
-        ends = {_number(point[tag]): (scale * point[across], point["power_w"]) for point in own[:1] + own[-1:]}
-        for text, place in ends.items() if tuple(ends) not in seen else ():
-            axes.annotate(text, place, (3, 4), textcoords="offset points")
+    for points, style in curves:
+        shown = [point for point in points if point[across] is not None]
+        axes.plot(scale * column(shown, across), column(shown, "power_w"), **style)
+        ends = {_number(point[tag]): (scale * point[across], point["power_w"]) for point in shown[:1] + shown[-1:]}
+        if tuple(ends) not in seen:
+            for text, place in ends.items():
+                axes.annotate(text, place, (3, 4), textcoords="offset points")
         seen.add(tuple(ends))
     axes.margins(0.1)
     axes.grid()
@@ -224,20 +286,22 @@ def _curves(panel: FigureBase, data: Data, across: str, tag: str, scale: float =
 
 def draw_frontier(panel: FigureBase, data: Data) -> None:
     """Power against outage. The last point is all-on, whose outage is the least that can be had."""
-    axes = _curves(panel, data[:-1], "outage", "knob", 100)
-    axes.axvline(100 * data[-1]["outage"], color=about("nlb").colour, linewidth=0.6)
+    *points, all_on = data
+    axes = _draw_tagged(panel, _curves(points, None), "outage", "knob", 100)
+    axes.axvline(100 * all_on["outage"], color=about("nlb").colour, linewidth=0.6)
     axes.set(xlabel="Steps in outage (%)", ylabel="Mean power drawn (W)")
-    legend(panel, axes.lines, [*dict.fromkeys(point["label"] for point in data[:-1]), "Outage with all on"])
+    legend(panel, axes.lines, [*_labels(points).values(), "Outage with all on"])
 
 
-def draw_reliability(panel: FigureBase, data: Data) -> None:
-    """Power against the delivered packet error, tagged with the swept value."""
-    axes = _curves(panel, data, "packet_error", "value")
-    labels = list({point["method"]: point["label"] for point in data}.values())
-    if bounds := [point for point in data if point["packet_error_resolved"] is False]:
-        axes.plot(column(bounds, "packet_error"), column(bounds, "power_w"), "k|", markersize=12)
-        labels.append("Upper bound")
+def draw_reliability(panel: FigureBase, data: Data, by: str | None = None) -> None:
+    """Power against the delivered packet error, tagged with the swept value. `by` is a second swept field."""
+    axes = _draw_tagged(panel, _curves(data, by), "packet_error", "value")
+    lines, texts = _key(data, by, _labels(data))
+    bounds = [point for point in data if point["packet_error_resolved"] is False]
+    if bounds:
+        lines += axes.plot(column(bounds, "packet_error"), column(bounds, "power_w"), "k|", markersize=12)
+        texts.append("Upper bound")
     axes.set(xlabel="Delivered packet error", ylabel="Mean power (W)", xscale="log", ylim=(0, None))
     axes.xaxis.set_major_formatter(lambda value, _: f"10{f'{np.log10(value):.0f}'.translate(_RAISED)}")
     axes.xaxis.set_minor_formatter("")
-    legend(panel, axes.lines, labels)
+    legend(panel, lines, texts)

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_agents.evaluation.playing.sheet import Row, Sheet, sheet_of
-from jpalb_agents.evaluation.reports import latex, notes, steps, tables, writers
+from jpalb_agents.evaluation.reports import latex, notes, steps, tables, terminal, writers
 from jpalb_agents.support import output
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Results:
-    """Every step of an evaluation, and their summary. Printing it, or showing it in a notebook, gives the tables.
+    """Every step of an evaluation, and their summary.
+
+    Printing it gives the table that answers the question, and a notebook shows every table.
 
     Args:
         rows: The steps, either as a list of dicts or as a Sheet for each method's name. The other form is made when
@@ -44,10 +46,11 @@ class Results:
         return {name: sheet_of(rows, num_aps) for name, rows in by_method.items()}
 
     def _repr_html_(self) -> str:
-        return writers.html(tables.tables(self.summary), notes.advice(self.summary))
+        said = notes.cautions(self.summary) + notes.advice(self.summary) + notes.of_the_files(self.summary)
+        return writers.html(tables.tables(self.summary), said)
 
     def __repr__(self) -> str:
-        return writers.plain(tables.tables(self.summary), notes.advice(self.summary))
+        return terminal.screen(self.summary)
 
 
 def write_data(folder: Path, results: Results) -> None:
@@ -56,7 +59,7 @@ def write_data(folder: Path, results: Results) -> None:
     sheets = list(results.sheets.values())
     steps.write_drops(folder / "drops.csv", sheets, summary["settings"]["delivered"])
     output.write_json(folder / "summary.json", summary)
-    latex.write_tables(folder, tables.tables(summary), [f"Warning: {each}." for each in summary["warnings"]])
+    latex.write_tables(folder, tables.tables(summary), notes.cautions(summary))
     if summary["settings"]["decisions"]:
         scenario = summary["task"]["scenario"]
         steps.write_decisions(folder / "decisions.csv", sheets, scenario["num_aps"], scenario["num_users"])

@@ -1,21 +1,25 @@
-"""The summary as tables of text, which the terminal, LaTeX and HTML all show."""
+"""The summary as tables of text, which the terminal, LaTeX and HTML all show.
 
-import re
+Wherever a table says "Outage", it is the share of all drops or steps, whether or not anything can serve them.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
 from jpalb_agents.evaluation.playing.sheet import DELIVERED
-from jpalb_agents.evaluation.reports import notes
+from jpalb_agents.evaluation.reports import cells, notes
+from jpalb_agents.evaluation.reports.notes import Summary
 from jpalb_agents.evaluation.statistics.intervals import Estimate
+from jpalb_agents.evaluation.statistics.summary import grouped
 
 
 @dataclass(frozen=True)
 class Table:
-    """A title, headings, rows of cells, and sentences that belong under it. The first cell of a row is a name.
+    """A title, headings, rows of cells, and sentences that belong under it.
 
-    `key` ends its LaTeX label.
+    `key` ends its LaTeX label. The first `names` cells of a row are names, and the others figures.
     """
 
     title: str
@@ -23,143 +27,244 @@ class Table:
     rows: list[list[str]]
     notes: Sequence[str] = ()
     key: str = "power"
+    names: int = 1
 
 
-def tables(summary: dict[str, Any]) -> list[Table]:
-    """The main table, the paired comparisons, the spread over seeds, and the standing in a benchmark."""
-    methods, label = summary["methods"], notes.labeller(summary)
-    if not methods:
+def tables(summary: Summary) -> list[Table]:
+    """Every table of an evaluation, with the one that answers its question first."""
+    if not summary["methods"]:
         return []
-    timed = "outage_share" in methods["nlb"]
-    found = [_main(summary, "steps" if timed else "drops")]
-    if timed:
-        rows = [
-            [
-                name,
-                interval(entry["drawn_power_w"], "{:.2f}"),
-                f"{entry['energy_j_per_episode']:.0f}",
-                interval(entry["outage"], "{:.2f}", 100),
-                f"{entry['switches_per_step']:.2f}",
-            ]
-            for name, entry in methods.items()
-        ]
-        headings = ["Method", "Drawn (W)", "Energy an episode (J)", "Outage (%)", "Switches"]
-        said = ["In an outage, the APs that are on draw their idle power. Switches are APs turned on or off a step."]
-        found.append(Table("Mean over every step, with 95% intervals", headings, rows, said, "outage"))
-    if delivered := {name: entry["delivered"] for name, entry in methods.items() if "delivered" in entry}:
-        rows = [[name, *(probability(figures.get(key)) for key in DELIVERED)] for name, figures in delivered.items()]
-        headings, title = ["Method", "Fading outage", "Packet error", "Detection"], "Delivered by the feasible answers"
-        found.append(Table(title, headings, rows, [notes.receivers(summary["settings"])], "delivered"))
-    pairs = (_against(summary, rival, timed) for rival in methods["nlb"]["versus"])
-    found += [table for table in pairs if table.rows]
-    found = [replace(table, rows=[[label(name), *cells] for name, *cells in table.rows]) for table in found]
-    found += [_over_seeds(summary)] if summary["seeds"] else []
-    return [*found, _standing(summary)] if "benchmark" in summary else found
+    each_seed = [[name] for name in summary["methods"]]
+    pooled_seeds = [family["methods"] for family in summary["seeds"]]
+    leading = [_standing(summary)] if "benchmark" in summary else []
+    leading.append(_power(summary, each_seed + pooled_seeds))
+    first, *others = [replace(table, notes=[*table.notes, *notes.background(summary)]) for table in leading]
+    found = [first, between_entries(summary), *others, _outage(summary), delivered(summary)]
+    found += [_against(summary, rival) for rival in summary["methods"]["nlb"]["versus"]]
+    found.append(_over_seeds(summary))
+    return [table for table in found if table.rows]
 
 
-def _main(summary: dict[str, Any], unit: str) -> Table:
-    headings = ["Method", "Power (W)", "Saving", "APs on", "Feasible (%)", "Power where feasible (W)", "Time (ms)"]
+def headline(summary: Summary) -> Table:
+    """The table that answers the question, with only the notes that it cannot do without."""
+    return _standing(summary) if "benchmark" in summary else _power(summary, entries(summary))
+
+
+def entries(summary: Summary) -> list[list[str]]:
+    """The names of the methods in each row of the headline. The seeds of one policy share a row."""
+    return grouped(summary["methods"], [family["methods"] for family in summary["seeds"]])
+
+
+def _main_rival(summary: Summary) -> str:
+    """JPALB where steps are independent, and otherwise the planner; without it, the best baseline."""
+    usual = "planner" if _is_timed(summary) else "jpalb"
+    return usual if usual in summary["methods"] else str(summary["best_baseline"])
+
+
+def _is_timed(summary: Summary) -> bool:
+    return "drawn_power_w" in summary["methods"]["nlb"]
+
+
+def _figures(summary: Summary, names: Sequence[str]) -> Any:
+    """The record with the `power_w` and `versus` of one method, or of the seeds of one policy."""
+    if len(names) == 1:
+        return summary["methods"][names[0]]
+    return next(family for family in summary["seeds"] if list(family["methods"]) == list(names))
+
+
+def _gap(summary: Summary, names: Sequence[str], rival: str) -> Estimate | None:
+    """None for the rival itself."""
+    pair = _figures(summary, names)["versus"].get(rival)
+    return pair["gap"] if pair else None
+
+
+def _outage_of(summary: Summary, name: str) -> Estimate:
+    """A stored summary of a static task may lack it. What all-on cannot serve, no method can."""
+    figures = summary["methods"][name]
+    servable_share = 1 - summary["unservable"] / summary["decisions"]
+    worked_out = {"value": 1 - servable_share * figures["feasible_share"], "low": None, "high": None}
+    return dict(figures.get("outage", worked_out))
+
+
+def _outage_and_time(summary: Summary, names: Sequence[str]) -> list[str]:
+    outage = fmean(_outage_of(summary, name)["value"] or 0.0 for name in names)
+    seconds = fmean(summary["methods"][name]["seconds"] for name in names)
+    return [f"{100 * outage:.2f}", cells.milliseconds(seconds)]
+
+
+def _power_cell(summary: Summary, names: Sequence[str], printable: cells.Printable) -> str:
+    may_fail = any(name in summary["failure_w"] for name in names)
+    return printable.power(_figures(summary, names)["power_w"], may_fail)
+
+
+def _printable(summary: Summary) -> cells.Printable:
+    return cells.Printable(summary["drops"], notes.units(summary))
+
+
+def _power(summary: Summary, groups: Sequence[Sequence[str]]) -> Table:
+    methods = summary["methods"]
+    rival = _main_rival(summary)
+    printable = _printable(summary)
     rows = []
-    for name, entry in summary["methods"].items():
-        may_fail = name in summary["failure_w"]
+    for names in groups:
+        gap = _gap(summary, names, rival)
+        saving = fmean(methods[name]["saving"]["value"] for name in names)
+        active_aps = fmean(methods[name]["active_aps"] for name in names)
         rows.append(
             [
-                name,
-                interval(entry["power_w"], "{:.2f}"),
-                f"{entry['saving']['value']:.1%}",
-                f"{entry['active_aps']:.1f}",
-                interval(entry["feasible"], "{:.1f}", 100) if may_fail else f"{100 * entry['feasible_share']:.1f}",
-                interval(entry["power_where_feasible_w"], "{:.2f}") if may_fail else "the same",
-                milliseconds(entry["seconds"]),
+                notes.row_label(summary, names),
+                _power_cell(summary, names, printable),
+                f"{saving:.1%}",
+                f"{active_aps:.1f}",
+                *_outage_and_time(summary, names),
+                cells.gap(gap) if gap else "",
             ]
         )
-    title = f"Mean power over the servable {unit}, with 95% intervals, for {notes.network(summary)}"
-    return Table(title, headings, rows, notes.findings(summary))
+    gap_heading = f"Gap to {notes.labeller(summary)(rival)} (%)"
+    headings = ["Method", "Power (W)", "Saving", "APs on", "Outage (%)", "Time (ms)", gap_heading]
+    steps = "steps" if _is_timed(summary) else "drops"
+    title = f"Mean power over the servable {steps}, with 95% intervals, for {notes.network(summary)}"
+    reading = f"Saving is against all on. A gap is paired over the same {notes.units(summary)}, and negative is better."
+    return Table(title, headings, rows, [reading, *notes.essentials(summary), *printable.notes()])
 
 
-def _against(summary: dict[str, Any], rival: str, timed: bool) -> Table:
-    pairs = {name: entry["versus"][rival] for name, entry in summary["methods"].items() if name not in (rival, "nlb")}
+def _standing(summary: Summary) -> Table:
+    """What an entry must report. Only a row that covers the whole benchmark gets a verdict."""
+    benchmark = summary["benchmark"]
+    tracks = summary.get("tracks", {})
+    rival = _main_rival(summary)
+    printable = _printable(summary)
+    rows = []
+    for names in entries(summary):
+        gap = _gap(summary, names, rival)
+        episodes = notes.covered(summary, names)
+        row = [notes.row_label(summary, names)]
+        if tracks:
+            row.append(", ".join(dict.fromkeys(tracks.get(name, "undeclared") for name in names)))
+        if episodes == summary["drops"]:
+            row.append(_power_cell(summary, names, printable))
+        else:
+            row.append(f"{episodes} episodes only")
+        row += _outage_and_time(summary, names)
+        row.append(cells.gap(gap) if gap else "")
+        if not notes.is_part(summary):
+            whole = notes.covered(summary, [*names, rival]) == benchmark["episodes"]
+            row.append(_verdict(gap) if gap and whole else "")
+        rows.append(row)
+
+    naming = ["Method", "Track"] if tracks else ["Method"]
+    headings = [*naming, "Power (W)", "Outage (%)", "Time (ms)", f"Gap to {notes.labeller(summary)(rival)} (%)"]
+    if notes.is_part(summary):
+        part = f"{summary['drops']} of its {benchmark['episodes']} episodes"
+        title = f"Standing on a part of the {benchmark['name']} benchmark, {part}, with 95% intervals"
+        reading = "A negative gap is better."
+    else:
+        headings.append("Beats it")
+        title = f"Standing in the {benchmark['name']} benchmark, with 95% intervals"
+        reading = "To beat it, a gap's whole interval must be below 0."
+    said = [f"{reading} The stored baselines were timed on another machine.", *notes.essentials(summary)]
+    return Table(title, headings, rows, [*said, *printable.notes()], "standing", names=len(naming))
+
+
+def _verdict(gap: Estimate) -> str:
+    return "yes" if gap["high"] is not None and gap["high"] < 0 else "no"
+
+
+def between_entries(summary: Summary) -> Table:
+    """A row for each two of the user's entries."""
     rows = [
         [
-            name,
-            interval(pair["difference_w"], "{:+.2f}"),
-            interval(pair["gap"], "{:+.1f}", 100),
-            interval(pair["gap_where_feasible"], "{:+.1f}", 100),
-            f"{pair['wins']} / {pair['ties']} / {pair['losses']}",
+            notes.row_label(summary, pair["methods"]),
+            notes.row_label(summary, pair["against"]),
+            cells.interval(pair["difference_w"], "{:+.2f}"),
+            cells.gap(pair["gap"]),
         ]
-        for name, pair in pairs.items()
+        for pair in summary.get("versus", [])
     ]
-    headings = ["Method", "Difference (W)", "Gap (%)", "Gap where feasible (%)", "Wins / ties / losses"]
-    name, unit = notes.labeller(summary)(rival), "steps" if timed else "drops"
-    title = f"Against {name}, paired by {'episode' if timed else 'drop'}, with 95% intervals"
-    said = f"Negative is better. A gap where feasible is over the {unit} that both methods serve. Wins count {unit}."
-    return Table(title, headings, rows, [said], f"against-{rival}")
+    headings = ["Method", "Against", "Difference (W)", "Gap (%)"]
+    title = f"Between the entries, paired over the same {notes.units(summary)}, with 95% intervals"
+    return Table(title, headings, rows, ["Negative is better for the first of the two."], "versus", names=2)
 
 
-def _over_seeds(summary: dict[str, Any]) -> Table:
-    best, label, rows = summary["best_baseline"], notes.labeller(summary), []
-    for family in summary["seeds"]:
-        spread = [f"{family[key]:.2f}" for key in ("std_w", "min_w", "max_w")]
-        gap = interval(family["versus"][best]["gap"], "{:+.1f}", 100)
-        name = _shared_name([label(name) for name in family["methods"]])
-        rows.append([name, interval(family["power_w"], "{:.2f}"), *spread, gap])
-    headings = ["Method", "Mean", "Std. dev.", "Least", "Most", f"Gap to {label(best)} (%)"]
-    return Table("Power over training seeds (W), with intervals that include their spread", headings, rows, (), "seeds")
-
-
-def _standing(summary: dict[str, Any]) -> Table:
-    """What an entry must report, in one row for each; the seeds of one policy share theirs."""
-    methods, label = summary["methods"], notes.labeller(summary)
-    rival = "planner" if "planner" in methods else summary["best_baseline"]
-    in_family = {name for family in summary["seeds"] for name in family["methods"]}
-    singles = [entry | {"methods": [name]} for name, entry in methods.items() if name not in in_family]
+def _outage(summary: Summary) -> Table:
+    """What outages hide. It has no rows for a static task in which no method can fail."""
+    timed = _is_timed(summary)
+    printable = _printable(summary)
     rows = []
-    for entry in [*singles, *summary["seeds"]]:
-        names, gap = entry["methods"], entry["versus"].get(rival, {}).get("gap")
-        outage, seconds = (fmean(methods[name][key] for name in names) for key in ("outage_share", "seconds"))
-        whole = methods[names[0]]["drops"] == summary["drops"]
+    for name, figures in summary["methods"].items():
+        may_fail = name in summary["failure_w"]
+        row = [
+            notes.row_label(summary, [name]),
+            printable.outage(_outage_of(summary, name)),
+            printable.power(figures["power_where_feasible_w"], may_fail),
+        ]
+        if timed:
+            row.append(printable.power(figures["drawn_power_w"], may_fail))
+            row.append(f"{figures['energy_j_per_episode']:.0f}")
+            row.append(f"{figures['switches_per_step']:.2f}")
+        if timed or summary["failure_w"]:
+            rows.append(row)
+
+    headings = ["Method", "Outage (%)", "Power where feasible (W)"]
+    said = []
+    if timed:
+        headings += ["Drawn (W)", "Energy an episode (J)", "Switches"]
+        said.append("What is drawn counts every step; in an outage, the APs that are on draw their idle power.")
+        said.append("Switches are APs turned on or off a step.")
+    said += notes.fewer_episodes(summary) + printable.notes()
+    title = f"Outage over every {'step' if timed else 'drop'}, and power with no charge for it, with 95% intervals"
+    return Table(title, headings, rows, said, "outage")
+
+
+def delivered(summary: Summary) -> Table:
+    """A row for each method whose fading was simulated."""
+    rows = [
+        [notes.row_label(summary, [name]), *(cells.probability(figures["delivered"].get(key)) for key in DELIVERED)]
+        for name, figures in summary["methods"].items()
+        if "delivered" in figures
+    ]
+    headings = ["Method", "Fading outage", "Packet error", "Detection"]
+    said = [notes.receivers(summary["settings"])] if rows else []
+    return Table("Delivered by the feasible answers", headings, rows, said, "delivered")
+
+
+def _against(summary: Summary, rival: str) -> Table:
+    rows = []
+    for name, figures in summary["methods"].items():
+        if name in (rival, "nlb"):
+            continue
+        pair = figures["versus"][rival]
         rows.append(
             [
-                _shared_name(list(map(label, names))) if len(names) > 1 else label(names[0]),
-                interval(entry["power_w"], "{:.2f}") if whole else f"{entry['drops']} episodes only",
-                f"{100 * outage:.2f}",
-                milliseconds(seconds),
-                interval(gap, "{:+.1f}", 100) if gap else "",
-                "" if not gap else "yes" if (gap["high"] or 0) < 0 else "no",
+                notes.row_label(summary, [name]),
+                cells.interval(pair["difference_w"], "{:+.2f}"),
+                cells.gap(pair["gap"]),
+                cells.gap(pair["gap_where_feasible"]),
+                f"{pair['wins']} / {pair['ties']} / {pair['losses']}",
             ]
         )
-    headings = ["Method", "Power (W)", "Outage (%)", "Time (ms)", f"Gap to {label(rival)} (%)", "Beats it"]
-    said = "A method beats another if the whole 95% interval of its gap is below 0. Outage counts every step."
-    return Table(f"Standing in the {summary['benchmark']['name']} benchmark", headings, rows, [said], "standing")
-
-
-def _shared_name(labels: list[str]) -> str:
-    """What the labels of several seeds have in common; all of them if they differ by more than a number."""
-    for number in re.finditer(r"[-_/ ]*\d+", labels[0]):
-        start, end = labels[0][: number.start()], labels[0][number.end() :]
-        if all(re.fullmatch(rf"{re.escape(start)}[-_/ ]*\d+{re.escape(end)}", label) for label in labels):
-            return f"{start}{end} ({len(labels)} seeds)"
-    return "; ".join(labels)
-
-
-def milliseconds(seconds: float) -> str:
-    """A time, with a decimal if it is short."""
-    return f"{1e3 * seconds:.{0 if seconds >= 0.1 else 1}f}"
-
-
-def interval(estimate: Estimate, form: str, scale: float = 1) -> str:
-    """An estimate as "value [low, high]". What rounds to zero has no sign."""
-    value, low, high = (
-        None if (end := estimate[key]) is None else re.sub(r"^[-+](?=[0.]+$)", "", form.format(scale * end))
-        for key in ("value", "low", "high")
+    headings = ["Method", "Difference (W)", "Gap (%)", "Gap where feasible (%)", "Wins / ties / losses"]
+    timed = _is_timed(summary)
+    title = (
+        f"Against {notes.row_label(summary, [rival])}, paired by {'episode' if timed else 'drop'}, with 95% intervals"
     )
-    return "none" if value is None else value if low is None else f"{value} [{low}, {high}]"
+    steps = "steps" if timed else "drops"
+    said = f"Negative is better. A gap where feasible is over the {steps} that both methods serve. Wins count {steps}."
+    return Table(title, headings, rows, [said, *notes.fewer_episodes(summary)], f"against-{rival}")
 
 
-def probability(estimate: dict[str, Any] | None) -> str:
-    """A delivered figure with its interval, or its upper bound where the draws cannot resolve it."""
-    if estimate is None:
-        return "none"
-    if not estimate["resolved"]:
-        return f"under {estimate['high']:.1e}"
-    return interval(estimate, "{:.3f}" if estimate["value"] >= 0.01 else "{:.1e}")
+def _over_seeds(summary: Summary) -> Table:
+    best = summary["best_baseline"]
+    printable = _printable(summary)
+    rows = [
+        [
+            notes.row_label(summary, family["methods"]),
+            _power_cell(summary, family["methods"], printable),
+            *(f"{family[key]:.2f}" for key in ("std_w", "min_w", "max_w")),
+            cells.gap(family["versus"][best]["gap"]),
+        ]
+        for family in summary["seeds"]
+    ]
+    headings = ["Method", "Mean", "Std. dev.", "Least", "Most", f"Gap to {notes.labeller(summary)(best)} (%)"]
+    title = "Power over training seeds (W), with intervals that include their spread"
+    return Table(title, headings, rows, printable.notes(), "seeds")

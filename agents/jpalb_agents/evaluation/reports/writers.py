@@ -60,12 +60,18 @@ def html(tables: list[Table], notes: list[str]) -> str:
     """The tables and notes as a piece of a page."""
     pieces = []
     for table in tables:
-        rows = [("th", table.headings), *(("td", [name, *map(true_minus, cells)]) for name, *cells in table.rows)]
-        cells = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in rows)
-        body = "".join(f"<tr>{row}</tr>\n" for row in cells)
+        body = _html_row("th", table.headings)
+        for row in table.rows:
+            body += _html_row("td", [*row[: table.names], *map(true_minus, row[table.names :])])
         pieces.append(f'<h2>{escape(table.title)}</h2>\n<div class="scroll"><table>\n{body}</table></div>')
-        pieces += [f"<p>{escape(' '.join(table.notes))}</p>"] * bool(table.notes)
-    return "\n".join([*pieces, *(f"<p>{escape(note)}</p>" for note in notes)])
+        if table.notes:
+            pieces.append(f"<p>{escape(' '.join(table.notes))}</p>")
+    pieces += [f"<p>{escape(note)}</p>" for note in notes]
+    return "\n".join(pieces)
+
+
+def _html_row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
 
 def plain(tables: list[Table], notes: list[str]) -> str:
@@ -78,5 +84,7 @@ def plain(tables: list[Table], notes: list[str]) -> str:
         for row in table.rows:
             shown.add_row(*map(Text, row))
         console.print(Text(table.title))
-        console.print(shown, *map(Text, table.notes), *[""] * bool(table.notes), sep="\n")
+        console.print(shown)
+        if table.notes:
+            console.print(Text("\n".join(table.notes)), end="\n\n")
     return "\n".join([*(line.rstrip() for line in console.export_text().splitlines()), *notes])

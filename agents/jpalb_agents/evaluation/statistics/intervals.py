@@ -6,7 +6,7 @@ That unit is never more extreme than a real one could be, and so neither is an e
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -17,12 +17,17 @@ Estimate = dict[str, float | None]
 
 _TAIL = 0.025
 # The imagined unit lies this many times as far from the mean as the furthest real one, and more in a small sample.
-_BEYOND, _SMALL_SAMPLE = 1.25, 25
+_BEYOND = 1.25
+_SMALL_SAMPLE = 25
 # Up to this many units, a long tail that is seen on one side may as well be missing from the other.
 _MIRRORED_UNITS = 100
-_FEWEST_UNITS = 5
+FEWEST_UNITS = 5
 # Where values have no limit, a ratio's upper end is sought up to this many times the ratio.
 _LARGEST_RATIO = 1e6
+_OURS = 0
+_THEIRS = 1
+_UPPER = 1
+_LOWER = -1
 
 
 def as_columns(estimate: Estimate, *names: str) -> Estimate:
@@ -34,13 +39,14 @@ class Sample(NamedTuple):
     """`values` (N,) that lie between 0 and `most`, such as a method's watts in each step.
 
     `failure` is the value of a failure, seen or not, or 0 for a method that cannot fail. If the values are means over
-    training seeds, `seed_means` holds each seed's own mean.
+    training seeds, `seed_means` holds each seed's own mean. No value can lie below `least`, unless one is seen there.
     """
 
     values: Floats
     most: float = math.inf
     failure: float = 0.0
     seed_means: tuple[float, ...] = ()
+    least: float = 0.0
 
     @property
     def limit(self) -> float:
@@ -55,7 +61,8 @@ class Sample(NamedTuple):
     @property
     def seed_reach(self) -> float:
         """Half the width of Student's interval over the seeds."""
-        if (seeds := len(self.seed_means)) < 2:
+        seeds = len(self.seed_means)
+        if seeds < 2:
             return 0.0
         return float(special.stdtrit(seeds - 1, 1 - _TAIL) * np.std(self.seed_means, ddof=1) / math.sqrt(seeds))
 
@@ -67,7 +74,11 @@ def mean_estimate(sample: Sample, unit: Ints) -> Estimate:
     """
     if not len(unit):
         return _estimate(None)
-    return _Contrast(sample, Sample(np.zeros(len(unit)), 0.0), unit).difference()
+    nothing = Sample(np.zeros(len(unit)), most=0.0)
+    estimate = _Contrast(sample, nothing, unit).difference()
+    if estimate["low"] is not None and sample.values.min() >= sample.least:
+        estimate["low"] = max(estimate["low"], sample.least)
+    return estimate
 
 
 def paired_estimates(ours: Sample, theirs: Sample, unit: Ints) -> tuple[Estimate, Estimate]:
@@ -94,68 +105,90 @@ def _numbered(unit: Ints) -> Ints:
 
 
 class _Contrast:
-    """The mean of ours - r theirs, for any ratio r."""
+    """The mean of ours - r theirs, for any ratio r. Each array of two holds our figure, and then theirs."""
 
     def __init__(self, ours: Sample, theirs: Sample, unit: Ints) -> None:
         index = _numbered(unit)
         self._sizes = np.bincount(index)
         self._means = np.array([ours.values.mean(), theirs.values.mean()])
-        self._ratio = float(self._means[0] / self._means[1]) if self._means[1] else 1.0
+        our_mean, their_mean = self._means
+        self._ratio = float(our_mean / their_mean) if their_mean else 1.0
         sums = np.array([np.bincount(index, ours.values), np.bincount(index, theirs.values)])
         self._residuals = sums - np.outer(self._means, self._sizes)
-        self._limits, self._jumps = (ours.limit, theirs.limit), (ours.jump, theirs.jump)
-        self._seed_reach, self._least_theirs = ours.seed_reach, theirs.values.min()
+        self._limits = np.array([ours.limit, theirs.limit])
+        self._jumps = np.array([ours.jump, theirs.jump])
+        self._seed_reaches = np.array([ours.seed_reach, theirs.seed_reach])
+        self._least_theirs = theirs.values.min()
+
         # Differences that all have one sign have their long tail on that side.
-        signs = np.sign(ours.values - theirs.values)
-        self._tail_side = signs.max() + signs.min()
-        spread = max(np.abs(self._residuals[0] - self._residuals[1]).max(), min(self._jumps), self._seed_reach)
-        self._shown = len(self._sizes) >= _FEWEST_UNITS and spread > 1e-7 * self._means.max()
+        differences = ours.values - theirs.values
+        self._tail_side = np.sign(differences.max()) + np.sign(differences.min())
+
+        furthest = np.abs(self._residuals[_OURS] - self._residuals[_THEIRS]).max()
+        spread = max(furthest, self._jumps.min(), self._seed_reaches.max())
+        self._shown = len(self._sizes) >= FEWEST_UNITS and spread > 1e-7 * self._means.max()
 
     def difference(self) -> Estimate:
         """The estimate at r = 1."""
-        value = float(self._means[0] - self._means[1])
-        return _estimate(value, self._end(1, -1), self._end(1, 1)) if self._shown else _estimate(value)
+        value = float(self._means[_OURS] - self._means[_THEIRS])
+        if not self._shown:
+            return _estimate(value)
+        return _estimate(value, self._end(1, _LOWER), self._end(1, _UPPER))
 
     def gap(self) -> Estimate:
         """The r - 1 at which the mean, and each of its ends, is 0."""
         ratio = self._ratio
         if not self._shown:
             return _estimate(ratio - 1)
-        largest = min(self._limits[0] / self._least_theirs, _LARGEST_RATIO * ratio)
-        return _estimate(ratio - 1, self._root(-1, 0, ratio) - 1, self._root(1, ratio, max(largest, 1)) - 1)
+        largest = _LARGEST_RATIO * ratio
+        if self._least_theirs > 0:
+            largest = min(self._limits[_OURS] / self._least_theirs, largest)
+        low = self._root(_LOWER, 0, ratio)
+        high = self._root(_UPPER, ratio, max(largest, 1))
+        return _estimate(ratio - 1, low - 1, high - 1)
 
     def _root(self, side: int, least: float, most: float) -> float:
         """The r within these bounds at which an end, which falls as r rises, is 0."""
         if least < 1 < most:
-            least, most = (1, most) if self._end(1, side) > 0 else (least, 1)
-        if self._end(least, side) <= 0 or self._end(most, side) >= 0:
-            return float(least if self._end(least, side) <= 0 else most)
+            if self._end(1, side) > 0:
+                least = 1
+            else:
+                most = 1
+        if self._end(least, side) <= 0:
+            return float(least)
+        if self._end(most, side) >= 0:
+            return float(most)
         return float(optimize.brentq(self._end, least, most, args=(side,)))
 
     def _end(self, ratio: float, side: int) -> float:
-        """The upper end for a `side` of 1, and the lower for -1."""
-        weights, size = side * np.array([1, -ratio]), self._sizes.mean()
+        """The upper or the lower end."""
+        weights = side * np.array([1, -ratio])
         mean = weights @ self._means
+        size = self._sizes.mean()
         # An imagined unit raises our watts for the upper end, and theirs, which count r times, for the lower.
-        whose, scale = (0, 1.0) if side > 0 else (1, ratio)
-        limit = scale and scale * self._limits[whose]
+        whose = _OURS if side == _UPPER else _THEIRS
+        scale = weights[whose]
+        limit = scale * self._limits[whose] if scale else 0.0
         imagined = min(scale * max(self._furthest(ratio, side), self._jumps[whose]), (limit - mean) * size)
-        reach = _reach(weights @ self._residuals, imagined) / size
-        return float(side * min(mean + math.hypot(reach, self._seed_reach), limit))
+        over_units = _reach(weights @ self._residuals, imagined) / size
+        over_seeds = math.hypot(*(weights * self._seed_reaches))
+        return float(side * min(mean + math.hypot(over_units, over_seeds), limit))
 
     def _furthest(self, ratio: float, side: int) -> float:
         """How far out the imagined unit lies. Beyond both 1 and the sample's own ratio, it moves no further."""
-        units, ratio = len(self._sizes), sorted([1, ratio, self._ratio])[1]
+        units = len(self._sizes)
+        ratio = min(max(ratio, min(1, self._ratio)), max(1, self._ratio))
         residual = side * np.array([1, -ratio]) @ self._residuals
         mirrored = 0 if side * self._tail_side < 0 else min(_MIRRORED_UNITS / units, 1)
         furthest = (_BEYOND + _SMALL_SAMPLE / units) * max(residual.max(), -mirrored * residual.min())
-        return float(furthest if side > 0 else furthest / (ratio or 1))
+        return float(furthest if side == _UPPER else furthest / (ratio or 1))
 
 
 def _reach(residual: Floats, imagined: float) -> float:
     """The upper quantile of the mean under Dirichlet weights, from its first three moments."""
     points = np.append(residual, imagined)
-    count, centred = len(points), points - points.mean()
+    count = len(points)
+    centred = points - points.mean()
     spread = np.sqrt(np.sum(centred**2) / (count * (count + 1)))
     if not spread:
         return 0.0
@@ -166,17 +199,19 @@ def _reach(residual: Floats, imagined: float) -> float:
 
 def share_estimate(happened: Floats, unit: Ints) -> Estimate:
     """The share of ones with Clopper and Pearson's binomial interval, widened where a unit has several entries."""
-    count, ones = len(happened), float(happened.sum())
+    count = len(happened)
+    ones = float(happened.sum())
     low = special.betaincinv(ones, count - ones + 1, _TAIL) if ones else 0.0
     high = special.betaincinv(ones + 1, count - ones, 1 - _TAIL) if ones < count else 1.0
     index = _numbered(unit)
     units = int(index.max()) + 1
     if units < count:
-        if units < _FEWEST_UNITS:
+        if units < FEWEST_UNITS:
             return _estimate(ones / count)
         # Failures come in runs, so the imagined unit is all ones, or all zeros.
-        residual: Any = np.bincount(index, happened - ones / count)
+        residual = np.bincount(index, happened - ones / count).astype(float)
         below = _reach(-residual, ones / units) if ones else 0.0
         above = _reach(residual, (count - ones) / units) if ones < count else 0.0
-        low, high = min(low, (ones - below * units) / count), max(high, (ones + above * units) / count)
+        low = min(low, (ones - below * units) / count)
+        high = max(high, (ones + above * units) / count)
     return _estimate(ones / count, max(float(low), 0.0), min(float(high), 1.0))

@@ -5,7 +5,8 @@ exceeds. Steps of one episode are not independent, so the unit of every interval
 A method may cover only the first drops. Two methods are then compared on those that both cover.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,25 +67,42 @@ def summarise(
         "best_baseline": None,
         "methods": {},
         "seeds": [],
+        "versus": [],
     }
     if not all_on["servable"].any():
         return summary
 
-    scored = {name: _scored(sheet, ceiling_w, failure_w.get(name, 0.0)) for name, sheet in sheets.items()}
+    floor_w = least_power_w(all_on)
+    scored = {name: _scored(sheet, floor_w, ceiling_w, failure_w.get(name, 0.0)) for name, sheet in sheets.items()}
     best = _best_baseline(scored)
     summary["best_baseline"] = best
     rivals = {name: own for name, own in scored.items() if about(name).rival or name == best}
     for name, sheet in sheets.items():
         figures = _own_figures(sheet, scored[name], scored["nlb"])
+        figures |= _outage(sheet)
         if step_s is not None:
-            figures |= _over_time(sheet, step_s, ceiling_w)
+            figures |= _over_time(sheet, step_s, floor_w, ceiling_w)
         figures["versus"] = {rival: _paired(scored[name], theirs) for rival, theirs in rivals.items() if rival != name}
         figures["drops"] = sheet.drops
         summary["methods"][name] = figures
     for names in families:
         seeds = [scored[name] for name in names]
         summary["seeds"].append({"methods": names} | _over_seeds(seeds, rivals))
+    summary["versus"] = _between_entries(scored, families)
     return summary
+
+
+def grouped(methods: Iterable[str], families: Sequence[Sequence[str]]) -> list[list[str]]:
+    """The methods in their order, each alone, except that the seeds of one policy stand together."""
+    family_of = {name: tuple(family) for family in families for name in family}
+    groups = dict.fromkeys(family_of.get(name, (name,)) for name in methods)
+    return [list(group) for group in groups]
+
+
+def least_power_w(all_on: Sheet) -> float:
+    """What one AP draws for being awake, where all APs are alike. No feasible answer draws less."""
+    awake_w = all_on["hardware_w"] + all_on["fronthaul_w"]
+    return float(np.min(awake_w / np.maximum(all_on["active_aps"], 1)))
 
 
 def pooled_delivery(sheet: Sheet) -> dict[str, Any]:
@@ -120,9 +138,9 @@ def _first_cause(all_on: Sheet) -> str | None:
     return None
 
 
-def _scored(sheet: Sheet, ceiling_w: float, failure_w: float) -> _Scored:
+def _scored(sheet: Sheet, floor_w: float, ceiling_w: float, failure_w: float) -> _Scored:
     servable = sheet["servable"]
-    power = Sample(_floats(sheet, "charged_power_w", servable), ceiling_w, failure_w)
+    power = Sample(_floats(sheet, "charged_power_w", servable), ceiling_w, failure_w, least=floor_w)
     return _Scored(power, sheet["feasible"][servable], sheet["drop"][servable])
 
 
@@ -142,7 +160,7 @@ def _own_figures(sheet: Sheet, own: _Scored, all_on: _Scored) -> dict[str, Any]:
     """The figures that count the servable steps."""
     servable = sheet["servable"]
     served = servable & sheet["feasible"]
-    power_where_feasible = Sample(own.power.values[own.feasible], own.power.most)
+    power_where_feasible = Sample(own.power.values[own.feasible], own.power.most, least=own.power.least)
     _, gap = paired_estimates(own.power, all_on.first(len(own.drop)).power, own.drop)
     parts = None
     if served.any():
@@ -179,15 +197,18 @@ def _of_the_search(sheet: Sheet, served: Bools) -> dict[str, float]:
     return figures
 
 
-def _over_time(sheet: Sheet, step_s: float, ceiling_w: float) -> dict[str, Any]:
-    """The figures that count every step, servable or not."""
-    drawn_w = sheet["drawn_power_w"]
+def _outage(sheet: Sheet) -> dict[str, Any]:
+    """The share of all steps, servable or not, that the method does not serve."""
     outage = share_estimate(1.0 - sheet["feasible"], sheet["drop"])
+    return {"outage": outage, "outage_share": outage["value"]}
+
+
+def _over_time(sheet: Sheet, step_s: float, floor_w: float, ceiling_w: float) -> dict[str, Any]:
+    """The figures of whole episodes. They count every step, servable or not."""
+    drawn_w = sheet["drawn_power_w"]
     return {
-        "drawn_power_w": mean_estimate(Sample(drawn_w, ceiling_w), sheet["drop"]),
+        "drawn_power_w": mean_estimate(Sample(drawn_w, ceiling_w, least=floor_w), sheet["drop"]),
         "energy_j_per_episode": float(drawn_w.sum() * step_s / sheet.drops),
-        "outage": outage,
-        "outage_share": outage["value"],
         "switches_per_step": float(np.mean(sheet["woken"] + sheet["slept"])),
     }
 
@@ -224,27 +245,46 @@ def _paired(ours: _Scored, theirs: _Scored) -> dict[str, Any]:
     }
 
 
-def _mean_over(seeds: Sequence[_Scored]) -> Sample:
-    """The power in each step, averaged over the seeds of one policy."""
-    power_w = np.array([seed.power.values for seed in seeds])
+def _mean_over(seeds: Sequence[_Scored], steps: int) -> Sample:
+    """The power in each of the first steps, averaged over the seeds of one policy."""
+    power_w = np.array([seed.power.values[:steps] for seed in seeds])
     failure_w = max(seed.power.failure for seed in seeds)
-    return Sample(power_w.mean(axis=0), seeds[0].power.most, failure_w, seed_means=tuple(power_w.mean(axis=1)))
+    seed_means = tuple(power_w.mean(axis=1))
+    return seeds[0].power._replace(values=power_w.mean(axis=0), failure=failure_w, seed_means=seed_means)
+
+
+def _common_drops(methods: Iterable[_Scored]) -> Ints:
+    """The drop of each step that all of them cover."""
+    return min((method.drop for method in methods), key=len)
+
+
+def _pooled_pair(ours: Sequence[_Scored], theirs: Sequence[_Scored]) -> dict[str, Estimate]:
+    """How two policies differ, each given as its seeds. The intervals allow for the spread of both's seeds."""
+    drop = _common_drops([*ours, *theirs])
+    difference, gap = paired_estimates(_mean_over(ours, len(drop)), _mean_over(theirs, len(drop)), drop)
+    return {"difference_w": difference, "gap": gap}
+
+
+def _between_entries(scored: Mapping[str, _Scored], families: Sequence[Sequence[str]]) -> list[dict[str, Any]]:
+    """Each of the user's entries against each one before it. The seeds of one policy are one entry."""
+    entries = grouped((name for name in scored if about(name).role == "policy"), families)
+    pairs = []
+    for earlier, later in combinations(entries, 2):
+        figures = _pooled_pair([scored[name] for name in later], [scored[name] for name in earlier])
+        pairs.append({"methods": later, "against": earlier} | figures)
+    return pairs
 
 
 def _over_seeds(seeds: Sequence[_Scored], rivals: Mapping[str, _Scored]) -> dict[str, Any]:
     """The spread of the seeds' mean powers, and their mean with intervals that allow for the drops and that spread."""
-    versus = {}
-    for name, theirs in rivals.items():
-        ours = _mean_over([seed.first(len(theirs.drop)) for seed in seeds])
-        difference, gap = paired_estimates(ours, theirs.power, theirs.drop)
-        versus[name] = {"difference_w": difference, "gap": gap}
-    pooled = _mean_over(seeds)
+    drop = _common_drops(seeds)
+    pooled = _mean_over(seeds, len(drop))
     means_w = np.array(pooled.seed_means)
     return {
         "mean_w": float(means_w.mean()),
         "std_w": float(means_w.std(ddof=1)),
         "min_w": float(means_w.min()),
         "max_w": float(means_w.max()),
-        "power_w": mean_estimate(pooled, seeds[0].drop),
-        "versus": versus,
+        "power_w": mean_estimate(pooled, drop),
+        "versus": {name: _pooled_pair(seeds, [rival]) for name, rival in rivals.items()},
     }

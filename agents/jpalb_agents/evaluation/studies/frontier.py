@@ -10,8 +10,8 @@ from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn
 from jpalb_agents.evaluation.protocol import Evaluation
-from jpalb_agents.evaluation.reports import latex, notes, plots, writers
-from jpalb_agents.evaluation.reports.tables import Table, interval
+from jpalb_agents.evaluation.reports import cells, latex, notes, plots, writers
+from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_choice, setting_fields
@@ -48,19 +48,23 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
         summary = evaluation.run(folder).summary
         if not summary["methods"]:
             raise ValueError("no step can be served, even with every AP on")
-        data, rows = [], []
+        data = []
+        rows = []
+        printable = cells.Printable(summary["drops"], "episodes")
         for method, knob in [*curves, ("nlb", "")]:
             figures = summary["methods"][f"{method} {knob}".strip()]
-            power, outage = figures["drawn_power_w"], figures["outage"]
+            power = figures["drawn_power_w"]
+            outage = figures["outage"]
             searches = isinstance(curves.get((method, knob)), Leaning)
             label = about(method).label or (f"Agent {method}, with search" if searches else method)
-            rows.append([label, knob, interval(power, "{:.2f}"), interval(outage, "{:.2f}", 100)])
+            rows.append([label, knob, printable.power(power, may_fail=method != "nlb"), printable.outage(outage)])
             point = {"method": method, "knob": knob} | as_columns(power, "power_w", "low_w", "high_w")
             data.append(point | as_columns(outage, "outage", "outage_low", "outage_high") | {"label": label})
         with plots.figure(plots.COLUMN_IN, 2.6, folder / "frontier", _CAPTION) as drawn:
             plots.draw_frontier(drawn, data)
         writers.write_csv(folder / "frontier.csv", data)
-        headings, said = ["Method", "Setting", "Drawn (W)", "Outage (%)"], notes.of_methods(summary["notes"])
+        headings = ["Method", "Setting", "Drawn (W)", "Outage (%)"]
+        said = notes.of_methods(summary["notes"]) + printable.notes()
         table = Table("Mean over every step, with 95% intervals", headings, rows, said, "frontier")
         latex.write_tables(folder, [table])
     return table
@@ -72,7 +76,8 @@ def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> di
     for method in methods:
         field, values, unit = _KNOBS[check_choice("a method of the frontier", method, _KNOBS)]
         for value in values:
-            knob, changed = f"{value:g} {unit}", {field: value}
+            knob = f"{value:g} {unit}"
+            changed = {field: value}
             curves[method, knob] = maker(method)(f"{method} {knob}", replace(settings, **changed))  # type: ignore[arg-type]
     for name, policy in lineup.named(agents).items():
         plain = lineup.of_policy(f"{name} as it is", policy, settings)[0]

@@ -13,20 +13,25 @@ from typing import Any
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.protocol import Evaluation
-from jpalb_agents.evaluation.reports import latex, notes, writers
-from jpalb_agents.evaluation.reports.tables import Table, interval, probability
+from jpalb_agents.evaluation.reports import cells, latex, notes, writers
+from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.statistics.intervals import as_columns
 from jpalb_opt.foundation.settings import check_number
 
 Figures = dict[str, Any]
 
-_STEP_DB, _STEPS = 0.5, 32
+_STEP_DB = 0.5
+_STEPS = 32
 # A margin is of no use once it leaves under this share of the drops servable.
 _LEAST_SERVABLE = 0.5
 # Draws in all, times the error: enough to resolve an error of that size. Fewer are tried first.
-_EVENTS, _FIRST_DRAWS = 12, 20_000
+_EVENTS = 12
+_FIRST_DRAWS = 20_000
 # Draws up to this many are cheap, so they go on until the error is known to about a tenth.
-_CHEAP_DRAWS, _AMPLE_EVENTS = 400_000, 100
+_CHEAP_DRAWS = 400_000
+_AMPLE_EVENTS = 100
+# An upper bound above the error is no miss. Up to this many times the draws are spent on bringing it below.
+_MORE_IF_UNDECIDED = 8
 
 
 def least_margin(
@@ -44,15 +49,26 @@ def least_margin(
     """For each method and packet error: the least `sinr_margin_db` that delivers it, and the watts there.
 
     The margin is found on validation drops, to 0.5 dB, and then scored on the test drops. It is None if half of
-    the drops become unservable first. The other arguments are those of `evaluate`.
+    the validation drops become unservable first; the last margin before that is then scored.
+
+    Args:
+        errors: One packet error, or several.
+        agents: As for `evaluate`.
+        methods: The baselines; by default JPALB and local search. All-on is always among them.
+        task: The task; by default the static one.
+        out: The folder for margins.csv, the table and each evaluation. Without it, nothing is written.
+        resume: Whether to continue the work in `out`.
+        overwrite: Whether to move the work in `out` aside and start again.
+        arguments: The command line, kept for --resume.
+        options: The other arguments of `evaluate`.
     """
-    wanted = [
-        check_number("a packet error", error, 1e-9, 0.5)
-        for error in (errors if isinstance(errors, Sequence) else [errors])
-    ]
-    if odd := sorted(options.keys() & {"stream", "delivered", "delivered_samples"}):
+    listed = errors if isinstance(errors, Sequence) else [errors]
+    wanted = [check_number("a packet error", error, 1e-9, 0.5) for error in listed]
+    odd = sorted(options.keys() & {"stream", "delivered", "delivered_samples"})
+    if odd:
         raise ValueError(f"the search for a margin sets {odd[0]} itself")
-    task, policies = task or Task(), lineup.named(agents)
+    task = task or Task()
+    policies = lineup.named(agents)
     names = list(dict.fromkeys(["nlb", *(("jpalb", "local-search") if methods is None else methods)]))
     whole = Evaluation(task, policies, names, **options)
     with journal.Place(out, resume, overwrite, arguments).planned(whole.plan) as folder:
@@ -75,15 +91,23 @@ def _search(at: Callable[[str, int, int], Figures], error: float, drops: int) ->
 
     def resolved(stream: str, step: int) -> Figures:
         """The figures, from as few draws as tell whether the error is met; none if too few drops are served."""
-        draws, most = min(_FIRST_DRAWS, _EVENTS / error), max(_EVENTS / error, _CHEAP_DRAWS)
-        while figures := at(stream, step, max(2, math.ceil(draws / drops))):
-            estimate, share = figures["packet_error"], figures["servable_share"]
+        draws = min(_FIRST_DRAWS, _EVENTS / error)
+        usual_most = max(_EVENTS / error, _CHEAP_DRAWS)
+        while True:
+            figures = at(stream, step, max(2, math.ceil(draws / drops)))
+            if not figures:
+                return figures
+            estimate = figures["packet_error"]
             measured = estimate["value"] if estimate["resolved"] else 0.0
-            decided = stream != "test" and (estimate["high"] <= error or measured > 2 * error)
-            if decided or measured * estimate["samples"] >= _AMPLE_EVENTS or draws >= most / share:
-                break
-            draws = min(draws * 8, most / share)
-        return figures
+            clear = estimate["high"] <= error or measured > 2 * error
+            if (clear and stream != "test") or measured * estimate["samples"] >= _AMPLE_EVENTS:
+                return figures
+            most = usual_most / figures["servable_share"]
+            if draws >= most and not estimate["resolved"] and not clear:
+                most = min(2 * draws, _MORE_IF_UNDECIDED * most)
+            if draws >= most:
+                return figures
+            draws = min(draws * 8, most)
 
     def misses(step: int) -> bool:
         figures = resolved("validation", step)
@@ -91,10 +115,16 @@ def _search(at: Callable[[str, int, int], Figures], error: float, drops: int) ->
 
     first = _STEPS - bisect.bisect_left(range(_STEPS)[::-1], True, key=misses)
     servable = bool(resolved("validation", first))
-    reached, step = servable and not misses(first), first if servable else first - 1
-    tested = resolved("test", step) if step >= 0 else {}
-    row = {"error": error, "margin_db": step * _STEP_DB if reached else None}
-    return row | {"scored_at_db": step * _STEP_DB if tested else None} | tested
+    reached = servable and not misses(first)
+    step = first if servable else first - 1
+    row: Figures = {"error": error, "margin_db": step * _STEP_DB if reached else None, "scored_at_db": None}
+    if step < 0:
+        return row
+    row["validation_error"] = resolved("validation", step).get("packet_error")
+    tested = resolved("test", step)
+    if tested:
+        row["scored_at_db"] = step * _STEP_DB
+    return row | tested
 
 
 def _figures(
@@ -109,31 +139,69 @@ def _figures(
         point = Evaluation(task, stream=stream, delivered=True, delivered_samples=samples, **options)
     folder = folder and folder / f"{stream}-{margin_db:g}dB-{samples}"
     summary = point.run_as_part(folder, f"{name} at {margin_db:g} dB, {stream}").summary
-    entry, share = summary["methods"].get(name, {}), 1 - summary["unservable"] / summary["decisions"]
+    entry = summary["methods"].get(name, {})
+    share = 1 - summary["unservable"] / summary["decisions"]
     if "delivered" not in entry or (stream != "test" and share < _LEAST_SERVABLE):
         return {}
     figures = {"servable_share": share, "power_w": entry["power_w"], "active_aps": entry["active_aps"]}
+    figures |= {"drops": summary["drops"], "units": notes.units(summary), "may_fail": name in summary["failure_w"]}
     return figures | {"packet_error": entry["delivered"]["packet_error"], "note": summary["notes"].get(name, "")}
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
     names = ("method", "error", "margin_db", "scored_at_db", "servable_share", "active_aps")
     flat = {name: row.get(name) for name in names}
-    for name in ("power_w", "packet_error"):
-        flat |= as_columns(row.get(name, {}), name, f"{name}_low", f"{name}_high")
+    for name in ("power_w", "packet_error", "validation_error"):
+        flat |= as_columns(row.get(name) or {}, name, f"{name}_low", f"{name}_high")
     return flat
 
 
 def margin_table(data: list[dict[str, Any]]) -> Table:
-    """The rows of `least_margin`. Where an error cannot be had, the figures are those of the last usable margin."""
-    headings = ["Method", "Asked", "Margin (dB)", "Servable", "Power (W)", "APs on", "Packet error"]
-    said = notes.of_methods({row["label"]: row["note"] for row in data if "note" in row})
-    table = Table("The least margin on validation drops, scored on the test drops", headings, [], said, "margins")
+    """The rows of `least_margin`. Where no margin was found, the figures are those of the last usable one."""
+    scored = [row for row in data if row["scored_at_db"] is not None]
+    printable = cells.Printable(scored[0]["drops"], scored[0]["units"]) if scored else cells.Printable(0, "drops")
+    rows = []
     for row in data:
-        cells = ["cannot be had", "", "", "", ""]
+        figures = ["", "none", "", "", "", ""]
         if row["scored_at_db"] is not None:
-            margin = f"{'cannot be had; at ' if row['margin_db'] is None else ''}{row['scored_at_db']:g}"
-            power, served = interval(row["power_w"], "{:.1f}"), f"{row['servable_share']:.0%}"
-            cells = [margin, served, power, f"{row['active_aps']:.1f}", probability(row["packet_error"])]
-        table.rows.append([row["label"], f"{row['error']:.1e}", *cells])
-    return table
+            figures = [
+                f"{row['scored_at_db']:g}",
+                _where_met(row),
+                f"{row['servable_share']:.0%}",
+                printable.power(row["power_w"], row["may_fail"], "{:.1f}"),
+                f"{row['active_aps']:.1f}",
+                cells.probability(row["packet_error"]),
+            ]
+        elif row["margin_db"] is not None:  # no test drop can be served with it
+            figures = [f"{row['margin_db']:g}", "validation", "0%", "", "", ""]
+        rows.append([row["label"], f"{row['error']:.1e}", *figures])
+
+    headings = ["Method", "Asked", "Margin (dB)", "Met on", "Servable", "Power (W)", "APs on", "Packet error"]
+    said = ["“Met on” names the drops, validation or test, on which the error is at most the one asked for."]
+    said += [_why_none(row) for row in data if row["margin_db"] is None]
+    said += notes.of_methods({row["label"]: row["note"] for row in scored}) + printable.notes()
+    return Table("The least margin on validation drops, scored on the test drops", headings, rows, said, "margins")
+
+
+def _where_met(row: dict[str, Any]) -> str:
+    """The two sets of drops differ, so an error near the one asked for may be met on only one of them."""
+    on_test = row["packet_error"]["value"] <= row["error"]
+    if row["margin_db"] is not None:
+        return "both" if on_test else "validation"
+    return "test" if on_test else "none"
+
+
+def _why_none(row: dict[str, Any]) -> str:
+    """Why the validation drops gave no margin."""
+    start = f"{row['label']} has no margin for {row['error']:.1e}:"
+    estimate = row.get("validation_error")
+    if not estimate:
+        return f"{start} even with none, it serves too few of the validation drops."
+    error = cells.probability(estimate | {"low": None})
+    if not estimate["resolved"]:
+        return f"{start} its validation error is {error}, and the draws cannot tell whether that is low enough."
+    if row["scored_at_db"] == _STEPS * _STEP_DB:
+        return f"{start} its validation error is {error} at the largest that is tried."
+    return (
+        f"{start} its validation error is {error}, and {_STEP_DB:g} dB more leaves under half of those drops servable."
+    )

@@ -108,9 +108,14 @@ def test_the_city_has_its_own_tuned_baselines_and_its_own_map():
 def test_the_standing_pools_seeds_and_says_who_beats_the_planner():
     seeds = {"mine": [first_half, lambda observation: np.arange(32) < 20]}
     results = evaluate(seeds, ["planner", "margin"], benchmark="waking", drops=5, workers=1)
-    rows = {row[0]: row for row in tables(results.summary)[-1].rows}
+    results.summary["benchmark"]["episodes"] = 5
+    standing = tables(results.summary)[0]
+    rows = {row[0]: row for row in standing.rows}
     assert list(rows) == ["All on", "Planner", "Margin rule", "mine (2 seeds)"]
     outage = np.mean([not row["feasible"] for row in results.rows if row["method"].startswith("mine")])
-    assert float(rows["mine (2 seeds)"][2]) == pytest.approx(100 * outage, abs=0.01) and rows["All on"][-1] == "no"
+    assert (
+        float(rows["mine (2 seeds)"][standing.headings.index("Outage (%)")]) == pytest.approx(100 * outage, abs=0.01)
+        and rows["All on"][-1] == "no"
+    )
     results.summary["seeds"][0]["versus"]["planner"]["gap"] = {"value": -0.1, "low": -0.2, "high": -0.01}
-    assert tables(results.summary)[-1].rows[-1][-1] == "yes"
+    assert tables(results.summary)[0].rows[-1][-1] == "yes"

@@ -247,5 +247,6 @@ def test_each_listed_seed_samples_as_it_would_alone():
     torch.nn.init.constant_(models[1].policy.action_net.bias, 2.0)
     policies = {"mine": Entry(models, deterministic=False), "alone": Entry(models[1], deterministic=False)}
     results = evaluate(policies, [], EASY, drops=6, workers=1)
-    assert results.summary["seeds"][0]["methods"] == ["mine/0", "mine/1"] and "mine/1 samples" in str(results)
+    assert results.summary["seeds"][0]["methods"] == ["mine/0", "mine/1"]
+    assert "Each of mine/0, mine/1 and alone samples" in str(results)
     assert scored(results, "mine/0") != scored(results, "mine/1") == scored(results, "alone")

@@ -37,7 +37,7 @@ def test_readers_get_words_and_files_keep_their_names(written):
     shown = re.sub("^%.*", "", tex, flags=re.M)
     assert not re.search(r'nlb|-raw|--|"|[ \[]-\d', shown) and "say {``}hi{''} -{}-x" in shown
     labels = re.findall(r"\\label\{(.*)\}", "".join(path.read_text("utf-8") for path in folder.glob("*/*.tex")))
-    assert len(labels) == len(set(labels)) == 6 and "tab:one-power" in labels and "fig:two-sweep" in labels
+    assert len(labels) == len(set(labels)) == 8 and "tab:one-power" in labels and "fig:two-sweep" in labels
 
 
 def test_numbers_are_typeset(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 from agents_helpers import EASY, read_csv
 
 from jpalb_agents import evaluate, least_margin, sweep
+from jpalb_agents.evaluation.studies import reliability
 from jpalb_opt import Scenario, delivered, draw_problem, select_aps
 
 RZF = replace(EASY, scenario=Scenario(num_aps=8, num_users=2, area_m=150, precoder="rzf", sensing=False))
@@ -46,3 +47,38 @@ def test_an_error_that_no_servable_margin_delivers_cannot_be_had():
     task = replace(EASY, scenario=Scenario(num_aps=5, num_users=3, area_m=150, sensing=False))
     (found,) = least_margin(1e-4, [], [], task, drops=4, workers=1)
     assert found["margin_db"] is None and found["packet_error"]["value"] > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("on_validation", "on_test", "met_on"),
+    [(2e-5, 4e-6, "test"), (2e-5, 3e-5, "none"), (4e-6, 3e-5, "validation"), (4e-6, 4e-6, "both")],
+)
+def test_the_table_says_on_which_drops_the_error_is_met(on_validation, on_test, met_on):
+    def at(stream, step, samples):
+        """The error is high below 3 dB, and above 3 dB too few drops can be served."""
+        if step > 6:
+            return {}
+        error = 0.1 if step < 6 else on_test if stream == "test" else on_validation
+        estimate = {"value": error, "low": error / 2, "high": 2 * error, "resolved": True, "samples": 10**9}
+        power_w = {"value": 9.0, "low": 8.0, "high": 10.0}
+        figures = {"servable_share": 0.6, "power_w": power_w, "active_aps": 4, "packet_error": estimate}
+        return figures | {"note": "", "drops": 10, "units": "drops", "may_fail": False}
+
+    found = {"label": "Greedy"} | reliability._search(at, 1e-5, 10)
+    table = reliability.margin_table([found])
+    assert table.rows[0][2:4] == ["3", met_on] and (found["margin_db"] is None) == (on_validation > 1e-5)
+    reason = "Greedy has no margin for 1.0e-05: its validation error is 2.0e-05, and 0.5 dB more leaves under half"
+    assert (reason in " ".join(table.notes)) == (on_validation > 1e-5)
+
+
+def test_an_upper_bound_above_the_error_gets_more_draws_and_is_no_miss():
+    def at(stream, step, samples):
+        """From 3 dB no packet is lost, so the bound falls with the draws. Above it too few drops can be served."""
+        if step > 6:
+            return {}
+        error = 0.1 if step < 6 else 20 / (10 * samples)
+        estimate = {"value": error, "low": 0.0, "high": error, "resolved": step < 6, "samples": 10 * samples}
+        return {"servable_share": 1.0, "packet_error": estimate}
+
+    found = reliability._search(at, 1e-5, 10)
+    assert found["margin_db"] == 3 and found["packet_error"]["value"] < 1e-5

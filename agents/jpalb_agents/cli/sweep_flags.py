@@ -1,0 +1,65 @@
+"""--sweep, which may be given twice."""
+
+import argparse
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from jpalb_agents.cli.common import read_value
+from jpalb_opt.foundation.settings import setting_fields
+from jpalb_opt.model.scenario import Scenario
+
+
+class Swept(NamedTuple):
+    """A field of Scenario, and its values."""
+
+    field: str
+    values: list[Any]
+
+
+def read_sweeps(given: Sequence[Sequence[str]]) -> list[Swept]:
+    """One or two sweeps, from the words after each --sweep. One that is only repeated counts once."""
+    sweeps: dict[str, Swept] = {}
+    for words in given:
+        swept = _read(words)
+        earlier = sweeps.setdefault(swept.field, swept)
+        if set(earlier.values) != set(swept.values):
+            raise ValueError(
+                f"{swept.field} is swept twice with other values, {earlier.values} and {swept.values}; "
+                "list them once, and do not change them with --resume"
+            )
+    if len(sweeps) > 2:
+        raise ValueError(f"--sweep takes at most two fields, but got {', '.join(sweeps)}")
+    return list(sweeps.values())
+
+
+def begun_sweeps(stored: Sequence[Sequence[str]], plan: Mapping[str, Any]) -> list[Sequence[str]]:
+    """Those of the stored --sweep flags that the work was begun with.
+
+    The plan has a level of keys FIELD=VALUE for each, with the first innermost. In work of an earlier release, a
+    later flag replaced the ones before it.
+    """
+    last = {_field(words): words for words in stored}
+    begun: list[Sequence[str]] = []
+    while isinstance(plan, Mapping) and plan and "methods" not in plan:
+        key = next(iter(plan))
+        field = key.split("=")[0]
+        if field in last:
+            begun.insert(0, last[field])
+        plan = plan[key]
+    return begun or list(stored)
+
+
+def _field(words: Sequence[str]) -> str:
+    return words[0].replace("-", "_")
+
+
+def _read(words: Sequence[str]) -> Swept:
+    name = _field(words)
+    texts = list(words[1:])
+    field = setting_fields(Scenario).get(name)
+    if field is None:  # the sweep itself refuses it, and suggests a name
+        return Swept(name, texts)
+    try:
+        return Swept(name, [read_value(field, text) for text in texts])
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"argument --sweep: {error}") from None
