@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import inspect
+import pkgutil
 import re
 
 from docutils import nodes
@@ -21,13 +22,64 @@ CONTENTS = {
     "Reference": ["reference", "api", "formats", "performance", "architecture"],
 }
 
-project = html_title = "jpalb"
+# The API page: each job with its names, the most used first. An export that is listed nowhere comes after them, and
+# then the constants.
+API = {
+    "Make an environment": {
+        "jpalb_envs": ["environment.CellFreeISACEnv", "make_batch", "parallel_env"],
+        "jpalb_opt": ["Scenario"],
+    },
+    "Evaluate": {"jpalb_agents": ["evaluate", "Entry", "Task", "Results", "sweep", "least_margin"]},
+    "Train and use an agent": {"jpalb_agents": ["load_agent", "Agent", "train", "TrainSettings", "PhysicsWarning"]},
+    "Use other RL libraries": {
+        "jpalb_agents": ["GraphPolicy", "BatchVecEnv", "GraphActorCritic"],
+        "jpalb_envs": [
+            *("ScoreActions", "ToggleActions", "MultiDiscreteActions"),
+            *("LocalObservations", "NumericInfo", "NumericBatchInfo"),
+        ],
+    },
+    "Change the observation or the reward": {
+        "jpalb_envs": [
+            *("Observation", "LinkObservation", "WakingObservation", "CityObservation", "Layout", "Part"),
+            *("observation.split", "observation.split_outlook", "observation.split_ahead"),
+            *("PowerReward", "Outcome"),
+        ]
+    },
+    "Choose APs and powers": {
+        "jpalb_opt": [
+            *("draw_problem", "select_aps", "allocate", "Problem", "Network", "Selection", "Allocation"),
+            *("SolveError", "handover_count"),
+        ]
+    },
+    "Describe your own network": {
+        "jpalb_opt": [
+            *("Site", "read_site", "load_scenario", "read_positions", "read_gains", "read_load_profile"),
+            *("Mobility", "City", "load_city", "Varied"),
+        ]
+    },
+    "Simulate what is delivered": {
+        "jpalb_opt": ["delivered", "Delivery", "pool_deliveries", "PooledDelivery", "Estimate"]
+    },
+}
+PACKAGES = ("jpalb_envs", "jpalb_agents", "jpalb_opt")
+
+project = "jpalb"
+html_title = "jpalb"
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
-myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
-default_role, autodoc_typehints, autodoc_member_order = "code", "none", "bysource"
-autodoc_preserve_defaults, autodoc_inherit_docstrings, toc_object_entries_show_parents = True, False, "hide"
-html_theme, html_math_renderer, html_show_copyright, html_copy_source = "furo", "mathml", False, False
-html_static_path, html_css_files = ["style"], ["manual.css"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "code"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_inherit_docstrings = False
+toc_object_entries_show_parents = "hide"
+html_theme = "furo"
+html_math_renderer = "mathml"
+html_show_copyright = False
+html_copy_source = False
+html_static_path = ["style"]
+html_css_files = ["manual.css"]
 
 
 def contents():
@@ -50,29 +102,45 @@ def flags():
 
 def _flag_row(action: argparse.Action):
     text = action.help % {"choices": ", ".join(action.choices or ())}
-    if "|" in str(action.metavar) and "FILE" not in action.metavar:
-        text += f". One of {action.metavar.replace('|', ', ')}"
-    text = re.sub("(--[a-z]+)", r"`\1`", re.sub(r"([*_<|])", r"\\\1", text))
-    return f"| {', '.join(f'`{name}`' for name in action.option_strings)} | {text} |\n"
+    text = re.sub(r"([*_<|])", r"\\\1", text)
+    text = re.sub("(--[a-z][a-z-]*)", r"`\1`", text)
+    arguments = _arguments(action).replace("|", r"\|")
+    names = ", ".join(f"`{name}{arguments}`" for name in action.option_strings)
+    return f"| {names} | {text} |\n"
+
+
+def _arguments(action: argparse.Action):
+    """What follows a flag, as --help writes it."""
+    if action.nargs == 0:
+        return ""
+    return " " + argparse.HelpFormatter("")._format_args(action, action.dest.upper())
 
 
 def api():
-    lines = []
-    for package in ("jpalb_envs", "jpalb_envs.observation", "jpalb_agents", "jpalb_opt"):
-        module = importlib.import_module(package)
-        lines += [f"\n## {package}\n", "```{eval-rst}"]
-        for name in getattr(module, "__all__", ("split", "split_outlook", "split_ahead")):
-            found = getattr(module, name)
-            if inspect.isclass(found):
-                lines += [f".. autoclass:: {package}.{name}", "   :members:", ""]
-            elif callable(found):
-                lines += [f".. autofunction:: {package}.{name}", ""]
-            else:
-                lines += [f".. py:data:: {package}.{name}", f"   :value: {found!r}", ""]
-        if package == "jpalb_envs":
-            lines += [".. autoclass:: jpalb_envs.environment.CellFreeISACEnv", "   :members:", ""]
-        lines.append("```")
-    return "\n".join(lines)
+    """A section for each job."""
+    sections = {
+        job: [f"{package}.{name}" for package, names in by_package.items() for name in names]
+        for job, by_package in API.items()
+    }
+    listed = {path for paths in sections.values() for path in paths}
+    exported = [f"{package}.{name}" for package in PACKAGES for name in importlib.import_module(package).__all__]
+    others = [path for path in exported if path not in listed]
+    sections["Other functions and classes"] = [path for path in others if callable(pkgutil.resolve_name(path))]
+    sections["Constants"] = [path for path in others if not callable(pkgutil.resolve_name(path))]
+    return "".join(
+        f"\n## {job}\n\n```{{eval-rst}}\n{''.join(map(_api_entry, paths))}```\n"
+        for job, paths in sections.items()
+        if paths
+    )
+
+
+def _api_entry(path):
+    found = pkgutil.resolve_name(path)
+    if inspect.isclass(found):
+        return f".. autoclass:: {path}\n   :members:\n\n"
+    if callable(found):
+        return f".. autofunction:: {path}\n\n"
+    return f".. py:data:: {path}\n   :value: {found!r}\n\n"
 
 
 def add_generated(app, page, source):

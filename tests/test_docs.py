@@ -12,6 +12,9 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+import jpalb_agents
+import jpalb_envs
+import jpalb_opt
 from benchmarks import tables
 from jpalb_agents.cli import evaluate, train
 from jpalb_opt import Scenario
@@ -87,4 +90,11 @@ def test_the_site_is_whole_and_needs_no_network(tmp_path):
         "<script.*?</script>", "", pages["model.html"], flags=re.S
     )
     assert all(f"--{field.name.replace('_', '-')}" in pages["reference.html"] for field in fields(Scenario))
+    assert "--sweep FIELD [VALUE ...]" in re.sub("<.*?>", "", pages["reference.html"])
+    documented = re.findall(r'<dt class="sig sig-object py" id="(.*?)"', pages["api.html"])
+    exported = {
+        f"{package.__name__}.{name}" for package in (jpalb_envs, jpalb_agents, jpalb_opt) for name in package.__all__
+    }
+    assert exported | {"jpalb_opt.Network"} <= set(documented) and documented[-1].endswith("_ID")
+    assert documented.index("jpalb_agents.evaluate") < documented.index("jpalb_agents.BatchVecEnv")
     assert "jpalb_envs.make_batch" in pages["api.html"] and "precod" in (tmp_path / "searchindex.js").read_text("utf-8")

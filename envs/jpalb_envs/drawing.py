@@ -1,5 +1,8 @@
 """The map of one allocation, on Matplotlib axes."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -18,9 +21,29 @@ _STYLES = {
     "target": {"marker": "*", "color": "#000000", "markersize": 12},
 }
 _AWAKE, _WAKING, _ASLEEP, _USER, _RECEIVER, _TARGET = _STYLES
-# A label's width and height as a share of half the map, and where it may stand, in units of that.
-_LABEL_SIZE = np.array([0.13, 0.07])
-_SIDES = np.array([(0, 1), (0, -1), (0.85, 0), (-0.85, 0), (0.85, 0.9), (-0.85, 0.9), (0.85, -0.9), (-0.85, -0.9)])
+_LABEL_POINTS = 7.5
+# Sizes as shares of the map's side, for a map of 3.4 inches or more: a label's character and height, and a mark.
+_CHARACTER = 0.02
+_LINE = 0.035
+_MARK = 0.036
+# A label stands in one of these directions from its mark. The further ones get a line to it.
+_DIRECTIONS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_DISTANCES = (1.0, 2.0, 3.0)
+_MARGIN = 1.12
+_BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0}  # against the lines beneath
+
+
+class _Label(NamedTuple):
+    kind: str
+    point_m: Floats
+    text: str
+
+
+class _Frame(NamedTuple):
+    """The square that a map shows: its lowest x and y, and its side."""
+
+    corner_m: Floats
+    side_m: float
 
 
 def add_legend(figure: Figure, columns: int, waking: bool = False) -> None:
@@ -31,58 +54,91 @@ def add_legend(figure: Figure, columns: int, waking: bool = False) -> None:
 
 
 def draw_map(
-    axes: Axes, result: Allocation, name: str, waking: Bools | None = None, streets_m: Floats | None = None
+    axes: Axes,
+    result: Allocation,
+    name: str,
+    waking: Bools | None = None,
+    streets_m: Floats | None = None,
+    *,
+    fit: bool = False,
 ) -> None:
-    """APs, users, the target and the watts. Without positions, bars of the power that each AP sends."""
-    waking = np.zeros_like(result.active) if waking is None else waking
-    state = f"{result.total_power_w:.1f} W" if result.feasible else f"outage ({result.reason})"
-    counts = f"{result.num_active} of {len(result.active)} APs on" + f", {waking.sum()} waking" * bool(waking.any())
-    title = f"{name}: {state}, {counts}"
-    axes.set_title(
-        title, fontsize=min(10, 620 / len(title)), color="black" if result.feasible else "#B00020", parse_math=False
-    )
-    axes.set_facecolor("white" if result.feasible else "#FDE7E9")
-    kinds = (_ASLEEP, ~result.active & ~waking), (_WAKING, waking), (_AWAKE, result.active)
+    """APs, users, the target and the watts. Without positions, bars of the power that each AP sends.
+
+    :param axes: Where to draw.
+    :param result: The allocation.
+    :param name: The start of the title.
+    :param waking: The APs that are powered but do not serve yet, shape (K,).
+    :param streets_m: The spots on which users can stand, shape (N, 2) or (N, 3).
+    :param fit: Whether to show only as much ground as the marks take. Otherwise it is the scenario's whole area
+        where that holds them, so that the frames of a film keep still.
+    """
+    if waking is None:
+        waking = np.zeros_like(result.active)
+    _set_title(axes, result, name, waking)
     axes.tick_params(labelsize=8)
-    sent_mw, network = 1e3 * result.power_w.sum(axis=0), result.problem.network
+    aps_by_kind = {_ASLEEP: ~result.active & ~waking, _WAKING: waking, _AWAKE: result.active}
+    sent_mw = 1e3 * result.power_w.sum(axis=0)
+    network = result.problem.network
     if network is None or (network.layout is None and streets_m is None):
-        axes.bar(np.arange(len(sent_mw)), sent_mw, color=str(_STYLES[_AWAKE]["color"]))
-        for kind, which in kinds:
-            _mark(axes, kind, np.column_stack([np.arange(len(sent_mw)), sent_mw])[which])
-        axes.set(xlabel="AP", ylabel="power sent (mW)")
+        _draw_bars(axes, sent_mw, aps_by_kind)
         return
 
-    scenario, layout = result.problem.scenario, network.layout
+    scenario = result.problem.scenario
+    layout = network.layout
     users_m = np.empty((0, 3)) if network.users_m is None else network.users_m
-    _mark(axes, _USER, users_m)
-    shown = [users_m]
+    marks = {_USER: users_m}
     if layout is not None:
-        shown.append(layout.aps_m)
-        for kind, which in kinds:
-            _mark(axes, kind, layout.aps_m[which])
-    if layout is not None and scenario.sensing and len(layout.receivers_m):
-        _mark(axes, _RECEIVER, layout.receivers_m)
-        _mark(axes, _TARGET, layout.target_m[None])
-        shown += [layout.receivers_m, layout.target_m[None]]
+        marks |= {kind: layout.aps_m[aps] for kind, aps in aps_by_kind.items()}
+        if scenario.sensing and len(layout.receivers_m):
+            marks |= {_RECEIVER: layout.receivers_m, _TARGET: layout.target_m[None]}
+    for kind, points_m in marks.items():
+        _mark(axes, kind, points_m)
+    marks_m = np.concatenate(list(marks.values()))[:, :2]
 
-    points = np.concatenate(shown)[:, :2]
-    framed = points if streets_m is None else np.vstack([points, streets_m[:, :2]])
-    low, high = framed.min(axis=0), framed.max(axis=0)
     if streets_m is not None:
         _draw_streets(axes, streets_m)
-    elif low.min() >= 0 and high.max() <= scenario.area_m:
-        low, high = np.zeros(2), np.full(2, scenario.area_m)
-    centre, reach = (low + high) / 2, 0.56 * max((high - low).max(), 1.0)
-    axes.set(xlim=(centre[0] - reach, centre[0] + reach), ylim=(centre[1] - reach, centre[1] + reach), aspect=1)
+        frame = _frame_around(np.vstack([marks_m, streets_m[:, :2]]))
+    elif fit or marks_m.min() < 0 or marks_m.max() > scenario.area_m:
+        frame = _frame_around(marks_m)
+    else:
+        frame = _frame_around(np.array([[0, 0], [scenario.area_m, scenario.area_m]]))
+    left_m, bottom_m = frame.corner_m
+    axes.set(xlim=(left_m, left_m + frame.side_m), ylim=(bottom_m, bottom_m + frame.side_m), aspect=1)
     axes.set_xlabel("x (m)", fontsize=8)
     axes.set_ylabel("y (m)", fontsize=8)
+
     if result.feasible and layout is not None:
-        labels = [(_AWAKE, layout.aps_m[ap], _milliwatts(sent_mw[ap])) for ap in np.flatnonzero(result.active)]
+        labels = [_Label(_AWAKE, layout.aps_m[ap], _milliwatts(sent_mw[ap])) for ap in np.flatnonzero(result.active)]
         if len(users_m):
             margins = result.rate - scenario.rates
-            labels += [(_USER, user, f"{margin:+.2f}") for user, margin in zip(users_m, margins, strict=True)]
+            labels += [_Label(_USER, user, f"{margin:+.2f}") for user, margin in zip(users_m, margins, strict=True)]
             _draw_links(axes, result, layout.aps_m, users_m)
-        _place_labels(axes, labels, points, reach)
+        _place_labels(axes, labels, marks_m, frame)
+
+
+def _set_title(axes: Axes, result: Allocation, name: str, waking: Bools) -> None:
+    state = f"{result.total_power_w:.1f} W" if result.feasible else f"outage ({result.reason})"
+    title = f"{name}: {state}, {result.num_active} of {len(result.active)} APs on"
+    if waking.any():
+        title += f", {waking.sum()} waking"
+    colour = "black" if result.feasible else "#B00020"
+    axes.set_title(title, fontsize=min(10, 620 / len(title)), color=colour, parse_math=False)
+    axes.set_facecolor("white" if result.feasible else "#FDE7E9")
+
+
+def _draw_bars(axes: Axes, sent_mw: Floats, aps_by_kind: dict[str, Bools]) -> None:
+    numbers = np.arange(len(sent_mw))
+    axes.bar(numbers, sent_mw, color=str(_STYLES[_AWAKE]["color"]))
+    for kind, aps in aps_by_kind.items():
+        _mark(axes, kind, np.column_stack([numbers, sent_mw])[aps])
+    axes.set(xlabel="AP", ylabel="power sent (mW)")
+
+
+def _frame_around(points_m: Floats) -> _Frame:
+    low_m = points_m.min(axis=0)
+    high_m = points_m.max(axis=0)
+    side_m = _MARGIN * max((high_m - low_m).max(), 1.0)
+    return _Frame((low_m + high_m - side_m) / 2, side_m)
 
 
 def _mark(axes: Axes, kind: str, points: Floats) -> None:
@@ -91,7 +147,7 @@ def _mark(axes: Axes, kind: str, points: Floats) -> None:
 
 def _draw_streets(axes: Axes, streets_m: Floats) -> None:
     """A grey square on each spot, as wide as the spots are apart."""
-    sample_m = streets_m[:: -(-len(streets_m) // 64), None, :2]
+    sample_m = streets_m[:: math.ceil(len(streets_m) / 64), None, :2]
     apart_m = np.linalg.norm(sample_m - streets_m[:, :2], axis=2)
     side_m = np.median(np.where(apart_m > 0, apart_m, np.inf).min(axis=1))
     squares = streets_m[:, None, :2] + side_m / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
@@ -99,20 +155,37 @@ def _draw_streets(axes: Axes, streets_m: Floats) -> None:
 
 
 def _milliwatts(value: float) -> str:
-    return f"{value:.{int(value < 9.95)}f}"
+    return f"{value:.1f}" if value < 9.95 else f"{value:.0f}"
 
 
-def _place_labels(axes: Axes, labels: list[tuple[str, Floats, str]], marks: Floats, reach: float) -> None:
-    """Put each label on the side of its mark that is furthest from other marks and labels."""
-    size = reach * _LABEL_SIZE
-    taken = marks / size
-    for kind, point, text in labels:
-        places = point[:2] / size + _SIDES
-        room = np.abs(places[:, None] - taken).max(axis=2).min(axis=1)
-        place = places[np.argmax(np.minimum(room, 0.8))]
-        taken = np.vstack([taken, place])
-        x, y = place * size
-        axes.text(x, y, text, ha="center", va="center", fontsize=7.5, color=str(_STYLES[kind]["color"]))
+def _place_labels(axes: Axes, labels: list[_Label], marks_m: Floats, frame: _Frame) -> None:
+    """Put each label at the nearest place where it covers no mark and no other label. Without one, leave it out.
+
+    Places and sizes are shares of the map's side.
+    """
+    centres = (marks_m - frame.corner_m) / frame.side_m
+    sizes = np.full_like(centres, _MARK)
+    for label in labels:
+        mark = (label.point_m[:2] - frame.corner_m) / frame.side_m
+        size = np.array([_CHARACTER * len(label.text), _LINE])
+        steps = 1.01 * (size + _MARK) / 2 * _DIRECTIONS
+        places = np.concatenate([mark + distance * steps for distance in _DISTANCES])
+        apart = np.abs(places[:, None] - centres) >= (size + sizes) / 2
+        inside = np.abs(places - 0.5) <= 0.5 - size / 2
+        free = np.flatnonzero(apart.any(axis=2).all(axis=1) & inside.all(axis=1))
+        if not len(free):
+            continue
+        place = places[free[0]]
+        centres = np.vstack([centres, place])
+        sizes = np.vstack([sizes, size])
+
+        colour = str(_STYLES[label.kind]["color"])
+        x_m, y_m = frame.corner_m + place * frame.side_m
+        axes.text(x_m, y_m, label.text, ha="center", va="center", fontsize=_LABEL_POINTS, color=colour, bbox=_BACKING)
+        if free[0] >= len(_DIRECTIONS):
+            edge = np.clip(mark, place - size / 2, place + size / 2)
+            line_m = frame.corner_m + np.array([mark, edge]) * frame.side_m
+            axes.plot(*line_m.T, color=colour, linewidth=0.5, zorder=1)
 
 
 def _draw_links(axes: Axes, result: Allocation, aps_m: Floats, users_m: Floats) -> None:

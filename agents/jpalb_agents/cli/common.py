@@ -40,12 +40,11 @@ class _LastCounts(argparse.Action):
 class Parser(argparse.ArgumentParser):
     """Leaves out the flags that were not given, so that they override nothing, and raises ValueError.
 
-    Args:
-        name: The command.
-        description: The first lines of its help.
-        examples: A line of flags for each example.
-        common: The flags that --help shows.
-        defaults: From the flags that name a task to its defaults, for the help; to None if they name none.
+    :param name: The command.
+    :param description: The first lines of its help.
+    :param examples: A line of flags for each example.
+    :param common: The flags that --help shows.
+    :param defaults: From the flags that name a task to its defaults, for the help; to None if they name none.
     """
 
     def __init__(

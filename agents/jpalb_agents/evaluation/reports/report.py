@@ -107,10 +107,10 @@ def _maps(task: Task, results: Results) -> _Picture:
         for number, (name, sheet) in enumerate(shown.items(), 1):
             allocation = allocate(env.problem, sheet["active"][place], env.settings.solver)
             axes = drawn.add_subplot(rows, columns, number)
-            draw_map(axes, allocation, label(name), sheet["waking"][place], env.streets_m)
+            draw_map(axes, allocation, label(name), sheet["waking"][place], env.streets_m, fit=True)
         add_legend(drawn, columns=6, waking=env.rule.delay_steps > 0)
         when = f"step {step} of episode {drop}" if env.carries_over else f"drop {drop}"
-        caption = "Grey lines join each user to the APs that carry its signal."
+        caption = "Grey lines join each user to the APs that carry its signal. A label with no room is left out."
         return _picture(f"{stream.capitalize()} {when} under each method", caption, drawn)
 
 

@@ -17,10 +17,9 @@ class Results:
 
     Printing it gives the table that answers the question, and a notebook shows every table.
 
-    Args:
-        rows: The steps, either as a list of dicts or as a Sheet for each method's name. The other form is made when
-            it is first used.
-        summary: What summary.json holds.
+    :param rows: The steps, either as a list of dicts or as a Sheet for each method's name. The other form is made when
+        it is first used.
+    :param summary: What summary.json holds.
     """
 
     rows: list[Row]

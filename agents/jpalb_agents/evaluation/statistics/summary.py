@@ -48,12 +48,11 @@ def summarise(
 ) -> dict[str, Any]:
     """The figures of summary.json.
 
-    Args:
-        sheets: The completed steps of each method, in the order of the tables. All-on, "nlb", covers every drop.
-        families: For each policy that was trained with several seeds, the names of its methods.
-        step_s: The length of a step, where steps follow one another in time.
-        failure_w: What a failure is charged, for each method that may fail.
-        ceiling_w: The most that a feasible answer can draw.
+    :param sheets: The completed steps of each method, in the order of the tables. All-on, "nlb", covers every drop.
+    :param families: For each policy that was trained with several seeds, the names of its methods.
+    :param step_s: The length of a step, where steps follow one another in time.
+    :param failure_w: What a failure is charged, for each method that may fail.
+    :param ceiling_w: The most that a feasible answer can draw.
     """
     all_on = sheets["nlb"]
     summary: dict[str, Any] = {

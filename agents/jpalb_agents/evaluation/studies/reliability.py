@@ -51,16 +51,15 @@ def least_margin(
     The margin is found on validation drops, to 0.5 dB, and then scored on the test drops. It is None if half of
     the validation drops become unservable first; the last margin before that is then scored.
 
-    Args:
-        errors: One packet error, or several.
-        agents: As for `evaluate`.
-        methods: The baselines; by default JPALB and local search. All-on is always among them.
-        task: The task; by default the static one.
-        out: The folder for margins.csv, the table and each evaluation. Without it, nothing is written.
-        resume: Whether to continue the work in `out`.
-        overwrite: Whether to move the work in `out` aside and start again.
-        arguments: The command line, kept for --resume.
-        options: The other arguments of `evaluate`.
+    :param errors: One packet error, or several.
+    :param agents: As for `evaluate`.
+    :param methods: The baselines; by default JPALB and local search. All-on is always among them.
+    :param task: The task; by default the static one.
+    :param out: The folder for margins.csv, the table and each evaluation. Without it, nothing is written.
+    :param resume: Whether to continue the work in `out`.
+    :param overwrite: Whether to move the work in `out` aside and start again.
+    :param arguments: The command line, kept for --resume.
+    :param options: The other arguments of `evaluate`.
     """
     listed = errors if isinstance(errors, Sequence) else [errors]
     wanted = [check_number("a packet error", error, 1e-9, 0.5) for error in listed]

@@ -23,10 +23,7 @@ from jpalb_opt.foundation.arrays import Ints
 from jpalb_opt.foundation.settings import setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
-_SHARES = (
-    "Servable is the share that all APs together can serve. It and the outage count all {unit}. "
-    "Power includes the charge for outages."
-)
+_SHARES = "Servable (by all APs together) and outage are shares of all {unit}. Power includes the charge for outages."
 
 
 def sweep(
@@ -43,17 +40,16 @@ def sweep(
 ) -> list[dict[str, Any]]:
     """Evaluate at each value of a Scenario field; return the rows of sweep.csv.
 
-    Args:
-        field: The name of the field along the figure's horizontal axis.
-        values: Its values.
-        by: A second field and its values, as in `("precoder", ["mrt", "rzf"])`. Each method gets a curve for each
-            of them, and the rows get a column of that field's name.
-        task: The task whose scenario is varied; by default the static one.
-        out: The folder for the figure, the table, and a folder for each evaluation. Without it, nothing is written.
-        resume: Whether to continue the work in `out`.
-        overwrite: Whether to move the work in `out` aside and start again.
-        arguments: The command line, kept for --resume.
-        evaluation: The other arguments of `evaluate`.
+    :param field: The name of the field along the figure's horizontal axis.
+    :param values: Its values.
+    :param by: A second field and its values, as in `("precoder", ["mrt", "rzf"])`. Each method gets a curve for each
+        of them, and the rows get a column of that field's name.
+    :param task: The task whose scenario is varied; by default the static one.
+    :param out: The folder for the figure, the table, and a folder for each evaluation. Without it, nothing is written.
+    :param resume: Whether to continue the work in `out`.
+    :param overwrite: Whether to move the work in `out` aside and start again.
+    :param arguments: The command line, kept for --resume.
+    :param evaluation: The other arguments of `evaluate`.
     """
     place = journal.Place(out, resume, overwrite, arguments)
     task = task or Task()
