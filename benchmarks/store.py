@@ -8,7 +8,8 @@ import sys
 
 from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
-from jpalb_agents.evaluation.playing.runner import Runner
+from jpalb_agents.evaluation.playing.referee import Job, Referee
+from jpalb_agents.evaluation.playing.sheet import joined
 from jpalb_agents.support.parallel import run_jobs
 
 # The episodes of each baseline, or None for all.
@@ -21,15 +22,16 @@ def main(name: str, *methods: str) -> None:
     benchmark = Benchmark(name)
     settings = benchmark.settings
     for method in methods or METHODS[name]:
-        runner = Runner(benchmark.task, lineup.line_up([method], [], benchmark.task, settings), settings, None)
-        held = len(benchmark.stored[method]["seconds"]) if method in benchmark.stored else 0
-        rows = [row for drop in range(held) for row in benchmark.rows(method, drop)]
+        referee = Referee(benchmark.task, lineup.line_up([method], [], benchmark.task, settings), settings)
+        sheets = [benchmark.sheet(method, benchmark.episodes)] if method in benchmark.stored else []
+        held = sheets[0].drops if sheets else 0
         last = METHODS[name][method] or benchmark.episodes
         for first in range(held, last, _AT_ONCE):
-            jobs = [(drop, (method,)) for drop in range(first, min(first + _AT_ONCE, last))]
-            rows += [row for _, episode in sorted(run_jobs(runner, jobs, None, None)) for row in episode]
-            benchmark.store(method, rows)
-            print(f"{method}: {jobs[-1][0] + 1} of {last} episodes", flush=True)
+            jobs = [Job((method,), (drop,)) for drop in range(first, min(first + _AT_ONCE, last))]
+            played = dict(run_jobs(referee, jobs, None, None))
+            sheets += [played[job][0] for job in jobs]
+            benchmark.store(joined(sheets))
+            print(f"{method}: {first + len(jobs)} of {last} episodes", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,9 @@ class Episode(NamedTuple):
     stream: str
     drop: int
 
+    def __repr__(self) -> str:
+        return repr(tuple(self))  # seeds are made of this text
+
 
 def next_episode(
     rng: np.random.Generator, stream: str | None, last: Episode | None, options: Mapping[str, Any] | None

@@ -1,35 +1,38 @@
 """Running an evaluation."""
 
-import contextlib
-import itertools
 import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
-from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
-from jpalb_agents.evaluation.playing import journal, lineup, provenance
+from jpalb_agents.evaluation.baselines.table import METHODS, maker
+from jpalb_agents.evaluation.playing import actions, jobs, journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
-from jpalb_agents.evaluation.playing.runner import Row, Runner, completed
-from jpalb_agents.evaluation.playing.sheet import sheet_of
-from jpalb_agents.evaluation.policies.contenders import own_identity
+from jpalb_agents.evaluation.playing.figures import completed
+from jpalb_agents.evaluation.playing.referee import Referee, own_env
+from jpalb_agents.evaluation.playing.sheet import FLAGS, Sheet
+from jpalb_agents.evaluation.playing.task_record import task_record
+from jpalb_agents.evaluation.policies import stored
+from jpalb_agents.evaluation.policies.contenders import BASELINE, Contender, own_identity
 from jpalb_agents.evaluation.reports.report import write_report
 from jpalb_agents.evaluation.reports.results import Results, write_data
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.summary import summarise
 from jpalb_agents.support import output
-from jpalb_agents.support.console import progress_bar
-from jpalb_agents.support.parallel import count_workers, run_jobs
+from jpalb_agents.support.parallel import count_workers
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.parts import has_own_step
 from jpalb_envs.presets import PRESETS
 from jpalb_opt.foundation.settings import check_number, check_type, setting_values
 from jpalb_opt.model.drops.replay import Replay
+from jpalb_opt.model.problem import Problem
 
 _USUAL_DROPS = {"static": 100, "mobile": 10, "waking": 50}
 _DROPS_LOOKED_AT = 5
-_NO_RESET = "{!r} changes as it plays but has no reset(), so its results may depend on the order of the drops"
 
 
 def evaluate(
@@ -47,16 +50,20 @@ def evaluate(
 ) -> Results:
     """Run agents and baseline `methods` on the same test drops of `task`.
 
-    `agents` is a list, or a dict by name, of shipped agents' names, run folders, Agents, SB3 models, callables,
-    Entries, or "module:name" for one of those. A list in place of one holds the training seeds of one policy.
-    Files are written only if `out` is given, and figures only with `report`.
-    `arguments` is the command line, kept for --resume.
-
-    With `benchmark="waking"` or "city", the task and the episodes are that benchmark's, and its baselines' rows are
-    not played but read from the package.
-
-    `options` are `drops` (episodes, in the mobile environment), `workers`, `scheduler` (the address of a Dask
-    scheduler), and the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
+    :param agents: A list, or a dict by name, of shipped agents' names, run folders, files of actions, Agents, SB3
+        models, callables, Entries, or "module:name" for one of those. A list in place of one holds the training seeds
+        of one policy.
+    :param methods: The names of the baselines. By default, the usual ones of the task. All-on always runs.
+    :param task: The environment. By default the static one, or the benchmark's.
+    :param benchmark: "waking" or "city". The task and the episodes are then that benchmark's, and its baselines' rows
+        are not played but read from the package.
+    :param out: The folder for the files. Without it, none are written.
+    :param resume: Go on with the work in `out`.
+    :param overwrite: Move the work in `out` aside, and start again.
+    :param report: Whether to draw the figures and report.html.
+    :param arguments: The command line, which is kept for --resume.
+    :param options: `drops` (episodes, where users move), `workers`, `scheduler` (the address of a Dask scheduler), and
+        the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
     """
     place = journal.Place(out, resume, overwrite, arguments)
     frozen = None if benchmark is None else Benchmark(benchmark)
@@ -86,66 +93,44 @@ class Evaluation:
         begun: Collection[tuple[str, str]] = (),
         **settings: Any,
     ) -> None:
-        self.task = check_type("task", task, Task)
-        self._settings = EvaluationSettings.for_env(task.env, **settings)
-        self._record = {"task": task.describe(), "settings": setting_values(self._settings)}
-        self._setting = _own_parts(task)
-        if self._settings.stream == "validation":
-            self.task = task = task.split()[1]
-        self._env = env = task.make()
-        kind = task.preset.kind
-        self.drops = _count_drops(task, env.drops, drops, benchmark.episodes if benchmark else _USUAL_DROPS[kind])
-        self._where, self._benchmark = (count_workers(workers), scheduler), benchmark
+        check_type("task", task, Task)
+        self._benchmark = benchmark
+        self._workers = jobs.Workers(count_workers(workers), scheduler)
+        self._deliver_only = deliver_only
+
+        # The task is recorded before any object of the user's is called.
+        self._settings = _settings_for(task, settings)
+        self._record: dict[str, Any] = {"task": task.describe(), "settings": setting_values(self._settings)}
+        self._own_parts = _own_parts(task)
+
+        self.task = task.split()[1] if self._settings.stream == "validation" else task
+        self._env = cast("CellFreeISACEnv", own_env(self.task).unwrapped)
+        usual_drops = benchmark.episodes if benchmark else _USUAL_DROPS[task.preset.kind]
+        self.drops = _count_drops(self.task, self._env.drops, drops, usual_drops)
         if benchmark:
-            benchmark.check(task, self._settings, self.drops)
+            benchmark.check(self.task, self._settings, self.drops)
             self._record["benchmark"] = {"name": benchmark.name, "episodes": benchmark.episodes}
-        first = []
-        for drop in range(min(self.drops, _DROPS_LOOKED_AT)):
-            env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
-            first.append(env.problem)
-        usual = [name for name, method in METHODS.items() if kind in method.usual and maker(name).suits(env)]
-        if begun or benchmark:  # the usual ones may have changed since the work began
-            usual = [name for name in METHODS if name in (dict(begun) or (benchmark and benchmark.stored) or ())]
-        names = usual if methods is None else [methods] if isinstance(methods, str) else methods
-        self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), task, self._settings)
-        for contender in self._contenders:
-            contender.check(task.make(**contender.changes))
-        self.labels = {each.name: about(each.name).label or each.label for each in self._contenders}
+        first_problems = self._first_problems()
+
+        names = self._baselines(methods, begun)
+        self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), self.task, self._settings)
+        self._batched = self._check_contenders()
         self._families = provenance.seed_families(self._contenders)
-        self._runner = Runner(task, self._contenders, self._settings, deliver_only)
-        self._cautions = provenance.cautions(self._contenders, task, first)
-        for caution in self._cautions:
-            warnings.warn(caution, PhysicsWarning, stacklevel=3)
-        self._cautions += provenance.repeats(env.drops, self.drops)
-        self._cautions += provenance.other_sizes(self._contenders, task) + provenance.other_sights(
-            self._contenders, task
-        )
+        self.labels = lineup.labels(self._contenders)
+        self._cautions = self._caution(first_problems)
         self.plan = self._record | {"methods": {contender.name: contender.identity for contender in self._contenders}}
         """What must stay the same for finished drops to be kept."""
 
     def run(self, folder: Path | None, title: str = "evaluating") -> Results:
-        """Compute the drops that `folder` does not hold yet, and write the files of data there."""
-        rows = self._collect(folder, title)
-        summary = {"kind": "jpalb summary", "format": journal.FORMAT}
-        env, price_w = self._env, self._env.rule.outage_price_w
-        may_fail = [
-            each.name for each in self._contenders if each.may_fail or (env.rule.delay_steps and each.name != "nlb")
-        ]
-        failure_w = dict.fromkeys(may_fail, env.ceiling_w if price_w is None else env.ceiling_w / 2 + price_w)
-        forgetful = [
-            _NO_RESET.format(name) for name in dict.fromkeys(row["method"] for row in rows if row.pop("remembers", 0))
-        ]
-        sheets = {
-            name: sheet_of([row for row in rows if row["method"] == name], env.scenario.num_aps)
-            for name in dict.fromkeys(row["method"] for row in rows)
-        }
-        summary |= summarise(sheets, self._families, getattr(env, "step_s", None), failure_w, env.ceiling_w)
-        for caution in forgetful:
+        """Play the drops that `folder` does not hold yet, and write the files of data there."""
+        played = self._play(folder, title)
+        cautions = provenance.of_play(played.values())
+        if folder:
+            cautions += self._write_actions(folder, played)
+        for caution in cautions:
             warnings.warn(caution, stacklevel=3)
-        summary["labels"] = self.labels
-        summary["notes"] = {each.name: each.note for each in self._contenders if each.note}
-        summary |= {"warnings": self._cautions + forgetful, **self._record}
-        results = Results(sheets, summary | {"versions": output.versions()})
+        sheets = {name: completed(sheet.without(*FLAGS, "action"), played["nlb"]) for name, sheet in played.items()}
+        results = Results(sheets, self._summary(sheets, cautions))
         if folder:
             write_data(folder, results)
         return results
@@ -155,28 +140,134 @@ class Evaluation:
         with journal.Place(folder).planned(self.plan):
             return self.run(folder, title)
 
-    def _collect(self, folder: Path | None, title: str) -> list[Row]:
-        names = [contender.name for contender in self._contenders]
-        made_by = {
-            each.name: each.identity + self._setting + (f", revision {each.revision}" if each.revision > 1 else "")
-            for each in self._contenders
+    def _first_problems(self) -> list[Problem]:
+        problems = []
+        for drop in range(min(self.drops, _DROPS_LOOKED_AT)):
+            self._env.reset(seed=0, options={"stream": self._settings.stream, "drop": drop})
+            problems.append(self._env.problem)
+        return problems
+
+    def _baselines(self, methods: Sequence[str] | None, begun: Collection[tuple[str, str]]) -> Sequence[str]:
+        """Those that were asked for; or else those that the work began with, the benchmark's, or the usual ones."""
+        if methods is not None:
+            return [methods] if isinstance(methods, str) else methods
+        if begun:
+            return [name for name in METHODS if name in dict(begun)]
+        if self._benchmark:
+            return [name for name in METHODS if name in self._benchmark.stored]
+        kind = self.task.preset.kind
+        return [name for name, method in METHODS.items() if kind in method.usual and maker(name).suits(self._env)]
+
+    def _check_contenders(self) -> set[str]:
+        """Raise if one cannot play this task. The result names those that decide for many episodes at once."""
+        batched = set()
+        for contender in self._contenders:
+            env: Any = own_env(self.task, **contender.changes).unwrapped
+            contender.check(env)
+            if isinstance(contender, stored.Replayed):
+                actions.check_stored(contender, self._task_record, self.drops)
+            if self._can_batch and contender.batches(env):
+                batched.add(contender.name)
+        return batched
+
+    @cached_property
+    def _can_batch(self) -> bool:
+        return self._settings.batched and jobs.can_batch(self.task.wrapped())
+
+    @cached_property
+    def _task_record(self) -> dict[str, Any]:
+        return task_record(self.task, self._settings.stream)
+
+    def _caution(self, first_problems: list[Problem]) -> list[str]:
+        """What the reader of the results must know. New physics is also a warning now, before the work starts."""
+        cautions = provenance.cautions(self._contenders, self.task, first_problems)
+        for caution in cautions:
+            warnings.warn(caution, PhysicsWarning, stacklevel=4)
+        cautions += provenance.repeats(self._env.drops, self.drops)
+        cautions += provenance.other_sizes(self._contenders, self.task)
+        cautions += provenance.other_sights(self._contenders, self.task)
+        return cautions
+
+    def _play(self, folder: Path | None, title: str) -> dict[str, Sheet]:
+        """Each method's steps: from the benchmark, from the folder, or else from the referee."""
+        sheets = self._stored_sheets()
+        playing = [contender for contender in self._contenders if contender.name not in sheets]
+        batched = set(self._batched)
+        if self._settings.delivered or self._settings.decisions:  # these need the powers, which are not stored
+            playing += [stored.Replayed(name, actions.actions_of(each, BASELINE, {})) for name, each in sheets.items()]
+            batched.update(sheets)
+
+        made_by = {contender.name: self._made_by(contender) for contender in self._contenders}
+        done = journal.finished(folder, self.drops, made_by, self._env.scenario.num_aps) if folder else {}
+        planned = jobs.plan_jobs(playing, batched, jobs.block_size(self._env), self.drops, done)
+        referee = Referee(self.task, playing, self._settings, self._deliver_only)
+        sheets |= jobs.play_jobs(referee, planned, self._workers, done, folder, made_by, title)
+        return {contender.name: sheets[contender.name] for contender in self._contenders}
+
+    def _stored_sheets(self) -> dict[str, Sheet]:
+        if self._benchmark is None:
+            return {}
+        names = [contender.name for contender in self._contenders if contender.name in self._benchmark.stored]
+        return {name: self._benchmark.sheet(name, self.drops) for name in names}
+
+    def _made_by(self, contender: Contender) -> str:
+        revision = f", revision {contender.revision}" if contender.revision > 1 else ""
+        return contender.identity + self._own_parts + revision
+
+    def _write_actions(self, folder: Path, sheets: Mapping[str, Sheet]) -> list[str]:
+        """Write each method's file of actions. The result has a warning for each whose actions are not known."""
+        cautions = []
+        own_step = has_own_step(self.task.wrapped())
+        (folder / "actions").mkdir(exist_ok=True)
+        for contender in self._contenders:
+            sheet = sheets[contender.name]
+            if own_step and not actions.knows_actions(sheet):
+                cautions.append(f"the actions of {contender.name!r} are not stored, as an earlier release played some")
+                continue
+            record = self._task_record
+            if contender.changes.keys() - {"observation", "track"}:
+                record = task_record(self.task, self._settings.stream, **contender.changes)
+            path = folder / "actions" / stored.file_name(contender.name)
+            actions.actions_of(sheet, contender.track, record).save(path)
+        return cautions
+
+    def _summary(self, sheets: Mapping[str, Sheet], cautions: list[str]) -> dict[str, Any]:
+        env = self._env
+        step_s = env.step_s if env.carries_over else None
+        failure_w = {each.name: _failure_w(env) for each in self._contenders if _may_fail(each, env)}
+        return {
+            "kind": "jpalb summary",
+            "format": journal.FORMAT,
+            **summarise(sheets, self._families, step_s, failure_w, env.ceiling_w),
+            "labels": self.labels,
+            "tracks": {each.name: each.track for each in self._contenders},
+            "batched": [each.name for each in self._contenders if each.name in self._batched and each.observes],
+            "notes": {each.name: each.note for each in self._contenders if each.note},
+            "warnings": self._cautions + cautions,
+            **self._record,
+            "versions": output.versions(),
         }
-        done = journal.finished(folder, self.drops, made_by) if folder else {}
-        stored = [name for name in names if self._benchmark and name in self._benchmark.stored]
-        held = [{*stored, *(row["method"] for row in done.get(drop, ()))} for drop in range(self.drops)]
-        waiting = [(drop, tuple(name for name in names if name not in have)) for drop, have in enumerate(held)]
-        waiting = [job for job in waiting if job[1]]
-        jobs = run_jobs(self._runner, waiting, *self._where)
-        ready = self.drops - len(waiting)
-        with progress_bar(title, self.drops, ready) as report, contextlib.closing(jobs):
-            for count, ((drop, _), rows) in enumerate(jobs, ready + 1):
-                done[drop] = sorted([*done.get(drop, ()), *rows], key=lambda row: names.index(row["method"]))
-                if folder:
-                    journal.keep(folder, drop, done[drop], made_by)
-                report(count, "")
-        for drop, name in itertools.product(range(self.drops), reversed(stored)):
-            done[drop] = self._benchmark.rows(name, drop) + done.get(drop, [])  # type: ignore[union-attr]
-        return [row for drop in range(self.drops) for row in completed(done[drop])]
+
+
+def _settings_for(task: Task, given: dict[str, Any]) -> EvaluationSettings:
+    """The settings that were given. A task whose environment keeps to a stream is scored on that one."""
+    stream = task.make().stream
+    if stream is not None and given.get("stream", stream) != stream:
+        raise ValueError(f"the task keeps to the {stream} stream, but the {given['stream']} one was asked for")
+    if stream is not None:
+        given = given | {"stream": stream}
+    return EvaluationSettings.for_env(task.env, **given)
+
+
+def _may_fail(contender: Contender, env: CellFreeISACEnv) -> bool:
+    """Where waking takes time, only all-on is sure to serve what can be served."""
+    return contender.may_fail or (env.rule.delay_steps > 0 and contender.name != "nlb")
+
+
+def _failure_w(env: CellFreeISACEnv) -> float:
+    """What an outage is charged. With a price, that is on top of what the APs draw, taken as half the ceiling."""
+    price_w = env.rule.outage_price_w
+    return env.ceiling_w if price_w is None else env.ceiling_w / 2 + price_w
 
 
 def _own_parts(task: Task) -> str:

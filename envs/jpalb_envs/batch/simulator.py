@@ -17,6 +17,7 @@ from jpalb_opt.allocation import many
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, distinct_rows, frozen
+from jpalb_opt.model.power import PowerParts, power_parts
 from jpalb_opt.model.problem import has_closed_form
 
 BatchState = State[SharedWorlds]
@@ -30,6 +31,13 @@ class BatchAllocations(many.Allocations):
     """`singles` has each environment's Allocation, or None where the figures came without one."""
 
     singles: list[Allocation | None]
+
+    @property
+    def parts(self) -> PowerParts:
+        """As an Allocation's, with an array for each part."""
+        scenarios: Any = self.scenario
+        sent_w: Any = np.where(self.feasible, self.table[:, many.SENT_W], np.inf)
+        return power_parts(scenarios, self.num_active, sent_w)
 
 
 class BatchSimulator(Simulator[SharedWorlds]):

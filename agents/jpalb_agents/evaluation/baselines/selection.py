@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
+import numpy as np
+
+from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn, Turns
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.model.drops.site import draw_problem
 from jpalb_opt.model.scenario import Scenario
@@ -34,3 +36,16 @@ class Selected(Baseline):
             settings["penalty_weight"] = self._settings.jpalb_penalty_w
         result = select_aps(turn.env.problem, self.name, solver="dual", **settings)
         return result.active, {"converged": result.converged, "lower_bound_w": result.lower_bound_w}
+
+
+class AllOn(Selected):
+    """Every AP is on in every step."""
+
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """Always."""
+        return True
+
+    def choose_many(self, turns: Turns) -> Choice:
+        """All ones."""
+        count = len(turns.drops)
+        return np.ones_like(turns.awake), {"converged": np.full(count, True), "lower_bound_w": np.full(count, None)}

@@ -33,7 +33,7 @@ _ALL, _WAKING = ("static", "mobile", "waking"), ("waking",)
 _MARGINS = Knob("margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "dB")
 _PRICES = Knob("planner_price_w", (25.0, 60.0, 200.0), "W")
 METHODS = {
-    "nlb": Method("selection:Selected", "All on", "#555555", _ALL),
+    "nlb": Method("selection:AllOn", "All on", "#555555", _ALL),
     "jpalb": Method("selection:Selected", "JPALB", "#A86F00", _ALL, rival=True),
     "sparse": Method("selection:Selected", "Group sparsity", "#B0558A", ("static",)),
     "greedy": Method("selection:Selected", "Greedy", "#2B8CBE", ("static",)),

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from jpalb_agents.agent.run.task import Task
-from jpalb_agents.evaluation.playing.runner import PARTS, Row
+from jpalb_agents.evaluation.playing.sheet import PARTS, SETS, Sheet
+from jpalb_agents.evaluation.playing.task_record import task_record
 from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import check_choice, setting_values
@@ -19,18 +20,21 @@ _FIGURES = (
     *(*PARTS, "feasible", "active_aps", "users", "woken", "slept"),
     *("rate_shortfall", "sensing_shortfall", "handed_over"),
 )
-_SETS = ("active", "waking")
-_FREE_SETTINGS = ("max_solves", "time_limit_s")
+# These say how a newcomer is played, and what else is reported. They change no stored action.
+_FREE_SETTINGS = (
+    *("max_solves", "time_limit_s", "batched", "decisions"),
+    *("delivered", "delivered_samples", "decoder", "false_alarm"),
+)
 
 
 class Benchmark:
     """The first `episodes` test episodes of an id with its default arguments."""
 
     def __init__(self, name: str) -> None:
-        self.name, (env, self.episodes) = name, BENCHMARKS[check_choice("benchmark", name, BENCHMARKS)]
+        self.name = check_choice("benchmark", name, BENCHMARKS)
+        env, self.episodes = BENCHMARKS[name]
         self.task = Task(env=env, options={"solver": "dual"})
         self.settings = EvaluationSettings.for_env(env)
-        self._ceiling_w, self._aps = self.task.make().ceiling_w, self.task.scenario.num_aps
 
     @cached_property
     def stored(self) -> dict[str, dict[str, Any]]:
@@ -38,49 +42,47 @@ class Benchmark:
         return {path.stem: dict(np.load(path)) for path in sorted((FOLDER / self.name).glob("*.npz"))}
 
     def check(self, task: Task, settings: EvaluationSettings, drops: int) -> None:
-        """Raise if anything is set with which the stored rows would be wrong. Both solvers give the same watts."""
+        """Raise if anything is set with which the stored rows would be wrong."""
         usual = replace(self.settings, **{name: getattr(settings, name) for name in _FREE_SETTINGS})
-        own, fixed = (
-            replace(each, options={**each.options, "solver": "dual"}).describe() for each in (task, self.task)
-        )
-        if changes := output.differences(fixed, own) + output.differences(
-            setting_values(usual), setting_values(settings)
-        ):
+        changes = output.differences(task_record(self.task, usual.stream), task_record(task, usual.stream))
+        changes += output.differences(setting_values(usual), setting_values(settings))
+        if changes:
             raise ValueError(
-                f"the {self.name} benchmark has stored rows for its own settings only, but {'; '.join(changes)}. "
-                "Leave that out, or evaluate without the benchmark; your own observation or wrappers belong in an Entry"
+                f"the {self.name} benchmark has stored rows for its own settings only, but {'; '.join(changes[:4])}. "
+                "Leave that out, or evaluate without the benchmark; your own wrappers belong in an Entry"
             )
         if drops > self.episodes:
             raise ValueError(f"drops is {drops}, but the {self.name} benchmark has {self.episodes} episodes")
 
-    def rows(self, method: str, drop: int) -> list[Row]:
-        """The rows of one episode as the runner gives them, or none if the method was not played on it."""
+    def sheet(self, method: str, drops: int) -> Sheet:
+        """A baseline's steps in the first `drops` episodes, or in as many as it has."""
         stored = self.stored[method]
-        if drop >= len(stored["seconds"]):
-            return []
-        columns = {name: stored[name][drop].tolist() for name in _FIGURES}
-        for name in _SETS:
-            columns[name] = [np.flatnonzero(each).tolist() for each in stored[name][drop]]
-        rows, seconds = [], float(stored["seconds"][drop])
-        for step, values in enumerate(zip(*columns.values(), strict=True)):
-            row: Row = {"method": method, "drop": drop, "step": step, "seconds": seconds} | dict(
-                zip(columns, values, strict=True)
-            )
-            if row["feasible"]:
-                cost_w = sum(values[: len(PARTS)])
-                rows.append(row | {"total_power_w": cost_w - row["wake_power_w"], "charged_power_w": cost_w})
-            else:
-                rows.append(row | {"total_power_w": None, "radiated_w": None, "charged_power_w": self._ceiling_w})
-        return rows
+        seconds = stored["seconds"][:drops]
+        episodes = len(seconds)
+        steps = stored["feasible"].shape[1]
+        columns = {
+            "drop": np.arange(episodes).repeat(steps),
+            "step": np.tile(np.arange(steps), episodes),
+            "seconds": seconds.repeat(steps),
+        }
+        for name in (*_FIGURES, *SETS):
+            columns[name] = stored[name][:episodes].reshape(episodes * steps, *stored[name].shape[2:])
 
-    def store(self, method: str, rows: list[Row]) -> None:
-        """Keep a baseline's rows of whole episodes, from the first, in the package."""
-        shape = rows[-1]["drop"] + 1, -1
-        columns: dict[str, Any] = {name: np.reshape([row[name] or 0 for row in rows], shape) for name in _FIGURES}
-        columns["feasible"], columns["handed_over"] = columns["feasible"] > 0, columns["handed_over"] > 0
-        columns["radiated_w"] = columns["radiated_w"].astype(np.float32)  # most of the file
-        columns["seconds"] = np.reshape([row["seconds"] for row in rows], shape).mean(axis=1)
-        for name in _SETS:
-            columns[name] = np.reshape([np.isin(range(self._aps), row[name]) for row in rows], (*shape, self._aps))
+        feasible = columns["feasible"]
+        radiated_w = columns["radiated_w"] = np.where(feasible, columns["radiated_w"].astype(float), np.inf)
+        cost_w = sum((columns[part] for part in PARTS if part != "radiated_w"), start=radiated_w)
+        columns["total_power_w"] = cost_w - columns["wake_power_w"]
+        columns["charged_power_w"] = np.where(feasible, cost_w, self.task.make().ceiling_w)
+        return Sheet(method, columns)
+
+    def store(self, sheet: Sheet) -> None:
+        """Keep a baseline's whole episodes, from the first, in the package."""
+        episodes = sheet.drops
+        columns: dict[str, Any] = {}
+        for name in (*_FIGURES, *SETS):
+            columns[name] = sheet[name].reshape(episodes, -1, *sheet[name].shape[1:])
+        radiated_w = np.where(columns["feasible"], columns["radiated_w"], 0)
+        columns["radiated_w"] = radiated_w.astype(np.float32)  # most of the file
+        columns["seconds"] = sheet["seconds"].reshape(episodes, -1).mean(axis=1)
         (FOLDER / self.name).mkdir(exist_ok=True)
-        np.savez_compressed(FOLDER / self.name / method, format=FORMAT, **columns)
+        np.savez_compressed(FOLDER / self.name / sheet.method, format=FORMAT, **columns)

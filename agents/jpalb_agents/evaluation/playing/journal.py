@@ -1,22 +1,23 @@
 """The plan and the finished drops of an evaluation, kept so that it can be resumed."""
 
 import contextlib
+import json
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jpalb_agents.agent.run import upgrades
 from jpalb_agents.agent.run.task import compare_tasks
+from jpalb_agents.evaluation.playing.sheet import Sheet, sheet_of
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import setting_values
 
-Row = dict[str, Any]
-
 FORMAT = 2
 PLAN_FILE = "evaluation.json"
+_LACKING_IN_FORMAT_1: dict[str, Any] = {"sleep_w": 0.0, "waking": []}
 _PLAN, _DROP = "jpalb evaluation", "jpalb drop"
 
 
@@ -75,21 +76,27 @@ def _changes(old: Any, new: Any, name: str = "") -> list[str]:
     ]
 
 
-def keep(folder: Path, drop: int, rows: list[Row], made_by: dict[str, str]) -> None:
+def keep(folder: Path, drop: int, sheets: Mapping[str, Sheet], made_by: dict[str, str]) -> None:
     """Store one finished drop, with the identity of whatever made each method's rows."""
+    rows = [row for name in made_by if name in sheets for row in sheets[name].rows()]
+    record = {"kind": _DROP, "format": FORMAT, "made_by": made_by, "rows": rows}
     (folder / "finished").mkdir(exist_ok=True)
-    output.write_json(_path(folder, drop), {"kind": _DROP, "format": FORMAT, "made_by": made_by, "rows": rows})
+    output.write_atomic(_path(folder, drop), json.dumps(record, allow_nan=False))  # indenting takes ten times as long
 
 
-def finished(folder: Path, drops: int, made_by: dict[str, str]) -> dict[int, list[Row]]:
-    """The stored rows of the first `drops` drops that are known to come from the same methods on the same task."""
-    found, doubted = {}, set()
+def finished(folder: Path, drops: int, made_by: dict[str, str], num_aps: int) -> dict[int, dict[str, Sheet]]:
+    """By drop and method, the stored steps that are known to come from the same methods on the same task."""
+    found = {}
+    doubted = set()
     for drop in range(drops):
-        with contextlib.suppress(ValueError, KeyError, TypeError):
+        with contextlib.suppress(ValueError, LookupError, TypeError):
             record = upgrades.drop(output.read_json(_path(folder, drop), _DROP, FORMAT), made_by)
             proved = {name for name, by in made_by.items() & record["made_by"].items() if upgrades.UNKNOWN not in by}
-            found[drop] = [row for row in record["rows"] if row["method"] in proved]
-            doubted |= {row["method"] for row in record["rows"]} - proved
+            rows: dict[str, list[dict[str, Any]]] = {}
+            for row in record["rows"]:
+                rows.setdefault(row["method"], []).append(_LACKING_IN_FORMAT_1 | row)
+            found[drop] = {name: sheet_of(own, num_aps) for name, own in rows.items() if name in proved}
+            doubted |= rows.keys() - proved
     if doubted:
         names = ", ".join(sorted(doubted))
         warnings.warn(f"the stored rows of {names} cannot be proved to be current, so are computed again", stacklevel=2)

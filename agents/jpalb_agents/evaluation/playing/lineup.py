@@ -11,9 +11,10 @@ from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.search.refine import Search, search_of
 from jpalb_agents.evaluation.baselines.table import METHODS, maker
 from jpalb_agents.evaluation.policies.agents import AgentContender
-from jpalb_agents.evaluation.policies.contenders import Contender
+from jpalb_agents.evaluation.policies.contenders import BASELINE, OPEN, PLAIN, Contender
 from jpalb_agents.evaluation.policies.models import Model
 from jpalb_agents.evaluation.policies.own_policy import Entry, Function
+from jpalb_agents.evaluation.policies.stored import Actions, Replayed, is_actions_file, load_actions, method_name
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support.commands import find_modules_here
 from jpalb_opt.foundation.settings import check_choice
@@ -52,7 +53,29 @@ def _check_distinct(names: list[str]) -> None:
 
 
 def _method(name: str, task: Task, settings: EvaluationSettings, search: Search) -> Contender:
-    return maker(name)(name, settings, *((task, search) if METHODS[name].role == "ablation" else ()))
+    more = (task, search) if METHODS[name].role == "ablation" else ()
+    contender = maker(name)(name, settings, *more)
+    contender.track = BASELINE
+    return contender
+
+
+def labels(contenders: list[Contender]) -> dict[str, str]:
+    """What tables call each row. A user's own says so if it could pass for a baseline."""
+    taken = {_folded(text) for name, method in METHODS.items() for text in (name, method.label or name)}
+    found = {}
+    for contender in contenders:
+        given = contender.family[0] if contender.family else contender.name
+        label = contender.label
+        if contender.name in METHODS:
+            label = METHODS[contender.name].label or label
+        elif _folded(given) in taken and label == contender.name:
+            label = label.replace(given, f"{given} (your entry)", 1)
+        found[contender.name] = label
+    return found
+
+
+def _folded(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))
 
 
 def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Contender]:
@@ -66,12 +89,18 @@ def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Conte
         return rows
     entry = given if isinstance(given, Entry) else Entry(given)
     policy = _loaded(entry.policy)
+    if isinstance(policy, Actions):
+        if entry.wrap or entry.observation or not entry.deterministic:
+            raise ValueError(f"{name!r} is a file of actions, so it takes no wrap, observation or sampling")
+        if entry.track not in (None, policy.track):
+            raise ValueError(f"the actions of {name!r} were stored with the track {policy.track}, which cannot change")
+        return [Replayed(name, policy)]
     if hasattr(policy, "decide") and hasattr(policy, "network"):
         if entry.wrap or entry.observation:
             raise ValueError(f"agent {name!r} takes no wrap or observation; give them with Entry(agent.act, ...)")
         if not entry.deterministic:
             raise ValueError(f"agent {name!r} does not sample its actions; leave deterministic=False out")
-        return [AgentContender(name, policy, settings.max_solves), AgentContender(f"{name}-raw", policy, None)]
+        return _of_agent(name, policy, entry.track, settings)
     if hasattr(policy, "predict") and (
         hasattr(getattr(policy, "policy", policy), "state_dict") or not callable(policy)
     ):
@@ -79,6 +108,21 @@ def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Conte
     if callable(policy):
         return [Function(name, replace(entry, policy=policy))]
     raise ValueError(f"agent {name!r} is not a name, a folder, an Agent, an SB3 model or a callable")
+
+
+def _of_agent(name: str, agent: Any, track: str | None, settings: EvaluationSettings) -> list[Contender]:
+    """The agent with its search, and its policy alone."""
+    rows: list[Contender] = [
+        AgentContender(name, agent, settings.max_solves),
+        AgentContender(f"{name}-raw", agent, None),
+    ]
+    for row in rows:
+        if track == PLAIN and row.track == OPEN:
+            raise ValueError(
+                f"agent {name!r} is not plain: it was trained with futures, hidden state, other weights or more steps"
+            )
+        row.track = track or row.track
+    return rows
 
 
 def named(agents: Any) -> dict[str, Any]:
@@ -135,6 +179,8 @@ def _name(given: Any, policy: Any) -> str:
     if place := _in_a_module(given):
         return place[2]
     policy = policy.policy if isinstance(policy, Entry) else policy
+    for path in filter(is_actions_file, (given, policy)):
+        return method_name(path)
     if isinstance(policy, list | tuple) and policy:
         return _name(policy[0], _loaded(policy[0]))
     return getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
@@ -147,6 +193,8 @@ def _in_a_module(given: Any) -> re.Match[str] | None:
 def _loaded(given: Any) -> Any:
     if place := _in_a_module(given):
         return _imported(place[1].removesuffix(".py"), place[2])
+    if is_actions_file(given):
+        return load_actions(given)
     if not isinstance(given, str | os.PathLike):
         return given
     from jpalb_agents.agent.saved import load_agent  # torch is loaded only if an agent is

@@ -1,10 +1,12 @@
-"""What an agent's training says about its evaluation: warnings, and which runs differ only in their seed."""
+"""Warnings about an evaluation, most of them from an agent's training, and which runs differ only in their seed."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.run.upgrades import UNKNOWN
+from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.support.wording import unlike_training
@@ -13,6 +15,20 @@ from jpalb_envs.parts import has_own_step
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
+
+_OF_FLAGS = {
+    "remembers": "{!r} changes as it plays but has no reset(), so its results may depend on the order of the drops",
+    "observation_remembers": "the observation of {!r} changes as it plays but has no reset(rng), so an episode may "
+    "start with what the last one left",
+    "strayed": "the wrappers of {!r} changed its environment; its score is what its actions earn on an untouched one",
+    "unrepeatable": "the task's episodes cannot be played twice alike, so {!r} is scored on the environment that it "
+    "wrapped; draw from the episode's generator alone",
+}
+
+
+def of_play(sheets: Iterable[Sheet]) -> list[str]:
+    """What the referee noticed while the methods played."""
+    return [text.format(sheet.method) for sheet in sheets for flag, text in _OF_FLAGS.items() if flag in sheet]
 
 
 def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -> list[str]:

@@ -16,7 +16,9 @@ DELIVERED = ("fading_outage", "packet_error", "detection_probability")
 SETS = ("active", "waking")
 """The columns that hold a bool for each AP. In a row they are lists of the APs' numbers."""
 _INFINITE_IN_AN_OUTAGE = ("total_power_w", "radiated_w")
-_OF_SOME_STEPS = (*DELIVERED, "draws", "cause")
+FLAGS = ("remembers", "observation_remembers", "strayed", "unrepeatable")
+"""Columns that are true in the first step of an episode that calls for a warning."""
+_OF_SOME_STEPS = (*DELIVERED, *FLAGS, "draws", "cause", "action")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,10 @@ class Sheet:
     def with_columns(self, **columns: NDArray[Any]) -> "Sheet":
         """The same with these columns added or replaced."""
         return replace(self, columns={**self.columns, **columns})
+
+    def without(self, *names: str) -> "Sheet":
+        """The same with these columns left out."""
+        return replace(self, columns={name: column for name, column in self.columns.items() if name not in names})
 
     def by_drop(self) -> dict[int, "Sheet"]:
         """A sheet for each drop."""

@@ -2,10 +2,24 @@
 
 from typing import Any
 
+import numpy as np
+
 from jpalb_agents.agent.run.sight import shows_default
 from jpalb_agents.agent.search.refine import search_of
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn, own_identity
+from jpalb_agents.evaluation.policies.contenders import (
+    OPEN,
+    PLAIN,
+    UNDECLARED,
+    Choice,
+    Contender,
+    Turn,
+    Turns,
+    own_identity,
+)
 from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_opt.foundation.abilities import Ability, can
+
+MOST_PLAIN_STEPS = 3_000_000
 
 
 class AgentContender(Contender):
@@ -13,20 +27,26 @@ class AgentContender(Contender):
 
     trained = True
     """False for first weights, which have met no data and belong to no family of seeds."""
+    observes = True
 
     def __init__(self, name: str, agent: Any, max_solves: int | None) -> None:
         from jpalb_agents.agent.agent import Agent  # torch is loaded only if an agent is
         from jpalb_agents.agent.networks.network import weights_digest
 
-        ours = type(agent) is Agent
-        identity = weights_digest(agent.network) + search_of(agent.search).suffix if ours else own_identity(agent)
-        super().__init__(name, identity)
-        self.agent, self.max_solves = agent, max_solves
-        self.label = (
-            f"Agent {name.removesuffix('-raw')}, policy alone" if max_solves is None else f"Agent {name}, with search"
-        )
+        self._ours = type(agent) is Agent
+        if self._ours:
+            super().__init__(name, weights_digest(agent.network) + search_of(agent.search).suffix)
+            self.track = _track_of(agent)
+        else:
+            super().__init__(name, own_identity(agent))
+        self.agent = agent
+        self.max_solves = max_solves
+        if max_solves is None:
+            self.label = f"Agent {name.removesuffix('-raw')}, policy alone"
+        else:
+            self.label = f"Agent {name}, with search"
         self.waking = agent.task.preset.kind == "waking"
-        self.may_fail = max_solves is None or self.waking or not ours
+        self.may_fail = max_solves is None or self.waking or not self._ours
 
     def check(self, env: CellFreeISACEnv) -> None:
         """An MLP fits one size only."""
@@ -43,13 +63,47 @@ class AgentContender(Contender):
 
     def choose(self, turn: Turn) -> Choice:
         """The agent's set. On an observation of the user's it is the policy's own, since a search would see more."""
-        env = turn.env
+        view = turn.view
         if turn.observation is not None and not self.shown_all(turn):
             try:
-                return self.agent.act(turn.observation, env.scenario), {}
+                return self.agent.act(turn.observation, view.scenario), {}
             except ValueError as error:
                 raise ValueError(f"{error}. To show an observation to one policy alone, put both in an Entry") from None
-        state, more = (env.problem, env.awake, env.wake_cost_w), {"waiting": env.waiting} if self.waking else {}
+        more = {"waiting": view.waiting} if self.waking else {}
         if self.max_solves is None:
-            return self.agent.propose(*state, **more), {}
-        return self.agent.decide(*state, max_solves=self.max_solves, **more).active, {}
+            return self.agent.propose(view.problem, view.awake, view.wake_cost_w, **more), {}
+        result = self.agent.decide(view.problem, view.awake, view.wake_cost_w, max_solves=self.max_solves, **more)
+        return result.active, {}
+
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """If `env` shows just what the network reads. A static agent's search runs the network on views of its own."""
+        observation = env.parts["observation"]
+        if not self._ours or self.agent.origin.sight.own_size or not can(observation, Ability.STACKS):
+            return False
+        same_parts = observation.level == self.agent.task.outlook == env.preset.observation.level
+        same_size = self.agent.room(env.scenario) == (env.scenario.num_users, env.scenario.num_aps)
+        return same_parts and same_size and (self.waking or self.max_solves is None)
+
+    def begin_many(self, env: CellFreeISACEnv) -> None:
+        """Note the size of the observations."""
+        self._scenario = env.scenario
+
+    def choose_many(self, turns: Turns) -> Choice:
+        """One pass of the network for all, and then any search for each."""
+        from jpalb_agents.agent.search.guard import guarded  # loads Numba, which --help must not wait for
+
+        scores = self.agent.logits(turns.observations, self._scenario)
+        if self.max_solves is None:
+            return scores > 0, {}
+        ready = turns.waiting == 0
+        results = [guarded(turns.view(n).problem, scores[n], ready[n], self.max_solves) for n in range(len(scores))]
+        return np.array([result.active for result in results]), {}
+
+
+def _track_of(agent: Any) -> str:
+    """What the record of its training shows. It cannot show what objects of the user's did there."""
+    settings = agent.settings
+    named = agent.task.options.get("track")
+    if settings.futures or agent.origin.weights or settings.timesteps > MOST_PLAIN_STEPS or named == OPEN:
+        return OPEN
+    return UNDECLARED if agent.task.objects() and named != PLAIN else PLAIN

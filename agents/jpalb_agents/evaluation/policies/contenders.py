@@ -1,6 +1,7 @@
 """Baselines and agents behind one interface: look at the environment, and choose a set of APs."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from jpalb_agents.agent.run.upgrades import OWN, UNKNOWN
@@ -8,9 +9,12 @@ from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.support.identity import identify
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.view import View
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 
 Choice = tuple[Any, dict[str, Any]]
-"""An action, and further columns of its row."""
+"""An action, and further columns of its row. For many episodes, each has an entry for every episode."""
+
+TRACK_NAMES = PLAIN, OPEN, UNDECLARED, BASELINE = "plain", "open", "undeclared", "baseline"
 
 
 class Turn(NamedTuple):
@@ -28,6 +32,21 @@ class Turn(NamedTuple):
     def view(self) -> View:
         """What a controller can know."""
         return self.env.view()
+
+
+class Turns(NamedTuple):
+    """One decision in each of N episodes, which are all at the same step."""
+
+    drops: Ints
+    step: int
+    observations: Any
+    """A row for each episode, or None for a contender that reads none."""
+    info: dict[str, Any]
+    awake: Bools
+    waiting: Floats
+    wake_cost_w: float
+    view: Callable[[int], View]
+    """The View of one of the episodes, which is made only when it is asked for."""
 
 
 def own_identity(*parts: Any) -> str:
@@ -49,6 +68,15 @@ class Contender:
     """Raised when a release changes its answers, so that a resumed evaluation computes its stored rows again."""
     family: tuple[str, int] | None = None
     """The same for rows that a user gave as seeds of one policy."""
+    track = UNDECLARED
+    episodes: float = math.inf
+    """How many of the first episodes it can play."""
+    wraps = False
+    """Whether code of the user's holds its environment. Its actions are then judged again, on another one."""
+    observes = False
+    """Whether `choose_many` reads observations."""
+    has_memory = False
+    """Whether it may keep something from one step to the next that another contender could disturb."""
 
     def __init__(self, name: str, identity: str = "baseline") -> None:
         self.name, self.identity = name, identity
@@ -74,6 +102,17 @@ class Contender:
         """The action of this step."""
         raise NotImplementedError
 
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """Whether it has `choose_many` for `env`."""
+        return False
+
+    def begin_many(self, env: CellFreeISACEnv) -> None:
+        """Several episodes of `env` are about to begin together."""
+
+    def choose_many(self, turns: Turns) -> Choice:
+        """The actions of this step, with a row for each episode."""
+        raise NotImplementedError
+
     def remembers(self) -> bool:
         """Whether it is found, after its first episode, to carry something over that it was not told to forget."""
         return False
@@ -81,6 +120,8 @@ class Contender:
 
 class Baseline(Contender):
     """A method of baselines/table.py, which finds its knobs in the evaluation's settings."""
+
+    track = BASELINE
 
     def __init__(self, name: str, settings: EvaluationSettings) -> None:
         super().__init__(name)

@@ -10,8 +10,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
-from jpalb_agents.evaluation.policies.contenders import Turn
-from jpalb_agents.evaluation.policies.own_policy import Entry, OwnPolicy
+from jpalb_agents.evaluation.policies.contenders import Turn, Turns
+from jpalb_agents.evaluation.policies.own_policy import Entry, OwnPolicy, batch_of_one, only_row
 from jpalb_agents.evaluation.policies.traces import (
     HARMLESS,
     brief,
@@ -24,6 +24,7 @@ from jpalb_agents.evaluation.policies.traces import (
 from jpalb_agents.evaluation.policies.vector import action_masks, layers, rebuilt, recipe
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.wrappers import LocalObservations, ScoreActions, ToggleActions
+from jpalb_opt.foundation.arrays import real_array
 
 _ADVICE = "pass Entry(model, wrap=...) with the wrappers that it was trained in"
 _AS_IT_IS = "wrap=lambda env: env ends this warning"
@@ -41,7 +42,9 @@ class Model(OwnPolicy):
         self._was_normalised, self._trained_in = was_normalised(model), trained_in(venv)
         super().__init__(name, replace(entry, policy=policy), self._layers)
         self._takes = inspect.signature(policy.predict).parameters
+        self._stock = stock
         self._state: Any = None
+        self._normalisers: list[Any] = []
         if entry.deterministic:
             self.note = "acts deterministically: it does not sample its actions"
         elif is_sb3s(policy, "BasePolicy") and not hasattr(getattr(policy, "actor", policy), "action_dist"):
@@ -129,19 +132,50 @@ class Model(OwnPolicy):
         return rebuilt(env, self._layers) if self._layers else env
 
     def _act(self, turn: Turn) -> Any:
-        policy, first = self._entry.policy, self._actions == 0
+        masks = action_masks(turn.outer) if "action_masks" in self._takes else None
+        sharing = self._sharing(turn.outer)
+        if sharing or not self._entry.batched:
+            return self._predict(turn.observation, sharing or 1, masks)
+        masks = None if masks is None else batch_of_one(masks)
+        return only_row(self._predict(batch_of_one(turn.observation), 1, masks))
+
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """If it says so or has no memory, and all that it needs around `env` can be done to a whole batch."""
+        policy = self._entry.policy
+        forgets = self._stock and not hasattr(policy, "lstm_actor") and self._reset() is None
+        willing = self._entry.batched or (forgets and self._entry.deterministic)
+        only_normalised = all(hasattr(kind, "normalize_obs") for kind, _ in self._layers)
+        needs_wrappers = self.wraps or "action_masks" in self._takes or self._adapter(env) not in (None, ScoreActions)
+        return willing and only_normalised and not needs_wrappers and not self._sharing(env)
+
+    def begin_many(self, env: CellFreeISACEnv) -> None:
+        """Take over the statistics that it was trained with."""
+        super().begin_many(env)
+        self._normalisers = layers(rebuilt(env, self._layers)) if self._layers else []
+
+    def _act_on_many(self, turns: Turns) -> Any:
+        seen = turns.observations
+        for layer in self._normalisers:
+            seen = layer.normalize_obs(seen)
+        actions = self._predict(seen, len(turns.drops), None)
+        gives_scores = isinstance(getattr(self._entry.policy, "action_space", None), spaces.Box)
+        return real_array("score", actions, signed=True) > 0 if gives_scores else actions
+
+    def _predict(self, observation: Any, rows: int, masks: Any) -> Any:
+        policy = self._entry.policy
+        first = self._actions == 0
         if first and not self._entry.deterministic and getattr(getattr(policy, "actor", policy), "use_sde", False):
             policy.reset_noise()
         offered = {
             "state": None if first else self._state,
-            "episode_start": np.full(self._sharing(turn.outer) or 1, first),
+            "episode_start": np.full(rows, first),
             "deterministic": self._entry.deterministic,
         }
         if "action_masks" in self._takes:
-            offered["action_masks"] = action_masks(turn.outer)
+            offered["action_masks"] = masks
         anything = any(parameter.kind is parameter.VAR_KEYWORD for parameter in self._takes.values())
         given = {name: value for name, value in offered.items() if anything or name in self._takes}
-        answer = policy.predict(turn.observation, **given)
+        answer = policy.predict(observation, **given)
         action, self._state = answer if isinstance(answer, tuple) else (answer, None)
         return action
 

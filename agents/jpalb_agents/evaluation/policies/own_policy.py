@@ -9,21 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn, own_identity
+from jpalb_agents.evaluation.policies.contenders import UNDECLARED, Choice, Contender, Turn, Turns, own_identity
 from jpalb_agents.evaluation.policies.vector import EveryAp, OneEnv, action_masks
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.view import TRACKS
+from jpalb_opt.foundation.settings import check_choice
 
-_OF_THE_ENV = ("problem", "awake", "wake_cost_w", "waiting")
-_BY_NAME = (*_OF_THE_ENV, "info", "action_masks")
+_OF_THE_VIEW = ("problem", "awake", "wake_cost_w", "waiting")
+_BY_NAME = (*_OF_THE_VIEW, "info", "action_masks")
 _TORCH_GENERATOR = threading.Lock()  # the threads of a Dask worker share it
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A policy with the environment as it alone sees it. Its watts still come from the environment beneath.
+    """A policy, with how it is played. Its watts come from an environment that it never touches.
 
-    `wrap` puts wrappers around a Gymnasium environment, anew for each episode, and may return a Stable-Baselines3
-    vector environment or a `parallel_env` of that one. `observation` replaces the environment's argument of that name.
-    With `deterministic=False` a model samples its actions, and torch is seeded for each action of any policy.
+    :param policy: A callable, a Stable-Baselines3 model, an agent, or a list with one for each training seed.
+    :param wrap: Puts wrappers around a Gymnasium environment, anew for each episode. It may return a Stable-Baselines3
+        vector environment or a `parallel_env` of that one.
+    :param observation: Replaces the environment's argument of that name.
+    :param deterministic: If false, a model samples its actions, and torch is seeded for each action of any policy.
+    :param batched: The policy decides for N episodes at once. It gets (N, size) observations, and gives (N, K).
+    :param track: "plain" refuses hidden state and branches, and "open" allows both. Without a track, the entry may
+        branch, and is shown as undeclared.
     """
 
     policy: Any
@@ -31,33 +39,48 @@ class Entry:
     _: KW_ONLY
     observation: Any = None
     deterministic: bool = True
+    batched: bool = False
+    track: str | None = None
 
     def __post_init__(self) -> None:
         if self.wrap is not None and not callable(self.wrap):
             raise ValueError("wrap must be a function from an environment to a wrapped one")
-        if not isinstance(self.deterministic, bool):
-            raise ValueError(f"deterministic must be True or False, got {self.deterministic!r}")
+        for name in ("deterministic", "batched"):
+            if not isinstance(getattr(self, name), bool):
+                raise ValueError(f"{name} must be True or False, got {getattr(self, name)!r}")
+        if self.track is not None:
+            check_choice("track", self.track, TRACKS)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A stored evaluation knows an Entry by a digest of this, so fields that came later count only if given."""
+        unused = [name for name in ("batched", "track") if not getattr(self, name)]
+        return {name: value for name, value in vars(self).items() if name not in unused}
 
 
 class OwnPolicy(Contender):
     """What functions and models share: their wrappers, their seeds, and being told that an episode begins."""
 
+    observes = True
+
     def __init__(self, name: str, entry: Entry, *more: Any) -> None:
-        self._entry = entry
         super().__init__(name, own_identity(entry, *more))
-        self.changes = {} if entry.observation is None else {"observation": entry.observation}
+        self._entry = entry
         self._before: str | None = None
         self._actions = 0
+        given = {"observation": entry.observation, "track": entry.track}
+        self.changes = {name: value for name, value in given.items() if value is not None}
+        self.track = entry.track or UNDECLARED
+        self.has_memory = entry.batched
+        if entry.wrap is not None:
+            self.wraps = True
+            self.revision = 2  # the first was scored on the environment that it had wrapped
         if not entry.deterministic:
             self.note = "samples its actions, with a fixed seed for each drop and step"
 
     def wrap(self, env: Any) -> Any:
         """Reset the policy, and wrap the environment for it."""
-        if callable(reset := self._reset()):
-            reset()
-        elif self._before is None:
-            self._before = own_identity(self._entry.policy)
-        outer, self._actions = self._wrapped(env), 0
+        self._begin()
+        outer = self._wrapped(env)
         if not (hasattr(outer, "reset") and hasattr(outer, "step")):
             raise ValueError(f"wrap must return an environment, got {type(outer).__name__}")
         return OneEnv(outer) if hasattr(outer, "step_wait") else outer
@@ -68,13 +91,42 @@ class OwnPolicy(Contender):
 
     def choose(self, turn: Turn) -> Choice:
         """The policy's action. What it samples depends on no other episode, and so not on the number of workers."""
-        with contextlib.nullcontext() if self._entry.deterministic else _seeded(turn.drop, self._actions):
+        with self._sampling(turn.drop):
             action = self._act(turn)
         self._actions += 1
         return action, {}
 
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """Wrappers go around one environment, so a batched policy that has some gets batches of one."""
+        return self._entry.batched and not self.wraps
+
+    def begin_many(self, env: CellFreeISACEnv) -> None:
+        """Reset the policy."""
+        self._begin()
+
+    def choose_many(self, turns: Turns) -> Choice:
+        """The policy's actions."""
+        with self._sampling(int(turns.drops[0])):
+            actions = self._act_on_many(turns)
+        self._actions += 1
+        return actions, {}
+
     def _act(self, turn: Turn) -> Any:
         raise NotImplementedError
+
+    def _act_on_many(self, turns: Turns) -> Any:
+        raise NotImplementedError
+
+    def _sampling(self, drop: int) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext() if self._entry.deterministic else _seeded(drop, self._actions)
+
+    def _begin(self) -> None:
+        self._actions = 0
+        reset = self._reset()
+        if callable(reset):
+            reset()
+        elif self._before is None:
+            self._before = own_identity(self._entry.policy)
 
     def _reset(self) -> Any:
         """The policy's `reset`; for a method such as `controller.act`, or a partial of one, that of its object."""
@@ -84,7 +136,8 @@ class OwnPolicy(Contender):
 
     def remembers(self) -> bool:
         """Whether a policy with no `reset` was changed by its first episode."""
-        before, self._before = self._before, ""
+        before = self._before
+        self._before = ""
         return bool(before) and before != own_identity(self._entry.policy)
 
 
@@ -98,19 +151,58 @@ class Function(OwnPolicy):
         except ValueError:
             parameters = []
         self._named = [parameter for parameter in parameters if parameter in _BY_NAME]
-        self._observes = not parameters or parameters[0] not in _BY_NAME
+        self.observes = not parameters or parameters[0] not in _BY_NAME
+
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """Masks come from a wrapper."""
+        return super().batches(env) and "action_masks" not in self._named
 
     def _act(self, turn: Turn) -> Any:
-        """What the function returns; an Allocation stands for its set."""
-        named = {name: getattr(turn.env, name) for name in self._named if name in _OF_THE_ENV}
-        if "info" in self._named:
-            named["info"] = turn.info
-        if "action_masks" in self._named:
-            named["action_masks"] = action_masks(turn.outer)
-        action = self._entry.policy(turn.observation, **named) if self._observes else self._entry.policy(**named)
+        named = {name: self._of_one(turn, name) for name in self._named}
+        if not self._entry.batched:
+            return self._call(turn.observation, named)
+        for name in named.keys() - {"wake_cost_w"}:
+            named[name] = [named[name]] if name == "problem" else batch_of_one(named[name])
+        return only_row(self._call(batch_of_one(turn.observation), named))
+
+    def _act_on_many(self, turns: Turns) -> Any:
+        return self._call(turns.observations, {name: self._of_many(turns, name) for name in self._named})
+
+    def _of_one(self, turn: Turn, name: str) -> Any:
+        if name == "action_masks":
+            return action_masks(turn.outer)
+        return turn.info if name == "info" else getattr(turn.view, name)
+
+    def _of_many(self, turns: Turns, name: str) -> Any:
+        if name == "problem":
+            return [turns.view(n).problem for n in range(len(turns.drops))]
+        return getattr(turns, name)
+
+    def _call(self, observation: Any, named: dict[str, Any]) -> Any:
+        """What the function returns. An Allocation stands for its set, and (action, state) for the action."""
+        policy = self._entry.policy
+        action = policy(observation, **named) if self.observes else policy(**named)
         if isinstance(action, tuple) and len(action) == 2 and (action[1] is None or np.ndim(action[0])):
-            action = action[0]  # (action, state), as from predict
+            action = action[0]
+        if self._entry.batched and isinstance(action, list):
+            return [getattr(each, "active", each) for each in action]
         return getattr(action, "active", action)
+
+
+def batch_of_one(value: Any) -> Any:
+    """An observation or an `info`, with a leading axis of length 1 on every entry."""
+    if isinstance(value, dict):
+        return {name: batch_of_one(part) for name, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(batch_of_one, value))
+    return np.asarray(value)[None]
+
+
+def only_row(actions: Any) -> Any:
+    """The action in a batched policy's answer for one episode."""
+    if np.shape(actions)[:1] != (1,):
+        raise ValueError(f"a batched policy must return a row for each episode, but for 1 gave {np.shape(actions)}")
+    return actions[0]
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from jpalb_agents.evaluation.reports import cells, latex, notes, plots, writers
 from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.intervals import as_columns
+from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.settings import check_choice, setting_fields
 
 _KNOBS = {name: method.knob for name, method in METHODS.items() if method.knob}
@@ -28,11 +29,15 @@ class Leaning(AgentContender):
         super().__init__(name, agent, max_solves)
         self._offset = offset
 
+    def batches(self, env: CellFreeISACEnv) -> bool:
+        """It decides one episode at a time."""
+        return False
+
     def choose(self, turn: Turn) -> Choice:
         """As the agent's `decide`."""
-        env = turn.env
-        scores = self.agent.scores(env.problem, env.awake, env.wake_cost_w, waiting=env.waiting) + self._offset
-        return guarded(env.problem, scores, env.waiting == 0, self.max_solves or 0).active, {}
+        view = turn.view
+        scores = self.agent.scores(view.problem, view.awake, view.wake_cost_w, waiting=view.waiting) + self._offset
+        return guarded(view.problem, scores, view.waiting == 0, self.max_solves or 0).active, {}
 
 
 def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] | None, **options: Any) -> Table:

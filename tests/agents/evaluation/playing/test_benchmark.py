@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import gymnasium
 import numpy as np
 import pytest
 from agents_helpers import read_csv
@@ -38,7 +39,8 @@ def first_half(observation):
 def test_a_stored_episode_is_what_the_baseline_plays_today(name, method, drop, steps):
     benchmark = Benchmark(name)
     contender = lineup.line_up([method], [], benchmark.task, benchmark.settings)[-1]
-    played, stored = player.play(benchmark.task.make(), contender.choose, "test", drop), benchmark.rows(method, drop)
+    played = player.play(benchmark.task.make(), contender.choose, "test", drop)
+    stored = benchmark.sheet(method, drop + 1).by_drop()[drop].rows()
     assert len(stored) == 96
     for row, step in zip(stored[:steps], played, strict=False):
         assert row["active"] == np.flatnonzero(step.outcome.allocation.active).tolist()
@@ -89,7 +91,7 @@ def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):
         ({"task": replace(TASK, options={"outage_price_w": 50})}, "outage_price_w"),
         ({"stream": "validation"}, "stream was 'test'"),
         ({"planner_futures": 8}, "planner_futures was 32"),
-        ({"delivered": True}, "delivered"),
+        ({"task": replace(TASK, options={"wrappers": [gymnasium.Wrapper]})}, "own code"),
         ({"drops": 1001}, "has 1000 episodes"),
     ],
 )
@@ -119,3 +121,16 @@ def test_the_standing_pools_seeds_and_says_who_beats_the_planner():
     )
     results.summary["seeds"][0]["versus"]["planner"]["gap"] = {"value": -0.1, "low": -0.2, "high": -0.01}
     assert tables(results.summary)[0].rows[-1][-1] == "yes"
+
+
+def test_the_benchmark_takes_its_own_defaults(tmp_path):
+    own = "--solver cvxpy --wake-delay-steps 1 --stay-steps 24 --num-aps 32 --episode-steps 96 --planner-futures 32"
+    main(["--benchmark", "waking", *own.split(), "--agent", "--drops", "1", "--out", str(tmp_path)])
+    assert "planner" in json.loads((tmp_path / "summary.json").read_text())["methods"]
+
+
+def test_what_a_stored_baseline_delivers_comes_from_its_actions():
+    options = {"methods": ["margin"], "drops": 1, "workers": 1, "delivered": True, "delivered_samples": 20}
+    stored, played = evaluate(benchmark="waking", **options), evaluate(task=TASK, **options)
+    errors = [each.summary["methods"]["margin"]["delivered"]["packet_error"]["value"] for each in (stored, played)]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-3) and errors[0] > 0
