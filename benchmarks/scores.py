@@ -1,6 +1,7 @@
 """Run the evaluations behind the manual's tables, and store their scores: `python -m benchmarks.scores [NAME ...]`.
 
 Finished runs and episodes are kept in runs/ and results/. `benchmarks.tables` then writes the tables.
+Policies decide for one episode at a time, so that the tables give the time of a single decision.
 """
 
 import json
@@ -31,6 +32,9 @@ FLAGS = {
     "waking": "--benchmark waking",
     "city": "--benchmark city",
     "unseen": f"{_ETOILE} --drops 100 --methods margin schedule planner --agent city runs/tuned",
+    "futures": "--env CellFreeISAC-City-v0 --stream validation --drops 30 --methods planner --planner-futures 256",
+    "asleep": "--solver dual --sleep-power-w 1.07 --methods jpalb local-search --agent",
+    "decoder": "--solver dual --sinr-margin-db 6.5 --delivered --decoder mean --methods jpalb --drops 20",
     "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),
 }
 NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph", "ours-plain", "ours-open", "city-mlp")
@@ -51,7 +55,9 @@ def _measure(name: str, out: Path) -> Any:
 
     if trainer := next((each for each in (stock_ppo, own_ppo) if name in each.RECIPES), None):
         models, runs = zip(*(trainer.trained(name, seed) for seed in SEEDS[: _FEWER_SEEDS.get(name)]), strict=True)
-        results = evaluate({name: models}, benchmark=benchmark_of(name), out=out, resume=True, report=False)
+        results = evaluate(
+            {name: models}, benchmark=benchmark_of(name), out=out, resume=True, report=False, batched=False
+        )
         return results.summary | {"runs": runs}
     if name.startswith("margins"):
         precoder = name.removeprefix("margins-")
@@ -61,7 +67,7 @@ def _measure(name: str, out: Path) -> Any:
         train_command(["--seed", str(seed), "--resume", "--out", f"runs/default-{seed}"])
     if name == "unseen":
         train_command([*_ETOILE.split(), "--init", "city", "--resume", "--out", "runs/tuned"])
-    evaluate_command([*FLAGS[name].split(), "--resume", "--out", str(out)])
+    evaluate_command([*FLAGS[name].split(), "--no-batched", "--resume", "--out", str(out)])
     return json.loads((out / "summary.json").read_text())
 
 

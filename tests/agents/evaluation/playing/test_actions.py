@@ -13,7 +13,7 @@ from envs_helpers import strolls
 
 from jpalb_agents import Entry, Task, evaluate
 from jpalb_agents.cli.evaluate import main
-from jpalb_envs import MOBILE_ID, ScoreActions
+from jpalb_envs import MOBILE_ID, MultiDiscreteActions
 from jpalb_opt import Mobility, Site
 
 QUICK = {"methods": [], "drops": 3, "workers": 1, "report": False}
@@ -110,14 +110,11 @@ def test_the_reference_without_delay_and_another_track_are_refused(stored):
 
 
 @pytest.mark.parametrize(
-    "task", [EASY, with_options(WAKING, wrappers=[Broken]), with_options(EASY, wrappers=[ScoreActions])]
+    "task", [EASY, with_options(WAKING, wrappers=[Broken]), with_options(EASY, wrappers=[MultiDiscreteActions])]
 )
 def test_static_tasks_and_those_with_wrappers_store_what_the_task_was_given(task, tmp_path):
-    def policy(observation):
-        return shifting(observation) * (0.5 if ScoreActions in task.options.get("wrappers", ()) else 1)
-
-    evaluate({"mine": policy}, task=task, out=tmp_path, **QUICK | {"drops": 1})
-    first = evaluate({"mine": policy}, task=task, out=tmp_path, resume=True, **QUICK)
+    evaluate({"mine": shifting}, task=task, out=tmp_path, **QUICK | {"drops": 1})
+    first = evaluate({"mine": shifting}, task=task, out=tmp_path, resume=True, **QUICK)
     again = evaluate([tmp_path / "actions/mine.npz"], task=task, **QUICK)
     assert again.sheets["mine"]["charged_power_w"] == watts(first, "mine")
 

@@ -30,6 +30,7 @@ def assert_same_rows(ours, theirs):
             )
 
 
+@pytest.mark.filterwarnings("ignore:.*changes as it plays")
 @pytest.mark.parametrize(
     ("task", "options"),
     [
