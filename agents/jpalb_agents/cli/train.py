@@ -15,7 +15,7 @@ from jpalb_agents.support.commands import command
 from jpalb_opt.foundation.settings import from_settings, setting_fields, setting_values
 
 _DESCRIPTION = """Train a PPO agent to put access points (APs) to sleep.
-With no flags it learns the default task, in about nine minutes on two cores."""
+With no flags it learns the default task."""
 _EXAMPLES = """
 --solver dual --timesteps 400000 --out runs/mine
 --env CellFreeISAC-Waking-v0

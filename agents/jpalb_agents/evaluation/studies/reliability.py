@@ -30,8 +30,6 @@ _FIRST_DRAWS = 20_000
 # Draws up to this many are cheap, so they go on until the error is known to about a tenth.
 _CHEAP_DRAWS = 400_000
 _AMPLE_EVENTS = 100
-# An upper bound above the error is no miss. Up to this many times the draws are spent on bringing it below.
-_MORE_IF_UNDECIDED = 8
 
 
 def least_margin(
@@ -91,7 +89,7 @@ def _search(at: Callable[[str, int, int], Figures], error: float, drops: int) ->
     def resolved(stream: str, step: int) -> Figures:
         """The figures, from as few draws as tell whether the error is met; none if too few drops are served."""
         draws = min(_FIRST_DRAWS, _EVENTS / error)
-        usual_most = max(_EVENTS / error, _CHEAP_DRAWS)
+        most = max(_EVENTS / error, _CHEAP_DRAWS)
         while True:
             figures = at(stream, step, max(2, math.ceil(draws / drops)))
             if not figures:
@@ -99,18 +97,15 @@ def _search(at: Callable[[str, int, int], Figures], error: float, drops: int) ->
             estimate = figures["packet_error"]
             measured = estimate["value"] if estimate["resolved"] else 0.0
             clear = estimate["high"] <= error or measured > 2 * error
-            if (clear and stream != "test") or measured * estimate["samples"] >= _AMPLE_EVENTS:
+            decided = clear and stream != "test"
+            most_here = most / figures["servable_share"]
+            if decided or measured * estimate["samples"] >= _AMPLE_EVENTS or draws >= most_here:
                 return figures
-            most = usual_most / figures["servable_share"]
-            if draws >= most and not estimate["resolved"] and not clear:
-                most = min(2 * draws, _MORE_IF_UNDECIDED * most)
-            if draws >= most:
-                return figures
-            draws = min(draws * 8, most)
+            draws = min(draws * 8, most_here)
 
     def misses(step: int) -> bool:
         figures = resolved("validation", step)
-        return bool(figures) and figures["packet_error"]["value"] > error
+        return bool(figures) and not _meets(figures["packet_error"], error)
 
     first = _STEPS - bisect.bisect_left(range(_STEPS)[::-1], True, key=misses)
     servable = bool(resolved("validation", first))
@@ -124,6 +119,15 @@ def _search(at: Callable[[str, int, int], Figures], error: float, drops: int) ->
     if tested:
         row["scored_at_db"] = step * _STEP_DB
     return row | tested
+
+
+def _meets(estimate: dict[str, Any], error: float) -> bool:
+    """Whether the mean error is at most `error`.
+
+    The search draws enough to resolve an error of that size, so one that stays unresolved is smaller. Its quoted
+    bound may still be larger, since that also allows for the spread over the drops.
+    """
+    return not estimate["resolved"] or estimate["value"] <= error
 
 
 def _figures(
@@ -176,7 +180,11 @@ def margin_table(data: list[dict[str, Any]]) -> Table:
         rows.append([row["label"], f"{row['error']:.1e}", *figures])
 
     headings = ["Method", "Asked", "Margin (dB)", "Met on", "Servable", "Power (W)", "APs on", "Packet error"]
-    said = ["“Met on” names the drops, validation or test, on which the error is at most the one asked for."]
+    said = ["“Met on” names the drops, validation or test, on which the mean error is at most the one asked for."]
+    if any(not row["packet_error"]["resolved"] and row["packet_error"]["value"] > row["error"] for row in scored):
+        said.append(
+            "“Under” is a bound that allows for other drops too. The mean on these is below the error asked for."
+        )
     said += [_why_none(row) for row in data if row["margin_db"] is None]
     said += notes.of_methods({row["label"]: row["note"] for row in scored}) + printable.notes()
     return Table("The least margin on validation drops, scored on the test drops", headings, rows, said, "margins")
@@ -184,7 +192,7 @@ def margin_table(data: list[dict[str, Any]]) -> Table:
 
 def _where_met(row: dict[str, Any]) -> str:
     """The two sets of drops differ, so an error near the one asked for may be met on only one of them."""
-    on_test = row["packet_error"]["value"] <= row["error"]
+    on_test = _meets(row["packet_error"], row["error"])
     if row["margin_db"] is not None:
         return "both" if on_test else "validation"
     return "test" if on_test else "none"
@@ -197,8 +205,6 @@ def _why_none(row: dict[str, Any]) -> str:
     if not estimate:
         return f"{start} even with none, it serves too few of the validation drops."
     error = cells.probability(estimate | {"low": None})
-    if not estimate["resolved"]:
-        return f"{start} its validation error is {error}, and the draws cannot tell whether that is low enough."
     if row["scored_at_db"] == _STEPS * _STEP_DB:
         return f"{start} its validation error is {error} at the largest that is tried."
     return (

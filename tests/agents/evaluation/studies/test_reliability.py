@@ -71,14 +71,14 @@ def test_the_table_says_on_which_drops_the_error_is_met(on_validation, on_test, 
     assert (reason in " ".join(table.notes)) == (on_validation > 1e-5)
 
 
-def test_an_upper_bound_above_the_error_gets_more_draws_and_is_no_miss():
+def test_an_error_too_rare_to_resolve_is_no_miss_though_the_spread_of_the_drops_lifts_its_bound():
     def at(stream, step, samples):
-        """From 3 dB no packet is lost, so the bound falls with the draws. Above it too few drops can be served."""
+        """From 3 dB, too few packets are lost to count. Above it, too few drops can be served."""
         if step > 6:
             return {}
-        error = 0.1 if step < 6 else 20 / (10 * samples)
+        error = 0.1 if step < 6 else 1.4e-5
         estimate = {"value": error, "low": 0.0, "high": error, "resolved": step < 6, "samples": 10 * samples}
         return {"servable_share": 1.0, "packet_error": estimate}
 
     found = reliability._search(at, 1e-5, 10)
-    assert found["margin_db"] == 3 and found["packet_error"]["value"] < 1e-5
+    assert found["margin_db"] == 3 and found["validation_error"]["samples"] * 1e-5 >= 10
