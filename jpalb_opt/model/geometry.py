@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Floats, frozen
+from jpalb_opt.foundation.arrays import Bools, Floats, frozen
 from jpalb_opt.foundation.stacks import Rng, each
 from jpalb_opt.model.scenario import Scenario
 
@@ -31,9 +31,10 @@ class Area:
         """Its middle, shape (2,)."""
         return self.corner_m + self.size_m / 2
 
-    def holds(self, points_m: Floats) -> bool:
-        """Whether every point is within it, to a micrometre."""
-        return bool((np.abs(points_m[..., :2] - self.centre_m) <= self.size_m / 2 + 1e-6).all())
+    def holds(self, points_m: Floats) -> Bools:
+        """Which of the points (..., 2 or 3) are within it, to a micrometre; shape (...)."""
+        within = np.abs(points_m[..., :2] - self.centre_m) <= self.size_m / 2 + 1e-6
+        return within[..., 0] & within[..., 1]
 
 
 def with_height(points_m: Floats, height_m: float) -> Floats:

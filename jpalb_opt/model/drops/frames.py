@@ -3,20 +3,28 @@
 import heapq
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, frozen
+from jpalb_opt.model.drops.shared import Shared
 from jpalb_opt.model.geometry import Area, with_height
 from jpalb_opt.model.scenario import MAX_USERS, Scenario
 
+if TYPE_CHECKING:
+    from jpalb_opt.model.drops.streets import Streets
+
 MAX_PLACES = 2**24  # steps times users
 _SLACK_STEPS = 1e-6
+# The columns of a trace.
+_TIME = 0
+_USER = 1
+_POSITION = slice(2, None)
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
+class Frames(Shared):
     """The T steps in which anyone is present. A user keeps one of the U slots for as long as it stays."""
 
     steps: Ints  # (T,): the time in steps
@@ -26,61 +34,117 @@ class Frames:
     arrivals: Floats  # (T,): the mean number of newcomers a frame, up to this one
 
 
-def resample(trace: Floats, step_s: float, scenario: Scenario, ground: Any, off_map: str) -> Frames:
-    """The frames from the trace's first time on, with positions interpolated. `ground` is an Area or Streets."""
-    trace = trace[np.lexsort((trace[:, 0], trace[:, 1]))]
-    start_s = trace[:, 0].min()
-    users, steps, points_m = _interpolate(trace, (trace[:, 0] - start_s) / step_s, step_s)
-    points_m, inside, where = _on_ground(points_m, ground, scenario)
-    if not inside.all():
-        first = np.flatnonzero(~inside)[steps[~inside].argmin()]
+class _Positions(NamedTuple):
+    """A row for each user and step, sorted by user and then by step. Steps count from the trace's first time."""
+
+    users: Ints
+    steps: Ints
+    points_m: Floats
+
+
+class _Clock(NamedTuple):
+    """When step 0 is, and how long a step lasts."""
+
+    start_s: float
+    step_s: float
+
+    def time_s(self, step: int) -> float:
+        return self.start_s + step * self.step_s
+
+
+def resample(trace: Floats, step_s: float, scenario: Scenario, ground: "Area | Streets", off_map: str) -> Frames:
+    """The frames from the trace's first time on, with positions interpolated.
+
+    :param trace: A row for each time and user: seconds, the user's number, x, y and perhaps a height.
+    :param step_s: The time from one frame to the next.
+    :param scenario: It gives the number of slots, and the users' height where the trace has none.
+    :param ground: Where users can be.
+    :param off_map: With "refuse", a position off the ground is an error. With "absent", it is left out.
+    """
+    trace = trace[np.lexsort((trace[:, _TIME], trace[:, _USER]))]
+    clock = _Clock(trace[:, _TIME].min(), step_s)
+    positions = _interpolate(trace, clock)
+    positions = _on_ground(positions, clock, ground, scenario.user_height_m, off_map)
+    _check_steps(positions.steps, clock, scenario.num_users)
+    return _deal(positions, clock, scenario.num_users)
+
+
+def _interpolate(trace: Floats, clock: _Clock) -> _Positions:
+    """The positions at each whole step between a user's first row and its last."""
+    row_steps = (trace[:, _TIME] - clock.start_s) / clock.step_s
+    starts = np.flatnonzero(np.append(True, np.diff(trace[:, _USER]) != 0))
+    ends = np.append(starts[1:], len(trace))
+    first_steps = np.ceil(row_steps[starts] - _SLACK_STEPS)
+    last_steps = np.floor(row_steps[ends - 1] + _SLACK_STEPS)
+    counts = last_steps + 1 - first_steps
+    _check_size(counts.sum(), clock.step_s)
+    missed = np.count_nonzero(counts == 0)
+    if missed:
+        message = f"{missed:,} of the trace's {len(counts):,} stays fall between two steps, so those users never appear"
+        warnings.warn(f"{message}; lower step_s from {clock.step_s:g} to keep them", stacklevel=3)
+
+    steps = [np.arange(first, last + 1) for first, last in zip(first_steps, last_steps, strict=True)]
+    rows = [slice(start, end) for start, end in zip(starts, ends, strict=True)]
+    coordinates_m = []
+    for given_m in np.ascontiguousarray(trace[:, _POSITION].T):
+        by_user = [np.interp(at, row_steps[own], given_m[own]) for at, own in zip(steps, rows, strict=True)]
+        coordinates_m.append(np.concatenate(by_user))
+    return _Positions(
+        users=np.arange(len(counts)).repeat(counts.astype(int)),
+        steps=np.concatenate(steps).astype(int),
+        points_m=np.stack(coordinates_m, axis=1),
+    )
+
+
+def _on_ground(
+    positions: _Positions, clock: _Clock, ground: "Area | Streets", height_m: float, off_map: str
+) -> _Positions:
+    """The positions that are on the map, with heights."""
+    users, steps, points_m = positions
+    if isinstance(ground, Area):
+        inside = ground.holds(points_m)
+        x_m, y_m = ground.corner_m
+        where = f"outside the square of area_m = {ground.size_m[0]:g} m from ({x_m:.0f}, {y_m:.0f})"
+        points_m = with_height(points_m, height_m)
+    else:
+        nearest = ground.nearest(points_m)
+        inside = nearest.distance_m <= ground.reach_m
+        where = f"over {ground.reach_m:.3g} m from every spot of the radio map"
+        if points_m.shape[1] == 2:
+            spots_m = with_height(ground.spots_m[nearest.spots], height_m)
+            points_m = np.column_stack([points_m, spots_m[:, 2]])
+
+    outside = np.flatnonzero(~inside)
+    if len(outside):
+        first = outside[steps[outside].argmin()]
         fault = (
-            f"{np.count_nonzero(~inside):,} of the trace's {len(inside):,} positions lie {where}; the first is "
-            f"({points_m[first, 0]:.1f}, {points_m[first, 1]:.1f}) at {start_s + steps[first] * step_s:.10g} s"
+            f"{len(outside):,} of the trace's {len(inside):,} positions lie {where}; the first is "
+            f"({points_m[first, 0]:.1f}, {points_m[first, 1]:.1f}) at {clock.time_s(steps[first]):.10g} s"
         )
         if off_map == "refuse" or not inside.any():
             raise ValueError(
                 f"{fault}. Give the trace and the network one origin, or set off_map to absent for users who do leave"
             )
-        warnings.warn(f"{fault}. Those users count as absent meanwhile", stacklevel=2)
-        users, steps, points_m = users[inside], steps[inside], points_m[inside]
+        warnings.warn(f"{fault}. Those users count as absent meanwhile", stacklevel=3)
+    return _Positions(users[inside], steps[inside], points_m[inside])
 
-    times, frame, counts = np.unique(steps, return_inverse=True, return_counts=True)
-    if counts.max() > scenario.num_users:
-        cure = f"set num_users to {counts.max()}" if counts.max() <= MAX_USERS else f"keep at most {MAX_USERS} of them"
+
+def _check_steps(steps: Ints, clock: _Clock, num_slots: int) -> None:
+    """Refuse a step with more users than slots, and warn of steps with none."""
+    busy_steps, users = np.unique(steps, return_counts=True)
+    most = users.max()
+    if most > num_slots:
+        cure = f"set num_users to {most}" if most <= MAX_USERS else f"keep at most {MAX_USERS} of them"
         raise ValueError(
-            f"the trace has {counts.max():,} users at once, at {start_s + times[counts.argmax()] * step_s:.10g} s, "
-            f"but num_users gives {scenario.num_users} places; {cure}"
+            f"the trace has {most:,} users at once, at {clock.time_s(busy_steps[users.argmax()]):.10g} s, "
+            f"but num_users gives {num_slots} places; {cure}"
         )
-    _check_size(len(times) * scenario.num_users, step_s)
-    if empty := times[-1] + 1 - len(times):
-        message = f"nobody is present in {empty:,} of the trace's {times[-1] + 1:,} steps; those are skipped"
-        warnings.warn(f"{message}, since the model needs a user", stacklevel=2)
-    begins = np.append(True, (np.diff(users) != 0) | (np.diff(steps) != 1))
-    slot = _slots(frame[begins], frame[np.append(begins[1:], True)], scenario.num_users)[begins.cumsum() - 1]
-    present, new = np.zeros((2, len(times), scenario.num_users), dtype=bool)
-    slots_m = np.tile(points_m[frame.argmin()], (len(times), scenario.num_users, 1))
-    present[frame, slot], new[frame, slot], slots_m[frame, slot] = True, begins, points_m
-    arrivals = (new.sum(axis=1).cumsum() - new[0].sum()) / np.arange(1, len(times) + 1)
-    return Frames(times + round(start_s / step_s), *map(frozen, (present, new, slots_m, arrivals)))
-
-
-def _interpolate(trace: Floats, clock: Floats, step_s: float) -> tuple[Ints, Ints, Floats]:
-    """The user, step and position of each whole step between a user's first row and its last."""
-    starts = np.flatnonzero(np.append(True, np.diff(trace[:, 1]) != 0))
-    ends = np.append(starts[1:], len(trace))
-    first = np.ceil(clock[starts] - _SLACK_STEPS)
-    counts = np.floor(clock[ends - 1] + _SLACK_STEPS) + 1 - first
-    _check_size(counts.sum(), step_s)
-    if missed := np.count_nonzero(counts == 0):
-        message = f"{missed:,} of the trace's {len(counts):,} stays fall between two steps, so those users never appear"
-        warnings.warn(f"{message}; lower step_s from {step_s:g} to keep them", stacklevel=3)
-    steps = [np.arange(low, low + count) for low, count in zip(first, counts, strict=True)]
-    points_m = [
-        np.concatenate([np.interp(own, clock[a:b], axis[a:b]) for own, a, b in zip(steps, starts, ends, strict=True)])
-        for axis in np.ascontiguousarray(trace[:, 2:].T)
-    ]
-    return np.arange(len(counts)).repeat(counts.astype(int)), np.concatenate(steps).astype(int), np.stack(points_m, 1)
+    _check_size(len(busy_steps) * num_slots, clock.step_s)
+    num_steps = busy_steps[-1] + 1
+    empty = num_steps - len(busy_steps)
+    if empty:
+        message = f"nobody is present in {empty:,} of the trace's {num_steps:,} steps; those are skipped"
+        warnings.warn(f"{message}, since the model needs a user", stacklevel=3)
 
 
 def _check_size(places: float, step_s: float) -> None:
@@ -91,24 +155,45 @@ def _check_size(places: float, step_s: float) -> None:
         )
 
 
-def _on_ground(points_m: Floats, ground: Any, scenario: Scenario) -> tuple[Floats, Bools, str]:
-    """The points with heights, which of them are on the map, and where the others are, in words."""
-    if isinstance(ground, Area):
-        inside: Any = (np.abs(points_m[:, :2] - ground.centre_m) <= ground.size_m / 2 + 1e-6).all(axis=1)
-        where = "outside the square of area_m = {:g} m from ({:.0f}, {:.0f})".format(ground.size_m[0], *ground.corner_m)
-        return with_height(points_m, scenario.user_height_m), inside, where
-    apart_m, spots = ground.nearest(points_m)
-    height_m = with_height(ground.spots_m[spots], scenario.user_height_m)[:, 2]
-    raised_m = points_m if points_m.shape[1] == 3 else np.column_stack([points_m, height_m])
-    return raised_m, apart_m <= ground.reach_m, f"over {ground.reach_m:.3g} m from every spot of the radio map"
+def _deal(positions: _Positions, clock: _Clock, num_slots: int) -> Frames:
+    """The frames. A user who leaves the map and comes back begins a new stay."""
+    busy_steps, frame = np.unique(positions.steps, return_inverse=True)
+    begins_stay = np.append(True, (np.diff(positions.users) != 0) | (np.diff(positions.steps) != 1))
+    ends_stay = np.append(begins_stay[1:], True)
+    stay = begins_stay.cumsum() - 1
+    slot = _slots(frame[begins_stay], frame[ends_stay], num_slots)[stay]
+
+    shape = len(busy_steps), num_slots
+    present = np.zeros(shape, dtype=bool)
+    present[frame, slot] = True
+    new = np.zeros(shape, dtype=bool)
+    new[frame, slot] = begins_stay
+    slots_m = np.tile(positions.points_m[frame.argmin()], (*shape, 1))  # an empty slot needs some place on the map
+    slots_m[frame, slot] = positions.points_m
+    newcomers = new.sum(axis=1)
+    arrivals = (newcomers.cumsum() - newcomers[0]) / np.arange(1, len(busy_steps) + 1)
+    return Frames(
+        steps=frozen(busy_steps + round(clock.start_s / clock.step_s)),
+        present=frozen(present),
+        new=frozen(new),
+        slots_m=frozen(slots_m),
+        arrivals=frozen(arrivals),
+    )
 
 
-def _slots(first: Ints, last: Ints, places: int) -> Ints:
+class _Taken(NamedTuple):
+    last_frame: int
+    slot: int
+
+
+def _slots(first: Ints, last: Ints, num_slots: int) -> Ints:
     """A slot for each stay from a first to a last frame: the lowest that is free when it begins."""
-    slots, free, taken = np.empty(len(first), dtype=int), list(range(places)), list[tuple[int, int]]()
+    slots = np.empty(len(first), dtype=int)
+    free = list(range(num_slots))
+    taken: list[_Taken] = []
     for stay in np.argsort(first, kind="stable").tolist():
-        while taken and taken[0][0] < first[stay]:
-            heapq.heappush(free, heapq.heappop(taken)[1])
+        while taken and taken[0].last_frame < first[stay]:
+            heapq.heappush(free, heapq.heappop(taken).slot)
         slots[stay] = heapq.heappop(free)
-        heapq.heappush(taken, (last[stay], slots[stay]))
+        heapq.heappush(taken, _Taken(last[stay], slots[stay]))
     return slots

@@ -1,5 +1,10 @@
-"""Users and a target that move, and a load that rises and falls."""
+"""Users and a target that move, and a load that rises and falls.
 
+A step has two halves. `_draw` makes all of its random draws, and `_move` is what follows from them. Both work on one
+episode or on a stack. The order of the draws decides which drops a seed gives, so it must stay.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, NamedTuple
@@ -9,13 +14,14 @@ import numpy as np
 from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import setting, validate
-from jpalb_opt.foundation.stacks import Rng, across, each
+from jpalb_opt.foundation.stacks import PerRow, Rng, each, repeated
 from jpalb_opt.model import propagation
 from jpalb_opt.model.drops.moving_network import MovingNetwork
+from jpalb_opt.model.drops.presence import come_and_go, with_count
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.drops.terrain import MappedTerrain, ModelledTerrain, StreetTerrain, Terrain, bounce
 from jpalb_opt.model.fading.coefficients import build_problem
-from jpalb_opt.model.geometry import Area
+from jpalb_opt.model.geometry import Area, Layout
 from jpalb_opt.model.network import HiddenStateError, Network
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
@@ -29,14 +35,38 @@ _TURN_RAD_PER_ROOT_S = 0.15
 
 
 class Users(NamedTuple):
-    """The user slots in one step."""
+    """The user slots in one step. The fields are those of a MovingNetwork, and which slots have a newcomer."""
 
-    step: Any
+    step: PerRow
     present: Bools
-    expected_share: Any
+    expected_share: PerRow
     slots_m: Floats
     links: Floats
     arrived: Bools
+
+
+class Turnover(NamedTuple):
+    """How users come and go in one step."""
+
+    draw_present: Callable[[Rng], Bools]
+    expected_share: PerRow
+    """The share of the slots that is expected to be taken afterwards."""
+
+
+class Newcomers(NamedTuple):
+    """A place and links for every slot, of which those that are newly taken get theirs."""
+
+    slots_m: Floats  # (U, 3)
+    links: Floats  # (U, K, parts)
+
+
+class Draws(NamedTuple):
+    """All that one step leaves to chance."""
+
+    turns: Floats  # (U + 1,): standard normals, for each slot and then the target
+    links: Floats  # (U, K, parts): independent of the last step's
+    present: Bools  # (U,)
+    newcomers: Newcomers | None  # drawn only where someone comes or goes; in a stack, for those rows alone
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,28 +118,20 @@ class Mobility:
         return None
 
     def for_drop(self, drop: int) -> "Mobility":
-        """The same, with users who start as in the site's drop of that number."""
+        """The same, with users who start as in the site's drop number `drop`."""
         return replace(self, site=self.site.for_drop(drop)) if self.site.num_drops > 1 else self
 
-    def users_present(self, scenario: Scenario, step: int) -> int:
-        """The interpolated profile × `num_users`, rounded. At least 1, since the target is lit by data beams."""
-        return max(1, round(self._load(step) * scenario.num_users))
-
-    def _load(self, step: Any) -> Any:
-        return np.interp(step / self.day_steps % 1, *self._day)
-
-    @cached_property
-    def _day(self) -> tuple[Floats, Floats]:
-        """The times of day and the loads at them, from midnight to midnight."""
-        loads = np.atleast_1d(self.load_profile)
-        return np.arange(len(loads) + 1) / len(loads), np.append(loads, loads[0])
-
     def __call__(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> Problem:
-        """The drop one step after `previous`. Its scenario counts the users who are present."""
+        """The next drop. Its scenario counts the users who are present.
+
+        :param scenario: That of the peak load.
+        :param rng: The episode's generator.
+        :param previous: The drop of the step before, with its hidden state, or None as an episode starts.
+        """
         return present_problem(scenario, self.draw_network(scenario, rng, previous), rng)
 
     def draw_network(self, scenario: Scenario, rng: np.random.Generator, previous: Problem | None) -> MovingNetwork:
-        """The positions and gains of all slots, one step after `previous`."""
+        """The positions and gains of all slots in the next drop. The arguments are those of a call."""
         if previous is None:
             return self._start(scenario, rng)
         if not isinstance(previous.network, MovingNetwork):
@@ -120,85 +142,60 @@ class Mobility:
         return self.draw_next(scenario, rng, previous.network)
 
     def draw_next(self, scenario: Scenario, rng: Rng, last: MovingNetwork) -> MovingNetwork:
-        """The same from a network, which may be a stack."""
+        """The network one step later.
+
+        :param scenario: That of the peak load.
+        :param rng: The episode's generator, or for a stack an array with that of each row.
+        :param last: The network of one episode, or a stack.
+        """
         terrain = self.terrain(scenario, last)
         return self._looking_ahead(terrain, self.advance(terrain, last, rng))
 
     def sample_next(
         self, scenario: Scenario, last: MovingNetwork, rng: np.random.Generator, count: int
     ) -> MovingNetwork:
-        """A stack of `count` independent samples of the step after `last`."""
-        copies = across(lambda part: np.broadcast_to(part, (count, *np.shape(part))), last)
-        return self.advance(self.terrain(scenario, last), copies, np.full(count, rng))
+        """A stack of independent samples of the next step: those that as many calls of `draw_next` would give.
+
+        They lack `ahead_db` and `arrivals`, which only an observation needs.
+
+        :param scenario: That of the peak load.
+        :param last: The network of one episode.
+        :param rng: The generator that all samples are drawn from, one after another.
+        :param count: How many samples.
+        """
+        return self._sample(self.terrain(scenario, last), last, rng, count)
+
+    def advance(self, terrain: Terrain, state: MovingNetwork, rng: Rng, copies: int = 1) -> MovingNetwork:
+        """The slots and the target one step later.
+
+        :param terrain: What `terrain` gives for `state`.
+        :param state: The network of one episode, or a stack.
+        :param rng: The episode's generator, or for a stack an array with that of each row.
+        :param copies: With more than one, the answer is that of `sample_next`.
+        """
+        if copies > 1:
+            return self._sample(terrain, state, rng, copies)
+        turnover = self._turnover(terrain.scenario, state)
+        draws = _draw(terrain, state.present, turnover, rng)
+        return self._move(terrain, state, draws, turnover.expected_share)
 
     def terrain(self, scenario: Scenario, network: Network) -> Terrain:
-        """What the users walk on in the episode that `network` belongs to."""
-        if (radio_map := self.site.radio_map) is not None:
+        """What the users of `scenario` walk on in the episode that `network` belongs to."""
+        radio_map = self.site.radio_map
+        if radio_map is not None:
             assert network.spots is not None
-            return MappedTerrain(scenario, radio_map, np.asarray(radio_map.stream_of(network.spots[..., 0])))
+            stream = radio_map.stream_of(network.spots[..., 0])
+            return MappedTerrain(scenario, radio_map, np.asarray(stream))
         assert network.layout is not None
         return ModelledTerrain(scenario, self.site.square(scenario), network.layout)
 
-    def advance(self, terrain: Terrain, state: MovingNetwork, rng: Rng, copies: int = 1) -> MovingNetwork:
-        """The slots and the target one step later. With several `copies`, a stack of so many independent samples."""
-        last = state
-        if copies > 1:
-            last = across(lambda part: np.broadcast_to(part, (copies, *np.shape(part))), state)
-            rng = np.full(copies, rng)
-        scenario, layout = terrain.scenario, last.layout
-        turns = each(rng, lambda one: one.standard_normal(scenario.num_users + 1))
-        headings = last.headings + _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s) * turns
-        if layout is not None and last.target_home_m is not None:
-            home = Area(last.target_home_m[..., None, :2] - self.target_range_m, np.full(2, 2 * self.target_range_m))
-            target_m = bounce(
-                layout.target_m[..., None, :], headings[..., -1:], self.target_speed_mps * self.step_s, home
-            )
-            layout = replace(layout, target_m=target_m[..., 0, :])
-        users = self._next_users(terrain, last, headings, rng)
-        moved_m = (users.slots_m - last.slots_m) * ~users.arrived[..., None]
-        news = {"headings": headings, "layout": layout, "last_echo_gain": last.echo_gain, "moved_m": moved_m}
-        state = replace(last, **self._fields(terrain, users), **news)
-        return replace(state, echo_gain=self.echo_gain(scenario, state))
-
-    def _next_users(self, terrain: Terrain, last: MovingNetwork, headings: Floats, rng: Rng) -> Users:
-        """Users walk, come and go. What is in their way turns `headings` in place."""
-        scenario, step, walked_m = terrain.scenario, last.step + 1, self.user_speed_mps * self.step_s
-        slots_m = terrain.walk(last.slots_m, headings[..., :-1], walked_m)
-        kept = np.exp(-walked_m / self.decorrelation_m)
-        links = kept * last.links + np.sqrt(1 - kept**2) * terrain.draw_links(rng)
-        present, share = self._come_and_go(scenario, rng, last, step)
-        changed, arrived = (present != last.present).any(axis=-1), present > last.present
-        if changed.any():
-            some = np.asarray(rng)[changed]
-            slots_m[arrived] = terrain.draw_users(some, changed)[arrived[changed]]
-            links[arrived] = terrain.draw_links(some)[arrived[changed]]
-        return Users(step, present, share, slots_m, links, arrived)
-
-    def _fields(self, terrain: Terrain, users: Users) -> dict[str, Any]:
-        """Those of a MovingNetwork that follow from its users."""
-        gain, spots = terrain.gain(users.slots_m, users.links)
-        fields = {name: value for name, value in users._asdict().items() if name != "arrived"}
-        time_of_day = users.step % self.day_steps / self.day_steps
-        return fields | {"gain": gain, "spots": spots, "users_m": users.slots_m, "time_of_day": time_of_day}
-
-    def _looking_ahead(self, terrain: Terrain, state: MovingNetwork) -> MovingNetwork:
-        """`state` with what an operator can read from a map of the streets."""
-        if not isinstance(terrain, StreetTerrain):
-            return state
-        ahead_db = terrain.ahead_db(state.slots_m, state.spots, state.moved_m, self.user_speed_mps * self.step_s)
-        return replace(state, ahead_db=ahead_db, arrivals=self._arrivals(state))
-
-    def _arrivals(self, state: MovingNetwork) -> Any:
-        slots, taken = state.present.shape[-1], state.present.sum(axis=-1)
-        if self.stay_steps is None:
-            return np.maximum(np.round(self._load(state.step + 1) * slots) - taken, 0)
-        return self._arriving(state.expected_share, state.step + 1)[0] * (slots - taken)
-
     def echo_gain(self, scenario: Scenario, state: MovingNetwork) -> Floats:
-        """The echo from where the target now is, unless the site gives it."""
+        """The echo in `scenario` from where the target is in `state`, unless the site gives it."""
         if state.layout is None or not state.layout.receivers_m.size or self.site.echo_gain is not None:
             return state.echo_gain
         return propagation.echo_gain(scenario, state.layout)
+
+    # The first step.
 
     def _start(self, scenario: Scenario, rng: np.random.Generator) -> MovingNetwork:
         first = self.site.draw_network(scenario, rng, None)
@@ -214,18 +211,11 @@ class Mobility:
             target_home_m=first.layout.target_m if first.layout and self.site.echo_gain is None else None,
             moved_m=np.zeros_like(users.slots_m),
         )
-        state, step = self._looking_ahead(terrain, state), users.step
-        if step and state.layout is not None and state.target_home_m is not None:  # the target has strayed by now
-            reach_m = min(self.target_range_m, self.target_speed_mps * self.step_s * abs(step))
-            target_m = state.target_home_m + np.append(rng.uniform(-reach_m, reach_m, 2), 0)
-            echo_gain = self.echo_gain(
-                scenario, state := replace(state, layout=replace(state.layout, target_m=target_m))
-            )
-            return replace(state, echo_gain=echo_gain, last_echo_gain=echo_gain)
-        return state
+        return self._with_strayed_target(scenario, self._looking_ahead(terrain, state), rng)
 
     def _first_users(self, terrain: Terrain, first: Network, rng: np.random.Generator) -> Users:
-        scenario, step = terrain.scenario, int(rng.integers(self.start_within_steps))
+        scenario = terrain.scenario
+        step = int(rng.integers(self.start_within_steps))
         share = self.mean_presence * self._load(step)
         if self.stay_steps is None:
             present = rng.permutation(scenario.num_users) < self.users_present(scenario, step)
@@ -233,50 +223,209 @@ class Mobility:
             chance = rng.random(scenario.num_users)
             present = (chance < share) | (chance == chance.min())
         # The site's own first users are at the spots of one stream only.
-        slots_m = terrain.draw_users(rng, np.array(True)) if isinstance(terrain, StreetTerrain) else first.users_m
+        slots_m = terrain.draw_users(rng) if isinstance(terrain, StreetTerrain) else first.users_m
         assert slots_m is not None
-        return Users(step, present, share, slots_m, terrain.draw_links(rng), present)
+        links = terrain.draw_links(rng)
+        return Users(step=step, present=present, expected_share=share, slots_m=slots_m, links=links, arrived=present)
 
-    def _come_and_go(self, scenario: Scenario, rng: Rng, last: MovingNetwork, step: Any) -> tuple[Bools, Any]:
-        """Who is present in `step`, and the expected share.
+    def _with_strayed_target(self, scenario: Scenario, state: MovingNetwork, rng: np.random.Generator) -> MovingNetwork:
+        """In an episode that starts later in the day, the target has already left its home."""
+        if state.step == 0 or state.layout is None or state.target_home_m is None:
+            return state
+        reach_m = min(self.target_range_m, self.target_speed_mps * self.step_s * abs(state.step))
+        target_m = state.target_home_m + np.append(rng.uniform(-reach_m, reach_m, 2), 0)
+        strayed = replace(state, layout=replace(state.layout, target_m=target_m))
+        echo_gain = self.echo_gain(scenario, strayed)
+        return replace(strayed, echo_gain=echo_gain, last_echo_gain=echo_gain)
 
-        With `stay_steps`, each slot is a chain of its own. Arrivals lift the expected share to its goal; nobody is
-        sent away. The last user stays, since the target is lit by data beams.
-        """
+    # Every later step.
+
+    def _sample(self, terrain: Terrain, last: MovingNetwork, rng: Rng, count: int) -> MovingNetwork:
+        """The draws are made for one sample after another, and the rest is done for all at once."""
+        turnover = self._turnover(terrain.scenario, last)
+        samples = [_draw(terrain, last.present, turnover, rng) for _ in range(count)]
+        copies = repeated(replace(last, ahead_db=None, arrivals=None), count)
+        return self._move(terrain, copies, _joined(samples), np.full(count, turnover.expected_share))
+
+    def _move(self, terrain: Terrain, last: MovingNetwork, draws: Draws, expected_share: PerRow) -> MovingNetwork:
+        """The step that these draws lead to. Whatever is in someone's way turns `headings` in place."""
+        headings = last.headings + _TURN_RAD_PER_ROOT_S * np.sqrt(self.step_s) * draws.turns
+        layout = self._next_layout(last, headings[..., -1:])
+        users = self._next_users(terrain, last, headings[..., :-1], draws, expected_share)
+        state = replace(
+            last,
+            **self._fields(terrain, users),
+            headings=headings,
+            layout=layout,
+            last_echo_gain=last.echo_gain,
+            moved_m=(users.slots_m - last.slots_m) * ~users.arrived[..., None],
+        )
+        return replace(state, echo_gain=self.echo_gain(terrain.scenario, state))
+
+    def _next_layout(self, last: MovingNetwork, heading: Floats) -> Layout | None:
+        """The target walks within a square around its home."""
+        if last.layout is None or last.target_home_m is None:
+            return last.layout
+        corner_m = last.target_home_m[..., None, :2] - self.target_range_m
+        square = Area(corner_m, np.full(2, 2 * self.target_range_m))
+        target_m = bounce(last.layout.target_m[..., None, :], heading, self.target_speed_mps * self.step_s, square)
+        return replace(last.layout, target_m=target_m[..., 0, :])
+
+    def _next_users(
+        self, terrain: Terrain, last: MovingNetwork, headings: Floats, draws: Draws, expected_share: PerRow
+    ) -> Users:
+        """Users walk on, and newcomers take their slots."""
+        walked_m = self.user_speed_mps * self.step_s
+        slots_m = terrain.walk(last.slots_m, headings, walked_m)
+        links = self._blend(last.links, draws.links, walked_m)
+        arrived = draws.present & ~last.present
+        if draws.newcomers is not None:
+            taken = arrived
+            if arrived.ndim > 1:
+                taken = arrived[(draws.present != last.present).any(axis=-1)]
+            slots_m[arrived] = draws.newcomers.slots_m[taken]
+            links[arrived] = draws.newcomers.links[taken]
+        return Users(
+            step=last.step + 1,
+            present=draws.present,
+            expected_share=expected_share,
+            slots_m=slots_m,
+            links=links,
+            arrived=arrived,
+        )
+
+    def _blend(self, links: Floats, fresh: Floats, moved_m: Floats | float) -> Floats:
+        """The links after a move. Their correlation with what they were falls with the distance; their spread stays."""
+        kept = np.exp(-moved_m / self.decorrelation_m)
+        return kept * links + np.sqrt(1 - kept**2) * fresh
+
+    def _fields(self, terrain: Terrain, users: Users) -> dict[str, Any]:
+        """Those of a MovingNetwork that follow from its users."""
+        gain, spots = terrain.gain(users.slots_m, users.links)
+        return {
+            "step": users.step,
+            "time_of_day": users.step % self.day_steps / self.day_steps,
+            "present": users.present,
+            "expected_share": users.expected_share,
+            "slots_m": users.slots_m,
+            "users_m": users.slots_m,
+            "links": users.links,
+            "gain": gain,
+            "spots": spots,
+        }
+
+    def _looking_ahead(self, terrain: Terrain, state: MovingNetwork) -> MovingNetwork:
+        """`state` with what an operator can read from a map of the streets."""
+        if not isinstance(terrain, StreetTerrain):
+            return state
+        assert state.spots is not None
+        ahead_db = terrain.ahead_db(state.slots_m, state.spots, state.moved_m, self.user_speed_mps * self.step_s)
+        return replace(state, ahead_db=ahead_db, arrivals=self._arrivals(state))
+
+    # The load.
+
+    def users_present(self, scenario: Scenario, step: int) -> int:
+        """The profile at `step` × `scenario.num_users`, rounded. At least 1, since the target is lit by data beams."""
+        return max(1, round(self._load(step) * scenario.num_users))
+
+    def _load(self, step: PerRow) -> PerRow:
+        """The profile, interpolated."""
+        times, loads = self._day
+        return np.interp(step / self.day_steps % 1, times, loads)
+
+    @cached_property
+    def _day(self) -> tuple[Floats, Floats]:
+        """The times of day and the loads at them, from midnight to midnight."""
+        loads = np.atleast_1d(self.load_profile)
+        times = np.arange(len(loads) + 1) / len(loads)
+        return times, np.append(loads, loads[0])
+
+    def _turnover(self, scenario: Scenario, last: MovingNetwork) -> Turnover:
+        """That of the step after `last`. With `stay_steps`, each slot is a Markov chain of its own."""
         if self.stay_steps is None:
-            return each(rng, partial(self._as_the_profile, scenario), last.present, step), last.expected_share
-        leaving, (arriving, share) = 1 / self.stay_steps, self._arriving(last.expected_share, step)
-        chance = each(rng, lambda one: one.random(scenario.num_users))
-        present = np.where(last.present, chance >= leaving, chance < arriving[..., None])
-        if not (anyone := present.any(axis=-1, keepdims=True)).all():
-            present |= ~anyone & last.present & (last.present.cumsum(axis=-1) == 1)
-        return present, share
+            return Turnover(partial(self._as_the_profile, scenario, last), last.expected_share)
+        arriving, expected_share = self._arriving(last)
+        switch_chance = np.where(last.present, 1 / self.stay_steps, arriving[..., None])
+        return Turnover(partial(come_and_go, last.present, switch_chance), expected_share)
 
-    def _arriving(self, last_share: Any, step: Any) -> tuple[Any, Any]:
-        """The chance that a free slot is taken in `step`, and the expected share then."""
+    def _as_the_profile(self, scenario: Scenario, last: MovingNetwork, rng: Rng) -> Bools:
+        def in_one_row(one: np.random.Generator, before: Bools, step: int) -> Bools:
+            return with_count(before, self.users_present(scenario, step), one)
+
+        return each(rng, in_one_row, last.present, last.step + 1)
+
+    def _arriving(self, last: MovingNetwork) -> tuple[PerRow, PerRow]:
+        """The chance that a free slot is taken in the step after `last`, and the expected share then.
+
+        Arrivals lift the expected share to its goal. Nobody is sent away if it is above.
+        """
         assert self.stay_steps is not None
-        staying, free = last_share * (1 - 1 / self.stay_steps), np.maximum(1 - last_share, 1e-12)
-        arriving = np.minimum(np.maximum((self.mean_presence * self._load(step) - staying) / free, 0.0), 1.0)
+        goal = self.mean_presence * self._load(last.step + 1)
+        staying = last.expected_share * (1 - 1 / self.stay_steps)
+        free = np.maximum(1 - last.expected_share, 1e-12)
+        arriving = np.minimum(np.maximum((goal - staying) / free, 0.0), 1.0)
         return arriving, staying + free * arriving
 
-    def _as_the_profile(self, scenario: Scenario, rng: np.random.Generator, before: Bools, step: int) -> Bools:
-        change, present = self.users_present(scenario, step) - np.count_nonzero(before), before.copy()
-        if change:
-            present[rng.choice(np.flatnonzero(before == (change < 0)), abs(change), replace=False)] = change > 0
-        return present
+    def _arrivals(self, state: MovingNetwork) -> PerRow:
+        """How many newcomers to expect in the next step."""
+        slots = state.present.shape[-1]
+        taken = state.present.sum(axis=-1)
+        if self.stay_steps is None:
+            return np.maximum(np.round(self._load(state.step + 1) * slots) - taken, 0)
+        arriving, _ = self._arriving(state)
+        return arriving * (slots - taken)
+
+
+def _draw(terrain: Terrain, before: Bools, turnover: Turnover, rng: Rng) -> Draws:
+    """The random draws of one step."""
+    walkers = terrain.scenario.num_users + 1
+    turns = each(rng, lambda one: one.standard_normal(walkers))
+    links = terrain.draw_links(rng)
+    present = turnover.draw_present(rng)
+    switched = present != before
+    if not np.count_nonzero(switched):
+        return Draws(turns, links, present, None)
+    rows = None
+    if not isinstance(rng, np.random.Generator):
+        rows = switched.any(axis=-1)
+        rng = rng[rows]
+    newcomers = Newcomers(terrain.draw_users(rng, rows), terrain.draw_links(rng))
+    return Draws(turns, links, present, newcomers)
+
+
+def _joined(samples: list[Draws]) -> Draws:
+    """The draws of single steps as those of a stack."""
+    drawn = [sample.newcomers for sample in samples if sample.newcomers is not None]
+    newcomers = Newcomers(np.array([one.slots_m for one in drawn]), np.array([one.links for one in drawn]))
+    return Draws(
+        turns=np.array([sample.turns for sample in samples]),
+        links=np.array([sample.links for sample in samples]),
+        present=np.array([sample.present for sample in samples]),
+        newcomers=newcomers if drawn else None,
+    )
 
 
 def present_problem(scenario: Scenario, network: Network, rng: np.random.Generator) -> Problem:
-    """The Problem of the users who are present in a network of all slots."""
-    if isinstance(network, MovingNetwork):
-        here, spots = network.present, network.spots
-        scenario, spots = with_present(scenario, here), None if spots is None else spots[here]
-        network = replace(network, gain=network.gain[here], users_m=network.slots_m[here], spots=spots)
-    return build_problem(scenario, network, rng)
+    """The Problem of the users who are present.
+
+    :param scenario: That of all slots.
+    :param network: One network, with the gains of all slots.
+    :param rng: It is used only where the precoder needs Monte Carlo.
+    """
+    if not isinstance(network, MovingNetwork):
+        return build_problem(scenario, network, rng)
+    present = network.present
+    of_present = replace(
+        network,
+        gain=network.gain[present],
+        users_m=network.slots_m[present],
+        spots=None if network.spots is None else network.spots[present],
+    )
+    return build_problem(with_present(scenario, present), of_present, rng)
 
 
 def with_present(scenario: Scenario, present: Bools) -> Scenario:
-    """The scenario of the users who are present, each with their own rate."""
+    """`scenario` for the users who are `present` (U,), each with their own rate."""
     rates = tuple(scenario.rates[present]) if isinstance(scenario.min_rate, tuple) else scenario.min_rate
     return _with_users(scenario, int(np.count_nonzero(present)), rates)
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Floats, Ints
+from jpalb_opt.foundation.arrays import Floats, Ints, frozen
 from jpalb_opt.foundation.settings import check_choice
 from jpalb_opt.foundation.stacks import Rng, each
+from jpalb_opt.model.drops.shared import Shared
 from jpalb_opt.model.geometry import Area
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _NARROWEST_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Spots:
+class Spots(Shared):
     """The covered spots of one stream: their rows of the map (N,), and their positions (N, 2 or 3) if known."""
 
     rows: Ints
@@ -41,7 +42,7 @@ class Spots:
 
 
 @dataclass(frozen=True, eq=False)
-class RadioMap:
+class RadioMap(Shared):
     """Gains (N, K) and perhaps positions (N, 2 or 3). A spot is covered if its best gain reaches `coverage_db`."""
 
     gain: Floats
@@ -51,14 +52,20 @@ class RadioMap:
     @cached_property
     def covered(self) -> Ints:
         """The rows of the covered spots."""
-        return np.flatnonzero(self.gain.max(axis=1) >= 10 ** (self.coverage_db / 10))
+        return frozen(np.flatnonzero(self.gain.max(axis=1) >= 10 ** (self.coverage_db / 10)))
 
-    @cached_property
+    @property
     def area(self) -> Area:
         """The rectangle around the covered spots."""
+        corner_m, size_m = self._corner_and_size_m
+        return Area(corner_m, size_m)
+
+    @cached_property
+    def _corner_and_size_m(self) -> Floats:
         assert self.positions_m is not None
         ground_m = self.positions_m[self.covered, :2]
-        return Area(ground_m.min(axis=0), np.maximum(np.ptp(ground_m, axis=0), _NARROWEST_M))
+        size_m = np.maximum(np.ptp(ground_m, axis=0), _NARROWEST_M)
+        return frozen(np.array([ground_m.min(axis=0), size_m]))
 
     @cached_property
     def streets(self) -> "Streets":
@@ -108,11 +115,12 @@ class RadioMap:
         # Spots are dealt out from the strongest down. So a spot's stream does not depend on the order of the rows,
         # on the coverage or on the scenario, and copies of a spot stay together.
         keys = np.column_stack([-self.gain.max(axis=1), self.gain])
-        return np.unique(keys, axis=0, return_inverse=True)[1].ravel() % len(_DEAL)
+        _, ranks = np.unique(keys, axis=0, return_inverse=True)
+        return frozen(ranks.ravel() % len(_DEAL))
 
     @cached_property
     def _spots(self) -> dict[str, Spots]:
         streams = self.stream_of(self.covered)
-        rows = {stream: self.covered[streams == stream] for stream in dict.fromkeys(_DEAL)}
+        rows = {stream: frozen(self.covered[streams == stream]) for stream in dict.fromkeys(_DEAL)}
         known = self.positions_m
-        return {stream: Spots(own, None if known is None else known[own]) for stream, own in rows.items()}
+        return {stream: Spots(own, None if known is None else frozen(known[own])) for stream, own in rows.items()}

@@ -1,16 +1,16 @@
 """Users who come, move and go as a trace says."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from jpalb_opt.foundation.abilities import Ability
 from jpalb_opt.foundation.arrays import Floats
 from jpalb_opt.foundation.settings import from_settings, setting_values
-from jpalb_opt.foundation.stacks import Rng
+from jpalb_opt.foundation.stacks import PerRow
 from jpalb_opt.model.drops.frames import Frames, resample
-from jpalb_opt.model.drops.mobility import Mobility, Users
+from jpalb_opt.model.drops.mobility import Draws, Mobility, Turnover, Users
 from jpalb_opt.model.drops.moving_network import MovingNetwork
 from jpalb_opt.model.drops.streams import stream_of
 from jpalb_opt.model.drops.terrain import StreetTerrain, Terrain
@@ -36,7 +36,13 @@ class Replay(Mobility):
 
     @classmethod
     def of(cls, walk: Mobility, trace: Floats, scenario: Scenario, episode_steps: int) -> "Replay":
-        """`walk`, with the users of a Site's `trace` in place of its own."""
+        """A source with the users of a trace.
+
+        :param walk: The source whose site and other settings are kept.
+        :param trace: As a Site holds it.
+        :param scenario: Its `num_users` is the number of slots.
+        :param episode_steps: The length of an episode, if the trace holds three or more.
+        """
         site = walk.site
         if site.users_m is not None:
             raise ValueError("a trace places the users, so leave out their positions")
@@ -61,13 +67,18 @@ class Replay(Mobility):
         return max(1, len(self.frames.steps) // self.episode_steps // 5)
 
     def span(self, stream: str) -> range:
-        """The frames of a stream."""
-        count, held = len(self.frames.steps), self.episodes * self.episode_steps
-        cuts = {"validation": range(count - 2 * held, count - held), "test": range(count - held, count)}
-        return cuts.get(stream, range(count - 2 * held)) if self.is_cut else range(count)
+        """The frames of a `stream`."""
+        count = len(self.frames.steps)
+        if not self.is_cut:
+            return range(count)
+        held_out = self.episodes * self.episode_steps
+        test = range(count - held_out, count)
+        validation = range(test.start - held_out, test.start)
+        train = range(validation.start)
+        return {"validation": validation, "test": test}.get(stream, train)
 
     def for_drop(self, drop: int) -> "Replay":
-        """The same, starting at the episode of that number."""
+        """The same, starting at episode number `drop`."""
         return replace(self, drop=drop)
 
     def terrain(self, scenario: Scenario, network: Network) -> Terrain:
@@ -77,27 +88,45 @@ class Replay(Mobility):
 
     def _first_users(self, terrain: Terrain, first: Network, rng: np.random.Generator) -> Users:
         """A training episode starts anywhere in its part."""
-        span = self.span(stream := stream_of(rng))
-        frame = self.drop % self.episodes * self.episode_steps
-        frame = span[int(rng.integers(len(span) - self.episode_steps + 1)) if stream == "train" else frame]
-        return self._users(frame, terrain.draw_links(rng))
+        stream = stream_of(rng)
+        span = self.span(stream)
+        if stream == "train":
+            start = int(rng.integers(len(span) - self.episode_steps + 1))
+        else:
+            start = self.drop % self.episodes * self.episode_steps
+        return self._users(span[start], terrain.draw_links(rng))
 
-    def _next_users(self, terrain: Terrain, last: MovingNetwork, headings: Floats, rng: Rng) -> Users:
+    def _turnover(self, scenario: Scenario, last: MovingNetwork) -> Turnover:
+        """Nobody comes or goes by chance."""
+        return Turnover(lambda rng: last.present, last.expected_share)
+
+    def _next_users(
+        self, terrain: Terrain, last: MovingNetwork, headings: Floats, draws: Draws, expected_share: PerRow
+    ) -> Users:
         """What follows the last frame of a stream is that frame again, so that nothing of the next stream shows."""
-        frame = np.searchsorted(self.frames.steps, last.step)
-        ended = np.isin(frame + 1, [self.span(stream).stop for stream in ("train", "validation", "test")])
-        users = self._users(frame + ~ended, last.links)
+        frame = self._frame_of(last)
+        ends = [self.span(stream).stop for stream in ("train", "validation", "test")]
+        is_last = np.isin(frame + 1, ends)
+        users = self._users(np.where(is_last, frame, frame + 1), last.links)
         moved_m = np.linalg.norm(users.slots_m - last.slots_m, axis=-1)
-        kept = (np.exp(-moved_m / self.decorrelation_m) * ~users.arrived)[..., None, None]
-        fresh = terrain.draw_links(rng)
-        return users._replace(links=kept * last.links + np.sqrt(1 - kept**2) * fresh)
+        moved_m[users.arrived] = np.inf  # a newcomer's links owe nothing to those of the slot's last user
+        return users._replace(links=self._blend(last.links, draws.links, moved_m[..., None, None]))
 
-    def _users(self, frame: Any, links: Floats) -> Users:
-        frames, present = self.frames, self.frames.present[frame]
+    def _users(self, frame: PerRow, links: Floats) -> Users:
+        frames = self.frames
+        present = frames.present[frame]
         return Users(
-            frames.steps[frame], present, present.mean(axis=-1), frames.slots_m[frame], links, frames.new[frame]
+            step=frames.steps[frame],
+            present=present,
+            expected_share=present.mean(axis=-1),
+            slots_m=frames.slots_m[frame],
+            links=links,
+            arrived=frames.new[frame],
         )
 
-    def _arrivals(self, state: MovingNetwork) -> Any:
+    def _arrivals(self, state: MovingNetwork) -> PerRow:
         """The mean of the trace so far."""
-        return self.frames.arrivals[np.searchsorted(self.frames.steps, state.step)]
+        return self.frames.arrivals[self._frame_of(state)]
+
+    def _frame_of(self, state: MovingNetwork) -> PerRow:
+        return np.searchsorted(self.frames.steps, state.step)

@@ -150,7 +150,7 @@ class Site(SiteData):
         square = self.square(scenario)
         for name in ("target_m", "users_m"):
             points = getattr(self, name)
-            if points is not None and not square.holds(points):
+            if points is not None and not square.holds(points).all():
                 x_m, y_m = square.corner_m
                 raise ValueError(
                     f"{name} reaches outside the square of {square.size_m[0]:g} m from ({x_m:.0f}, {y_m:.0f}), in "

@@ -9,6 +9,7 @@ import numpy as np
 from jpalb_opt.foundation.arrays import Floats, real_array
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.drops.radio_map import COVERAGE_DB, RadioMap
+from jpalb_opt.model.drops.shared import Shared
 
 _FARTHEST_M = 1e5
 _PER_DROP = ("users_m", "gain", "echo_gain", "clutter_gain")
@@ -21,7 +22,7 @@ _COUNTS = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SiteData:
+class SiteData(Shared):
     """The fields of a Site, which describes them. Each is checked alone and against the others."""
 
     aps_m: Floats | None = None
