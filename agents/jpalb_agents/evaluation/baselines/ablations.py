@@ -19,7 +19,8 @@ class Untrained(AgentContender):
         from jpalb_agents.agent.networks.network import build_network
 
         usual = TrainSettings()
-        super().__init__(name, Agent(build_network(usual, task), task, usual, name, search=search), settings.max_solves)
+        agent = Agent(build_network(usual, task), task, usual, name, search=search)
+        super().__init__(name, agent, settings.max_solves)
 
 
 class Ranking(Contender):
@@ -29,11 +30,12 @@ class Ranking(Contender):
 
     def __init__(self, name: str, settings: EvaluationSettings, task: Task, search: Search) -> None:
         super().__init__(name, "baseline" + search.suffix)
-        self._max_solves, self._search = settings.max_solves, search
+        self._max_solves = settings.max_solves
+        self._search = search
 
     def choose(self, turn: Turn) -> Choice:
         """The refined set."""
-        env = turn.env
-        scores = ranking_scores(env.problem)
-        active = refine(env.problem, scores, self._max_solves, env.awake, env.wake_cost_w, self._search)
-        return allocate(env.problem, active, "dual").active, {}
+        view = turn.view
+        scores = ranking_scores(view.problem)
+        active = refine(view.problem, scores, self._max_solves, view.awake, view.wake_cost_w, self._search)
+        return allocate(view.problem, active, "dual").active, {}

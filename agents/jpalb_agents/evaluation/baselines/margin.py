@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
-from jpalb_opt.allocation.allocate import allocate
+from jpalb_envs.view import View
+from jpalb_opt.allocation.cost import Costs
 from jpalb_opt.foundation.arrays import Bools
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.selection.select import select_aps
@@ -19,35 +20,52 @@ class Margin(Baseline):
 
     def choose(self, turn: Turn) -> Choice:
         """The harder problem's set, and the awake APs that cannot be spared yet."""
-        env, settings = turn.env, self._settings
-        problem, powered, wait = env.problem, env.on_steps > 0, env.rule.wait_steps(env.on_steps)
-        wanted, wake_cost_w = powered, env.wake_cost_w * settings.margin_wake_weight
-        for echo, signal in _BACK_OFF:
-            harder = weakened(problem, signal * settings.margin_db, echo * settings.margin_echo_db)
-            result = select_aps(harder, "local-search", solver="dual", start=powered, wake_cost_w=wake_cost_w)
+        view = turn.view
+        wanted = self._wanted(view)
+        wait_steps = view.wait_steps
+        if np.any(wait_steps[wanted] > 1):  # the new APs will not serve in the next step either
+            return wanted | view.powered, {}
+        ready = wait_steps == 0
+        return wanted | _needed_now(view.problem, kept=wanted & ready, awake=view.powered & ready), {}
+
+    def _wanted(self, view: View) -> Bools:
+        """The set for the widest margin that can be had. If the drop cannot be served at all, the present set."""
+        settings = self._settings
+        wake_cost_w = view.wake_cost_w * settings.margin_wake_weight
+        for echo_share, signal_share in _BACK_OFF:
+            harder = weakened(view.problem, signal_share * settings.margin_db, echo_share * settings.margin_echo_db)
+            result = select_aps(harder, "local-search", solver="dual", start=view.powered, wake_cost_w=wake_cost_w)
             if result.feasible:
-                wanted = result.active
-                break
-        if np.any(wait[wanted] > 1):  # the new APs will not serve in the next step either
-            return wanted | powered, {}
-        return wanted | _needed_now(problem, wanted & (wait == 0), powered & (wait == 0)), {}
+                return result.active
+        return view.powered
 
 
 def weakened(problem: Problem, signal_db: float, echo_db: float) -> Problem:
-    """The problem whose SINR thresholds are, in effect, higher by so many dB."""
-    return replace(problem, signal=problem.signal * 10 ** (-signal_db / 20), echo=problem.echo * 10 ** (-echo_db / 10))
+    """The problem whose SINR thresholds are, in effect, higher by so many dB.
+
+    :param problem: The drop as it is.
+    :param signal_db: By how much every user's signal is weakened.
+    :param echo_db: By how much the echo is weakened.
+    """
+    signal = problem.signal * 10 ** (-signal_db / 20)
+    echo = problem.echo * 10 ** (-echo_db / 10)
+    return replace(problem, signal=signal, echo=echo)
 
 
 def _needed_now(problem: Problem, kept: Bools, awake: Bools) -> Bools:
     """`kept`, and as few more of the awake APs as serve this step."""
-    if not np.any(awake > kept) or allocate(problem, kept, "dual").feasible:
+    spare = awake & ~kept
+    costs = Costs(problem)
+    if not spare.any() or costs.serves(kept):
         return kept
-    serving = kept | awake
-    result = allocate(problem, serving, "dual")
-    if not result.feasible:
+    serving = kept | spare
+    with_all = costs.of(serving)
+    if not with_all.served:
         return kept
-    for ap in np.argsort(result.power_w.sum(axis=0)):
-        if serving[ap] and not kept[ap]:
+    least_used_first = np.argsort(with_all.power_w.sum(axis=0))
+    for ap in least_used_first:
+        if spare[ap]:
             serving[ap] = False
-            serving[ap] = not allocate(problem, serving, "dual").feasible
+            if not costs.serves(serving):
+                serving[ap] = True
     return serving

@@ -1,23 +1,28 @@
 """The planner: local search on the cost of this step and of sampled futures."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
+from jpalb_agents.evaluation.baselines.sampled_search import Sample, SampledSearch
 from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.view import View
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.allocation.dual import solver as dual
+from jpalb_opt.allocation.cost import Costs, RowCosts
+from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools
+from jpalb_opt.model.drops.mobility import Mobility
 from jpalb_opt.model.drops.replay import Replay
-from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.problem import Problem, has_closed_form
+from jpalb_opt.model.problems import Problems
 
-_SEVERAL = (2, 3, 4, 6, 9, 13, 20)
+_GROUP_SIZES = (2, 3, 4, 6, 9, 13, 20)
 
 
 class Simulating(Baseline):
@@ -30,14 +35,13 @@ class Simulating(Baseline):
 
     def check(self, env: CellFreeISACEnv) -> None:
         """Raise unless it suits."""
-        if isinstance(env.drops, Replay) and not self.suits(env):
+        if self.suits(env):
+            return
+        if isinstance(env.drops, Replay):
             raise ValueError(
                 f"the {self.name} simulates steps, and on this trace those would be the ones that it is tested on"
             )
-        if not self.suits(env):
-            raise ValueError(
-                f"the {self.name} needs the mobile or the waking environment, or the city, with its own drops"
-            )
+        raise ValueError(f"the {self.name} needs the mobile or the waking environment, or the city, with its own drops")
 
 
 class Planner(Simulating):
@@ -47,20 +51,22 @@ class Planner(Simulating):
 
     def choose(self, turn: Turn) -> Choice:
         """A set that no drop, addition or swap of one AP improves, nor the addition of several."""
-        env, settings = turn.env, self._settings
-        wait, rule = env.rule.wait_steps(env.on_steps), env.rule._replace(solver="dual")
-        futures = [(wait <= ahead, data) for ahead, data in _futures(env, settings.planner_futures)]
-        now_w = _cost_now(env, settings.planner_wake_weight)
+        view = turn.view
+        settings = self._settings
+        now = _PresentStep(view, settings.planner_wake_weight)
+        wait_steps = view.wait_steps
+        samples = [
+            Sample(future.costs, ready=wait_steps <= future.steps_ahead)
+            for future in _futures(turn.env, settings.planner_futures)
+        ]
         search = SampledSearch(
-            env.on_steps > 0, now_w, futures, env.scenario.amplifier_factor, settings.planner_price_w
+            start=view.powered,
+            known_w=now.cost_w,
+            samples=samples,
+            amplifier_factor=view.scenario.amplifier_factor,
+            price_w=settings.planner_price_w,
         )
-
-        def drop() -> bool:
-            sent_w = allocate(env.problem, rule.serving(env.on_steps, search.powered), "dual").power_w.sum(axis=0)
-            least_used_first = [ap for ap in np.argsort(sent_w, kind="stable") if search.powered[ap]]
-            return sum(map(search.drop, least_used_first)) > 0
-
-        while drop() or search.add() or search.add(_several(env.problem, search.powered)) or search.swap():
+        while _improve(search, now):
             pass
         return search.powered, {}
 
@@ -72,36 +78,90 @@ class WidePlanner(Planner):
         super().__init__(name, replace(settings, planner_futures=128))
 
 
-def _futures(env: CellFreeISACEnv, count: int) -> Iterator[tuple[int, dual.Arrays]]:
-    """How far ahead each sampled problem lies, and its data: `count` paths, at their first step and at the delay."""
-    seed = int.from_bytes(hashlib.sha256(f"planner {env.episode} {env.steps}".encode()).digest())
-    other, delay = env.branch(seed), env.rule.delay_steps
-    for _ in range(count):
-        problem = other.problem
-        for ahead in range(1, delay + 1):
-            problem = other.draw(other.drops, other.np_random, problem)
-            if ahead in (1, delay):
-                yield ahead, dual.arrays(problem)
+class _PresentStep:
+    """What powering a set of APs costs now, by the environment's rule.
+
+    The energy of waking is weighted. An outage costs the ceiling on top of what is drawn, so that it pays to put APs
+    to sleep even in a step that cannot be served.
+    """
+
+    def __init__(self, view: View, wake_weight: float) -> None:
+        self.problem = view.problem
+        self._on_steps = view.on_steps
+        self._rule = view.rule._replace(outage_price_w=view.rule.ceiling_w, wake_cost_w=view.wake_cost_w * wake_weight)
+        self._allocations: dict[bytes, Allocation] = {}
+
+    def cost_w(self, powered: Bools) -> float:
+        """The charge for the step."""
+        return self._rule.outcome(self.allocation(powered), self._on_steps, powered).charged_w
+
+    def allocation(self, powered: Bools) -> Allocation:
+        """That of the APs which serve. Sets that differ only in waking APs share it."""
+        serving = self._rule.serving(self._on_steps, powered)
+        key = serving.tobytes()
+        if key not in self._allocations:
+            self._allocations[key] = allocate(self.problem, serving, "dual")
+        return self._allocations[key]
 
 
-def _cost_now(env: CellFreeISACEnv, wake_weight: float) -> Callable[[Bools], float]:
-    """What powering a set costs in this step, with the energy of waking weighted."""
-    rule = env.rule._replace(solver="dual", outage_price_w=env.ceiling_w, wake_cost_w=0.0)
-    wake_w, charged_w = (env.on_steps == 0) * env.wake_cost_w * wake_weight, {}
-
-    def cost_w(powered: Bools) -> float:
-        serving = rule.serving(env.on_steps, powered)
-        if (key := serving.tobytes()) not in charged_w:
-            charged_w[key] = rule.outcome(allocate(env.problem, serving, "dual"), env.on_steps, serving).charged_w
-        waking_w = np.count_nonzero(powered > serving) * env.problem.scenario.switchable_power_w
-        return charged_w[key] + waking_w + float(wake_w @ powered)
-
-    return cost_w
+def _improve(search: SampledSearch, now: _PresentStep) -> bool:
+    """Make the first kind of move that helps, and say whether there was one."""
+    sent_w = now.allocation(search.powered).power_w.sum(axis=0)
+    least_used_first = [ap for ap in np.argsort(sent_w, kind="stable") if search.powered[ap]]
+    return (
+        search.drop_each(least_used_first)
+        or search.add()
+        or search.add(_groups_to_wake(now.problem, search.powered))
+        or search.swap()
+    )
 
 
-def _several(problem: Problem, powered: Bools) -> Iterator[list[int]]:
-    """Groups of APs to wake, since no one AP may end an outage: the best for sensing, and the best for the users."""
-    shares = problem.signal**2 / (problem.signal**2).sum(axis=1, keepdims=True).clip(min=1e-300)
-    for worth in (problem.sensing_margin.max(axis=0), shares.sum(axis=0)):
-        order = [ap for ap in np.argsort(-worth) if not powered[ap]]
-        yield from (order[:count] for count in [*(count for count in _SEVERAL if count < len(order)), len(order)])
+def _groups_to_wake(problem: Problem, powered: Bools) -> Iterator[list[int]]:
+    """Since no one AP may end an outage: the sleeping APs that are best for sensing, and those best for the users."""
+    for_sensing = problem.sensing_margin.max(axis=0)
+    strength = problem.signal**2
+    shares = strength / strength.sum(axis=1, keepdims=True).clip(min=1e-300)
+    for_users = shares.sum(axis=0)
+    for worth in (for_sensing, for_users):
+        best_first = [ap for ap in np.argsort(-worth) if not powered[ap]]
+        for size in _GROUP_SIZES:
+            if size < len(best_first):
+                yield best_first[:size]
+        yield best_first
+
+
+class _Future(NamedTuple):
+    """One sampled step."""
+
+    steps_ahead: int
+    costs: Costs
+
+
+def _futures(env: CellFreeISACEnv, count: int) -> list[_Future]:
+    """`count` sampled paths, each at its first step and at the delay of waking.
+
+    Paths of one step are drawn as a stack where that gives the same steps as drawing them in turn.
+    """
+    digest = hashlib.sha256(f"planner {env.episode} {env.steps}".encode()).digest()
+    branch = env.branch(int.from_bytes(digest))
+    source = branch.drops
+    stacks = can(branch, Ability.STACKS) and has_closed_form(branch.scenario)
+    if branch.rule.delay_steps == 1 and stacks and isinstance(source, Mobility):
+        return _as_a_stack(branch, source, count)
+    return [future for _ in range(count) for future in _path(branch)]
+
+
+def _as_a_stack(branch: CellFreeISACEnv, source: Mobility, count: int) -> list[_Future]:
+    with_hidden_state = branch._state.world.problem.network
+    networks = source.sample_next(branch.scenario, with_hidden_state, branch.np_random, count)
+    problems = Problems(branch.scenario, networks, networks.present)
+    return [_Future(1, RowCosts(problems, row)) for row in range(count)]
+
+
+def _path(branch: CellFreeISACEnv) -> Iterator[_Future]:
+    delay_steps = branch.rule.delay_steps
+    problem = branch.problem
+    for steps_ahead in range(1, delay_steps + 1):
+        problem = branch.draw_next(branch.np_random, problem)
+        if steps_ahead in (1, delay_steps):
+            yield _Future(steps_ahead, Costs(problem))

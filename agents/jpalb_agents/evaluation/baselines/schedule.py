@@ -1,97 +1,144 @@
 """The schedule: a set of APs for each part of the day, chosen for the site beforehand from simulated days."""
 
+import math
+from collections import defaultdict
 from dataclasses import replace
 from operator import itemgetter
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from jpalb_agents.evaluation.baselines.planner import Simulating
-from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
+from jpalb_agents.evaluation.baselines.sampled_search import Sample, SampledSearch
 from jpalb_agents.evaluation.policies.contenders import Choice, Turn
-from jpalb_opt.allocation.dual import solver as dual
+from jpalb_agents.evaluation.settings import EvaluationSettings
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_envs.view import View
+from jpalb_opt.allocation.cost import Costs
 from jpalb_opt.foundation.arrays import Bools, Floats
-from jpalb_opt.foundation.stacks import across
-from jpalb_opt.model.drops.mobility import present_problem
+from jpalb_opt.foundation.stacks import across, stack
+from jpalb_opt.model.drops.mobility import Mobility, present_problem
+from jpalb_opt.model.drops.moving_network import ObservedNetwork
 from jpalb_opt.model.drops.replay import Replay
+from jpalb_opt.model.geometry import Layout
 from jpalb_opt.model.problem import Problem
+from jpalb_opt.model.scenario import Scenario
 
 _STRIDE = 4  # neighbouring steps are much alike, so only every fourth of a simulated day is kept
 _RANKING_SAMPLES = 64
+_MANY_APS = 12  # with so many on, a quarter of them are tried at once
+
+
+class _Place(NamedTuple):
+    """What a plan holds for."""
+
+    source: Mobility
+    aps_m: bytes | None
 
 
 class Schedule(Simulating):
     """It knows the site and the clock, and nothing of the users of the episode that it plays."""
 
-    _site: Any = ()
+    def __init__(self, name: str, settings: EvaluationSettings) -> None:
+        super().__init__(name, settings)
+        self._place: _Place | None = None
+        self._sets: Bools
 
     @classmethod
-    def suits(cls, env: Any) -> bool:
+    def suits(cls, env: CellFreeISACEnv) -> bool:
         """It can also learn from the training part of a trace."""
         return super().suits(env) or (type(env.drops) is Replay and env.drops.is_cut)
 
     def choose(self, turn: Turn) -> Choice:
         """The set of this part of the day, and that of any part that begins within the delay of waking."""
-        env = turn.env
-        network: Any = turn.view.problem.network
-        site = env.drops, network.layout and network.layout.aps_m.tobytes()
-        if site != self._site:
-            self._site, self._sets = site, self._plan(env)
-        steps = network.step + np.arange(env.rule.delay_steps + 1)
-        return self._sets[self._part(env, steps)].any(axis=0), {}
+        view = turn.view
+        source = cast("Mobility", turn.env.drops)
+        network = cast("ObservedNetwork", view.problem.network)
+        layout = network.layout
+        place = _Place(source, None if layout is None else layout.aps_m.tobytes())
+        if place != self._place:
+            self._sets = self._plan(view, _on_layout(source, layout), turn.env.settings.episode_steps)
+            self._place = place
+        parts = [self._part(source, network.step + ahead) for ahead in range(view.rule.delay_steps + 1)]
+        return self._sets[parts].any(axis=0), {}
 
-    def _part(self, env: Any, step: Any) -> Any:
-        return step % env.drops.day_steps * self._settings.schedule_parts // env.drops.day_steps
+    def _part(self, source: Mobility, step: int) -> int:
+        """The part of the day in which a step lies."""
+        step_of_day = step % source.day_steps
+        return int(step_of_day * self._settings.schedule_parts // source.day_steps)
 
-    def _plan(self, env: Any) -> Bools:
+    def _plan(self, view: View, source: Mobility, episode_steps: int) -> Bools:
         """The sets (parts, K). Each search starts from the set of the part before. A part never reached is all on."""
-        sets = np.ones((self._settings.schedule_parts, env.scenario.num_aps), dtype=bool)
-        for part, problems in self._simulate(env).items():
-            sets[part] = self._best_set(env, problems, sets[part - 1])
+        sets = np.ones((self._settings.schedule_parts, view.scenario.num_aps), dtype=bool)
+        for part, problems in self._simulate(view.scenario, source, episode_steps).items():
+            sets[part] = self._best_set(view, source.day_steps, problems, before=sets[part - 1])
         return sets
 
-    def _simulate(self, env: Any) -> dict[int, list[Problem]]:
-        """Steps of new episodes on this episode's layout, by part of the day. A radio map gives its training spots."""
-        source, scenario, layout, settings = env.drops, env.scenario, env.problem.network.layout, self._settings
-        if layout is not None and source.site.aps_m is None:
-            source = replace(
-                source, site=replace(source.site, aps_m=layout.aps_m, receivers_m=layout.receivers_m, layout_seed=None)
-            )
-        steps, rng = env.settings.episode_steps, np.random.default_rng(0)
-        count = min(
-            -(-_STRIDE * settings.schedule_samples * settings.schedule_parts // steps), settings.schedule_samples
-        )
-        days = across(lambda *parts: np.array(parts), *(source.draw_network(scenario, rng, None) for _ in range(count)))
-        found: dict[int, list[Problem]] = {}
-        for step in range(steps):
-            for day in range(step % min(_STRIDE, count), count, _STRIDE):
+    def _simulate(self, scenario: Scenario, source: Mobility, episode_steps: int) -> dict[int, list[Problem]]:
+        """Steps of new episodes, by part of the day. A radio map gives its training spots."""
+        samples_a_part = self._settings.schedule_samples
+        steps_needed = _STRIDE * samples_a_part * self._settings.schedule_parts
+        num_days = min(math.ceil(steps_needed / episode_steps), samples_a_part)
+
+        rng = np.random.default_rng(0)
+        days = stack([source.draw_network(scenario, rng, None) for _ in range(num_days)])
+        by_part: dict[int, list[Problem]] = defaultdict(list)
+        for step in range(episode_steps):
+            first_day = step % min(_STRIDE, num_days)
+            for day in range(first_day, num_days, _STRIDE):
                 network = across(itemgetter(day), days)
-                found.setdefault(int(self._part(env, network.step)), []).append(present_problem(scenario, network, rng))
-            days = source.draw_next(scenario, np.full(count, rng), days)
-        return found
+                by_part[self._part(source, network.step)].append(present_problem(scenario, network, rng))
+            days = source.draw_next(scenario, np.full(num_days, rng), days)
+        return by_part
 
-    def _best_set(self, env: Any, problems: list[Problem], before: Bools) -> Bools:
+    def _best_set(self, view: View, day_steps: int, problems: list[Problem], before: Bools) -> Bools:
+        """The set for the sampled steps of one part. The cost of waking an AP is spread over the part's steps."""
         idle_w = np.mean([problem.scenario.switchable_power_w for problem in problems])
-        wake_w = (env.wake_cost_w + env.rule.delay_steps * idle_w) * self._settings.schedule_parts / env.drops.day_steps
-        samples = [(np.ones_like(before), dual.arrays(problem)) for problem in problems]
-        cost_w = idle_w + wake_w * ~before
+        waking_w = view.wake_cost_w + view.rule.delay_steps * idle_w
+        waking_a_step_w = waking_w * self._settings.schedule_parts / day_steps
+        each_ap_w = np.where(before, idle_w, idle_w + waking_a_step_w)
+
+        samples = [Sample(Costs(problem), ready=np.ones_like(before)) for problem in problems]
         search = SampledSearch(
-            before, cost_w.dot, samples, env.scenario.amplifier_factor, self._settings.schedule_price_w
+            start=before,
+            known_w=each_ap_w.dot,
+            samples=samples,
+            amplifier_factor=view.scenario.amplifier_factor,
+            price_w=self._settings.schedule_price_w,
         )
-        while search.add() | _prune(search, samples[:: -(-len(samples) // _RANKING_SAMPLES)]):
-            pass
-        return search.powered
+        spacing = math.ceil(len(samples) / _RANKING_SAMPLES)
+        while True:
+            added = search.add()
+            pruned = _prune(search, samples[::spacing])
+            if not added and not pruned:
+                return search.powered
 
 
-def _prune(search: SampledSearch, samples: list[Any]) -> bool:
+def _on_layout(source: Mobility, layout: Layout | None) -> Mobility:
+    """The source with this layout in every episode, if it would draw one for each."""
+    if layout is None or source.site.aps_m is not None:
+        return source
+    site = replace(source.site, aps_m=layout.aps_m, receivers_m=layout.receivers_m, layout_seed=None)
+    return replace(source, site=site)
+
+
+def _prune(search: SampledSearch, samples: list[Sample]) -> bool:
     """Put to sleep a quarter of the APs that are on, those that do least; or else as many single ones as it pays to."""
     on = np.flatnonzero(search.powered)
-    order = on[np.argsort(np.sum([_shares(data, search.powered)[on] for _, data in samples], axis=0), kind="stable")]
-    return (len(on) > 11 and search.drop(*order[: len(on) // 4])) or sum(map(search.drop, order)) > 0
+    use = np.sum([_use(sample.costs, search.powered)[on] for sample in samples], axis=0)
+    least_used_first = on[np.argsort(use, kind="stable")]
+    if len(on) >= _MANY_APS and search.drop(least_used_first[: len(on) // 4]):
+        return True
+    return search.drop_each(least_used_first)
 
 
-def _shares(data: dual.Arrays, powered: Bools) -> Floats:
+def _use(costs: Costs, powered: Bools) -> Floats:
     """What each AP gives of the users' signals and of the echo, squared so that being needed counts most."""
-    power_w = dual.least_power(data, powered, np.inf)[1]
-    given = np.vstack([data[0] * np.sqrt(power_w), np.maximum(data[2] * power_w, 0).sum(axis=0) * data[4]])
-    return np.square(given / given.sum(axis=1, keepdims=True).clip(min=1e-300)).sum(axis=0)
+    problem = costs.problem
+    power_w = costs.of(powered).power_w
+    given = problem.relative_signal * np.sqrt(power_w)
+    if problem.scenario.sensing:
+        echo = np.maximum(problem.sensing_margin * power_w, 0).sum(axis=0)
+        given = np.vstack([given, echo])
+    shares = given / given.sum(axis=1, keepdims=True).clip(min=1e-300)
+    return np.square(shares).sum(axis=0)

@@ -11,9 +11,9 @@ class WarmSearch(Baseline):
 
     def choose(self, turn: Turn) -> Choice:
         """The search's set."""
-        env = turn.env
+        view = turn.view
         result = select_aps(
-            env.problem, "local-search", solver="dual", start=env.on_steps > 0, wake_cost_w=env.wake_cost_w
+            view.problem, "local-search", solver="dual", start=view.powered, wake_cost_w=view.wake_cost_w
         )
         return result.active, {"converged": result.converged, "lower_bound_w": None}
 

@@ -4,12 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agents_helpers import WAKING
+from helpers import never_certify
 
 from jpalb_agents import evaluate
 from jpalb_agents.evaluation.baselines import planner
 from jpalb_agents.evaluation.policies.contenders import Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_opt import Scenario, Site, allocate
+from jpalb_opt.allocation.allocate import handover_count
 
 TASK = replace(WAKING, scenario=Scenario(num_aps=12, num_users=4, area_m=300))
 SETTINGS = EvaluationSettings(planner_futures=8, planner_price_w=100, planner_wake_weight=0.5)
@@ -28,7 +30,7 @@ def test_the_planner_neither_sees_nor_touches_the_episodes_random_numbers(delay)
         other.np_random = np.random.default_rng(step)
         action = choose(env)
         assert np.array_equal(action, choose(other)) and env._state.world.rng.bit_generator.state == state
-        imagined = {data[0].tobytes() for _, data in planner._futures(env, 8)}
+        imagined = {future.costs.problem.relative_signal.tobytes() for future in planner._futures(env, 8)}
         env.step(action)
         assert env.problem.relative_signal.tobytes() not in imagined
 
@@ -38,19 +40,18 @@ def test_a_last_digit_does_not_change_the_planners_futures_but_the_step_and_the_
         env = TASK.make(user_speed_mps=0, stay_steps=1e9, load_profile=1.0)
         env.reset(options={"stream": "test", "drop": drop})
         env.steps, env.problem = steps, replace(env.problem, signal=env.problem.signal * factor)
-        return np.array([data[2] for _, data in planner._futures(env, 4)])
+        return np.array([future.costs.problem.sensing_margin for future in planner._futures(env, 4)])
 
     assert np.array_equal(futures(0, 3), futures(0, 3, 1 + 1e-15))
     assert not np.array_equal(futures(0, 3), futures(0, 4)) and not np.array_equal(futures(0, 3), futures(1, 3))
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_single_move_lowers_the_planners_cost_as_computed_plainly(seed, monkeypatch):
-    env, drawn = TASK.make(), []
+def test_no_single_move_lowers_the_planners_cost_as_computed_plainly(seed):
+    env = TASK.make()
     env.reset(seed=seed)
     env.step(np.arange(12) % 3 > 0)
-    draw = type(env).draw
-    monkeypatch.setattr(type(env), "draw", lambda *arguments: drawn.append(draw(*arguments)) or drawn[-1])
+    drawn = [future.costs.problem for future in planner._futures(env, 8)]
     chosen, scenario = choose(env), env.problem.scenario
 
     def cost(powered):
@@ -66,6 +67,45 @@ def test_no_single_move_lowers_the_planners_cost_as_computed_plainly(seed, monke
     flips = np.eye(12, dtype=bool)
     moves = [*flips, *(flips[i] | flips[j] for i in np.flatnonzero(chosen) for j in np.flatnonzero(~chosen))]
     assert len(drawn) == 8 and cost(chosen) <= min(cost(chosen ^ move) for move in moves) + 2e-3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"min_rate": (0.5, 1, 1.5, 2)}, {"channel_estimate": "mmse"}, {"precoder": "rzf", "fading_samples": 16}],
+    ids=["mrt", "own rates", "mmse", "rzf"],
+)
+@pytest.mark.parametrize("delay", [1, 3])
+def test_the_planners_futures_are_the_steps_that_its_branch_would_draw(changes, delay, monkeypatch):
+    env = replace(TASK, scenario=replace(TASK.scenario, **changes)).make(wake_delay_steps=delay, stay_steps=2)
+    env.reset(seed=0)
+    branch, twin = env.branch(5), env.branch(5)
+    monkeypatch.setattr(type(env), "branch", lambda *_: branch)
+    expected = []
+    for _ in range(6):
+        path = [twin.problem]
+        for _ in range(delay):
+            path.append(twin.draw_next(twin.np_random, path[-1]))
+        expected += [(ahead, path[ahead]) for ahead in sorted({1, delay})]
+    for future, (ahead, problem) in zip(planner._futures(env, 6), expected, strict=True):
+        assert future.steps_ahead == ahead and future.costs.problem.scenario == problem.scenario
+        assert np.array_equal(future.costs.problem.interference, problem.interference)
+        assert future.costs.of(np.ones(12, dtype=bool)).sent_w == pytest.approx(
+            allocate(problem, np.ones(12), "dual").power_w.sum()
+        )
+
+
+@pytest.mark.parametrize("delay", [1, 2])
+def test_a_solve_that_is_not_certified_is_no_outage_to_the_planner(delay, monkeypatch):
+    env = replace(TASK, scenario=Scenario(num_aps=5, num_users=2, area_m=150)).make(wake_delay_steps=delay)
+    env.reset(seed=0)
+    settings = replace(SETTINGS, planner_futures=2)
+    turn = Turn(env, env, None, {})
+    certified = planner.Planner("planner", settings).choose(turn)[0]
+    never_certify(monkeypatch)
+    assert all(future.costs.serves(certified) for future in planner._futures(env, 2))
+    before = handover_count()
+    assert np.array_equal(planner.Planner("planner", settings).choose(turn)[0], certified)
+    assert handover_count() > before and 0 < certified.sum() < 5
 
 
 def test_looking_ahead_avoids_outages_and_the_reference_has_none():

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agents_helpers import WAKING
+from helpers import never_certify
 from release.surface import radio_map
 
 from jpalb_agents import Task, evaluate
@@ -53,6 +54,14 @@ def test_its_one_set_is_within_an_ap_of_the_best_of_all_sets_on_new_days():
     steps = [envs.step(sets.repeat(days, axis=0))[4]["total_power_w"] for _ in range(16)]
     charged_w = np.minimum(steps, env.ceiling_w).mean(axis=0).reshape(-1, days).mean(axis=1)
     assert charged_w[(sets == chosen).all(axis=1)] < min(charged_w.min() + scenario.awake_power_w, 0.8 * charged_w[-1])
+
+
+def test_a_solve_that_is_not_certified_is_no_outage_to_it(monkeypatch):
+    env = replace(WAKING, scenario=replace(SCENARIO, num_aps=4, num_users=2)).make(**DAY | {"episode_steps": 4})
+    certified = powered(outcomes(env, schedule_parts=1, schedule_samples=2))
+    never_certify(monkeypatch)
+    assert np.array_equal(powered(outcomes(env, schedule_parts=1, schedule_samples=2)), certified)
+    assert 0 < certified[0].sum() < 4
 
 
 @pytest.mark.parametrize("change", ["radio map", "rzf", "mobile", "own APs"])
