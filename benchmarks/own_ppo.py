@@ -30,11 +30,15 @@ RECIPES: dict[str, dict[str, Any]] = {
 
 def trained(name: str, seed: int) -> tuple[Any, dict[str, Any]]:
     """The last weights of one seed as a policy alone, with its curve and its core-hours."""
-    folder, plain = Path("runs", f"{name}-{seed}"), name == "ours-plain"
-    if not (record := folder.with_suffix(".json")).exists():
-        task = Task(env=WAKING_ID, options={"solver": "dual"} | ({} if plain else {"outage_price_w": 185.0}))
+    folder = Path("runs", f"{name}-{seed}")
+    record = folder.with_suffix(".json")
+    plain = name == "ours-plain"
+    if not record.exists():
+        options = {} if plain else {"outage_price_w": 185.0}
+        task = Task(env=WAKING_ID, options={"solver": "dual"} | options)
         settings = TrainSettings.for_task(task, seed=seed, **_BOTH, **RECIPES[name])
-        curve, started = [], time.process_time()
+        curve = []
+        started = time.process_time()
 
         def note(found: dict[str, Any], _: Any) -> bool:
             model = found["self"]

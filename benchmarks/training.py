@@ -40,8 +40,9 @@ def measure(name: str, workers: int = 1) -> dict[str, object]:
         marks: list[tuple[float, int, Counter[str]]]
 
         def _on_training_start(self) -> None:
-            model, self.marks = self.model, []
-            model.env.step, model.train = clocked("environment", model.env.step), clocked("update", model.train)
+            self.marks = []
+            self.model.env.step = clocked("environment", self.model.env.step)
+            self.model.train = clocked("update", self.model.train)
 
         def _on_rollout_start(self) -> None:
             self.marks.append((time.perf_counter(), self.model.num_timesteps, spent.copy()))

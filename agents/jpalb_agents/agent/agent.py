@@ -3,7 +3,6 @@
 import contextlib
 import shlex
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,9 +12,9 @@ import torch
 from numpy.typing import ArrayLike
 
 from jpalb_agents.agent.networks.network import read_logits
-from jpalb_agents.agent.run import familiar
+from jpalb_agents.agent.run import domain_shift
 from jpalb_agents.agent.run.settings import TrainSettings
-from jpalb_agents.agent.run.sight import Sight, observer
+from jpalb_agents.agent.run.sight import Observer, Sight
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.search.guard import guarded
 from jpalb_agents.agent.search.refine import DEFAULT_SOLVES, refine, view_offsets_db
@@ -44,7 +43,7 @@ class Origin:
 
     weights: str | None = None
     sites: tuple[dict[str, str], ...] = ()
-    gains: familiar.Ranges | None = None
+    gains: domain_shift.Ranges | None = None
     path: str | None = None
     sight: Sight = field(default_factory=Sight)
 
@@ -74,8 +73,12 @@ class Agent:
         origin: Origin | None = None,
         search: int = 1,
     ) -> None:
-        self.network, self.task, self.settings, self.name = network, task, settings, name
-        self.origin, self.search = origin or Origin(), search
+        self.network = network
+        self.task = task
+        self.settings = settings
+        self.name = name
+        self.origin = origin or Origin()
+        self.search = search
         self._checked: dict[Scenario, bool] = {}
         self._outlook = task.outlook
         self._delayed = self._outlook > 0 and task.dynamics()["wake_delay_steps"] > 0
@@ -133,8 +136,7 @@ class Agent:
         state = np.ones(aps, dtype=bool) if awake is None else on_off(awake, aps)
         check_number("wake_cost_w", wake_cost_w, 0)
         if self.origin.sight.own_size:
-            room, seen = self.task.scenario, self._observer(problem, state, wake_cost_w, waiting)
-            return self._logits([seen], room.num_users, room.num_aps)
+            return self.logits([self._observer(problem, state, wake_cost_w, waiting)])
         batch = encode(problem, state, wake_cost_w, users, aps, waiting, self._outlook)[None]
         if views != 1:
             offsets_db = view_offsets_db(aps)[:views]
@@ -144,16 +146,20 @@ class Agent:
         return self._logits(batch, users, aps)
 
     @cached_property
-    def _observer(self) -> Callable[..., Any]:
-        return observer(self.task)
+    def _observer(self) -> Observer:
+        return Observer(self.task)
 
     def _warn(self, problem: Problem) -> None:
         """Once for each scenario's settings, and once for its gains."""
-        scenario, changes = problem.scenario, []
+        scenario = problem.scenario
+        changes = []
         if scenario not in self._checked:
-            self._checked[scenario], changes = False, self.differences(scenario)
-        if not self._checked[scenario] and (gains := self.unfamiliar_gains(problem)):
-            self._checked[scenario], changes = True, changes + gains
+            self._checked[scenario] = False
+            changes += self.differences(scenario)
+        if not self._checked[scenario]:
+            gains = self.unfamiliar_gains(problem)
+            self._checked[scenario] = bool(gains)
+            changes += gains
         if changes:
             warnings.warn(f"agent {self.name!r} meets new physics: {'; '.join(changes)}", PhysicsWarning, stacklevel=5)
 
@@ -194,11 +200,11 @@ class Agent:
 
     def differences(self, scenario: Scenario) -> list[str]:
         """How the physics of `scenario` differs from what this agent was trained on, in words."""
-        return familiar.other_settings(self.task, self.settings, scenario)
+        return domain_shift.other_settings(self.task, self.settings, scenario)
 
     def unfamiliar_gains(self, problem: Problem) -> list[str]:
         """How the gains of `problem` differ from those of this agent's training, in words, with the remedy."""
-        found = familiar.other_gains(self._gain_ranges, problem) if self._gain_ranges else []
+        found = domain_shift.other_gains(self._gain_ranges, problem) if self._gain_ranges else []
         if not found:
             return []
         shape = [
@@ -215,11 +221,11 @@ class Agent:
         return [*found, f"fine-tune it with `{' '.join(words)}` and the flags of your network"]
 
     @cached_property
-    def _gain_ranges(self) -> familiar.Ranges:
-        """A run of format 1 did not record them, so they are drawn again if its task can be."""
+    def _gain_ranges(self) -> domain_shift.Ranges:
+        """Those of `origin`. If it does not know them, they are drawn from the task where that can be made."""
         if self.origin.gains is None and not self.task.objects():
             with contextlib.suppress(ValueError):
-                return familiar.gain_ranges(self.task.split()[0])
+                return domain_shift.gain_ranges(self.task.split()[0])
         return self.origin.gains or {}
 
     def room(self, scenario: Scenario) -> tuple[int, int]:

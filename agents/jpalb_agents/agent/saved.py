@@ -15,7 +15,7 @@ import torch
 from jpalb_agents.agent.agent import Agent, Origin
 from jpalb_agents.agent.networks.network import build_network, weights_digest
 from jpalb_agents.agent.run import upgrades
-from jpalb_agents.agent.run.familiar import Ranges
+from jpalb_agents.agent.run.domain_shift import Ranges
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.run.sight import Sight
 from jpalb_agents.agent.run.task import Task, task_from_record
@@ -60,7 +60,7 @@ def read_run(folder: Path) -> Run:
         site = _read(folder / SITE_FILE)[0] if record["task"]["site"] else {}
         task, settings = task_from_record(record["task"], site), from_record(TrainSettings, record["settings"])
         first, sight = record["origin"], Sight(**record["sight"])
-        origin = Origin(first["weights"], tuple(map(dict, first["sites"])), _ranges(record.get("gains")), sight=sight)
+        origin = Origin(first["weights"], tuple(map(dict, first["sites"])), _ranges(record["gains"]), sight=sight)
         return Run(task, settings, record, origin, search_of(record["search"]))
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {'it lacks ' if isinstance(error, KeyError) else ''}{error}") from None

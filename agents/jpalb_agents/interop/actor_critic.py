@@ -13,11 +13,10 @@ from jpalb_agents.agent.networks.features import corners, headroom
 from jpalb_agents.agent.networks.features.inputs import AP_INPUTS, OUTLOOK_INPUTS
 from jpalb_agents.agent.networks.features.link_budget import AP_FEATURES
 from jpalb_agents.agent.networks.graph import GraphNetwork, Stages, head
-from jpalb_agents.agent.networks.network import check_readable
+from jpalb_agents.agent.networks.network import check_readable, readable_layout
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.saved import load_agent
-from jpalb_envs import observation
-from jpalb_opt.model.scenario import MAX_USERS
+from jpalb_envs.layout import USER, Layout
 
 _CRITIC_WIDTH = 64
 _MOST_CRITIC_GRADIENT = 0.03
@@ -26,12 +25,17 @@ _MOST_CRITIC_GRADIENT = 0.03
 class GraphActorCritic(nn.Module):
     """From default observations (B, size) of any id, to a logit for each AP (B, K) and a value (B,).
 
-    `init` names a stored agent, whose `width`, `stages` and weights the `actor` takes. The `critic` is always fresh.
-    With `skips_unheard`, an AP that shows no link to anyone stays off; by default that is so only if it was for the
-    stored agent. `num_users` is needed only for a network of one AP.
-
     Tensors may be on any device and need gradients. The link budget and the headroom are computed in NumPy, and pass
     no gradient to the observation or to an earlier stage.
+
+    :param observation_space: That of one environment.
+    :param action_space: That of one environment.
+    :param init: A stored agent, whose `width`, `stages` and weights the `actor` takes. The `critic` is always fresh.
+    :param width: The features of each AP and user.
+    :param stages: How often the logits are corrected.
+    :param skips_unheard: Whether an AP that shows no link to anyone stays off. By default that is so only if it was
+        for the stored agent.
+    :param num_users: Needed only for a network of one AP whose space has lost its `layout`.
     """
 
     reading: Tensor
@@ -48,16 +52,21 @@ class GraphActorCritic(nn.Module):
         num_users: int | None = None,
     ) -> None:
         super().__init__()
-        self.users, self.aps, outlook = _sizes(observation_space, action_space, num_users)
+        self.aps = _num_aps(observation_space, action_space)
+        layout = readable_layout(observation_space, self.aps, num_users)
+        self.users = layout.count(USER)
+        if num_users not in (None, self.users):
+            raise ValueError(f"num_users is {num_users}, but the observation has room for {self.users}")
         agent = None if init is None else load_agent(init)
         usual = agent.settings if agent else TrainSettings()
         shape = TrainSettings(
             width=usual.width if width is None else width, stages=usual.stages if stages is None else stages
         )
-        self.width, self.stages = shape.width, shape.stages
+        self.width = shape.width
+        self.stages = shape.stages
         generator = torch.Generator().manual_seed(int(torch.randint(2**62, ())))
-        self.actor = GraphNetwork(self.width, self.stages, outlook, generator)
-        self.critic = _Critic(self.width, outlook, generator)
+        self.actor = GraphNetwork(self.width, self.stages, layout, generator)
+        self.critic = _Critic(self.width, layout, generator)
         if agent and (usual.policy, usual.width, usual.stages) != ("graph", self.width, self.stages):
             raise ValueError(f"agent {str(init)!r} is no graph network of width {self.width} and {self.stages} stages")
         if agent:
@@ -81,7 +90,8 @@ class GraphActorCritic(nn.Module):
 
     def _stages(self, flat: Any) -> Stages:
         skips, own, other = self.reading.tolist()
-        self.actor.skips_unheard, self.actor.leaks = bool(skips), (own, other) if other else None
+        self.actor.skips_unheard = bool(skips)
+        self.actor.leaks = (own, other) if other else None
         rows = flat.reshape(-1, flat.shape[-1])
         check_readable(self.actor, rows, self.users, self.aps)
         return self.actor.run(rows, self.users, self.aps)
@@ -94,11 +104,13 @@ class _Critic(nn.Module):
     Its gradient is clipped on its own: in watts it would swamp the actor's wherever the two are clipped together.
     """
 
-    def __init__(self, width: int, outlook: int, generator: torch.Generator) -> None:
+    def __init__(self, width: int, layout: Layout, generator: torch.Generator) -> None:
         super().__init__()
-        inputs = (
-            width + 1 + AP_INPUTS + AP_FEATURES + sum([OUTLOOK_INPUTS + headroom.FEATURES, corners.FEATURES][:outlook])
-        )
+        inputs = width + 1 + AP_INPUTS + AP_FEATURES
+        if "waiting" in layout:
+            inputs += OUTLOOK_INPUTS + headroom.FEATURES
+        if "probes" in layout:
+            inputs += corners.FEATURES
         self.each = nn.Sequential(Linear(inputs, _CRITIC_WIDTH, generator), nn.ReLU())
         self.whole = head(2 * _CRITIC_WIDTH, _CRITIC_WIDTH, generator)
 
@@ -112,21 +124,11 @@ class _Critic(nn.Module):
         return torch.sinh(scaled)
 
 
-def _sizes(seen: spaces.Space[Any], actions: spaces.Space[Any], num_users: int | None) -> tuple[int, int, int]:
-    """The users and APs that the spaces are for, and the level of the observation."""
-    if not isinstance(actions, spaces.MultiBinary) or not isinstance(seen, spaces.Box) or len(seen.shape) != 1:
+def _num_aps(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> int:
+    """The APs that the spaces of one environment are for."""
+    is_flat_box = isinstance(observations, spaces.Box) and len(observations.shape) == 1
+    if not is_flat_box or not isinstance(actions, spaces.MultiBinary):
         raise ValueError(
-            f"the graph network needs one environment's own flat Box and MultiBinary, got {seen} and {actions}"
+            f"the graph network needs one environment's own flat Box and MultiBinary, got {observations} and {actions}"
         )
-    aps, (length,) = int(np.prod(actions.shape)), seen.shape
-    counts = range(1, MAX_USERS + 1) if num_users is None else [num_users]
-    fits = [
-        (users, aps, outlook)
-        for users in counts
-        for outlook in ([observation.STREETS] if seen.low[-1] == 0 else observation.LEVELS[:-1])
-        if observation.size(users, aps, outlook) == length
-    ]
-    if len(fits) != 1:
-        fault = "fits several numbers of users; give num_users" if fits else "is not the layout of the default one"
-        raise ValueError(f"an observation of {length} numbers for {aps} APs {fault}")
-    return fits[0]
+    return int(np.prod(actions.shape))

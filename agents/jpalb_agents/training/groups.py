@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,142 +14,222 @@ from jpalb_agents.agent.run import mixture
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.training.cities import made_up_city
+from jpalb_agents.training.episodes import training_episodes
 from jpalb_envs import observation
 from jpalb_envs.batch import batch_of
-from jpalb_opt.foundation.abilities import Ability, can
-from jpalb_opt.foundation.arrays import Bools, Floats, Ints, Singles
+from jpalb_envs.batch.simulator import Map
+from jpalb_envs.environment import CellFreeISACEnv
+from jpalb_opt.foundation.arrays import Bools, Floats, Ints, Singles, frozen
+from jpalb_opt.model.drops.site import Site
+from jpalb_opt.model.network import Network
+from jpalb_opt.model.scenario import Scenario
 
-# The columns of `Groups.figures`. The power of an infeasible action is NaN.
 FIGURES = ("reward", "power_w", "aps_on", "feasible_share", "rate_shortfall", "sensing_shortfall", "handed_over")
-_FROM_INFO = (
-    "total_power_w",
-    "wake_power_w",
-    "active_aps",
-    "feasible",
-    "rate_shortfall",
-    "sensing_shortfall",
-    "handed_over",
-)
-_STATIC_EPISODE_STEPS, _WAKING_EPISODE_STEPS = 8, 16
+"""The columns of `Groups.figures`. The power of an infeasible action is NaN."""
+
+_TYPICAL_SHARE_OF_CEILING = 1 / 8
+
+Info = dict[str, Any]
 
 
-class _Batch(NamedTuple):
-    envs: Any
+class GroupState(NamedTuple):
+    """Where one group stands."""
+
+    env: CellFreeISACEnv
+    """Its scenario, rule and source of drops are the group's. Its state is not."""
+    network: Network
+    """The present drop, with the simulator's hidden state."""
+    on_steps: Ints
+    """A row for each member."""
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """The groups that have one scenario and site. They are the `rows` of all the environments."""
+
+    envs: Any  # a Batch, or a loop over single environments if the user has wrappers
     rows: slice
-    users: int
-    aps: int
+    scenario: Scenario
 
 
-def _shortened(task: Task) -> dict[str, int]:
-    """A layout teaches little once seen, so episodes are short. A waking one starts at a random time of day."""
-    env: Any = task.make()
-    whole = env.settings.episode_steps
-    if task.site and task.site.trace is not None:  # the length of an episode decides how a trace is cut
-        return {}
-    if not env.carries_over and "episode_steps" not in task.options:
-        return {"episode_steps": min(whole, _STATIC_EPISODE_STEPS)}
-    if env.preset.kind != "waking" or not can(env.drops, Ability.SAMPLES_FUTURES) or "drops" in task.options:
-        return {"episode_steps": whole}
-    return {
-        "episode_steps": min(whole, _WAKING_EPISODE_STEPS + env.rule.delay_steps),
-        "start_within_steps": max(whole - _WAKING_EPISODE_STEPS // 2, 1) + env.drops.start_within_steps - 1,
-    }
+class _Step(NamedTuple):
+    """What a batch's `step` returns."""
+
+    observations: Any
+    rewards: Floats
+    terminated: Bools
+    truncated: Bools
+    info: Info
 
 
 class Groups(VecEnv):
     """`groups` × `group_size` environments for Stable-Baselines3, in one batch.
 
     With a mix, every episode has new scenarios, a batch for each, and observations that are padded to one size.
-    `in_watts` says that the reward is the default one. `spread` is a `map` that may use other processes.
+
+    :param task: What to train on.
+    :param settings: Those of the run.
+    :param in_watts: Whether the reward is the default one.
+    :param spread: A `map` that may use other processes.
+    :param start: How often the run has been started. A resumed run gets new drops.
+    :param steps: The steps that the run has taken before this start.
     """
 
     def __init__(
-        self, task: Task, settings: TrainSettings, in_watts: bool = True, spread: Callable[..., Any] = map
+        self,
+        task: Task,
+        settings: TrainSettings,
+        in_watts: bool = True,
+        spread: Map = map,
+        start: int = 0,
+        steps: int = 0,
     ) -> None:
-        self._task, self._settings, self._changes = task, settings, _shortened(task)
-        self.spread, self.steps, self.start = spread, 0, 0
-        """`start` counts the times that the run was started, which gives a resumed run new drops."""
-        self.typical_w = task.scenario.ceiling_power_w / 8 if in_watts else None
+        self.spread = spread
+        self.start = start
+        self.steps = steps
+        self.typical_w = task.scenario.ceiling_power_w * _TYPICAL_SHARE_OF_CEILING if in_watts else None
         """The scale of the costs, or None if the reward is the user's own."""
         self.figures: list[Floats] = []
         """The figures of every step since the list was last cleared."""
-        self.room = task.scenario.num_users, task.scenario.num_aps
-        """The users and APs that an observation has room for."""
-        self._length = math.prod(task.wrapped().observation_space.shape or ())
-        self._level = task.outlook
-        self._mix_steps = self._changes["episode_steps"] if settings.mix else math.inf
-        if settings.mix:
-            self.room = mixture.largest_size(task.scenario, settings.wide)
-            self._length = observation.size(*self.room, task.outlook)
-            self._changes["episode_steps"] += 1  # the batches are replaced before they would reset
-        self._track = {"track": "open"} if settings.futures else {}
+        self.users = task.scenario.num_users
+        """The users that an observation has room for."""
+        self.aps = task.scenario.num_aps
+        """The APs that an observation has room for."""
+
+        self._task = task
+        self._settings = settings
+        self._episodes = training_episodes(task)
         self._batches: list[_Batch] = []
+        self._length = math.prod(task.wrapped().observation_space.shape or ())
+        self._mix_steps: int | None = None
+        if settings.mix:
+            self._prepare_mix()
         box = spaces.Box(-np.inf, np.inf, (self._length,), np.float32)
-        super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(self.room[1]))
+        super().__init__(settings.groups * settings.group_size, box, spaces.MultiBinary(self.aps))
 
-    @property
-    def progress(self) -> float:
-        """The share of the run that is done."""
-        return min(self.steps / self._settings.timesteps, 1)
+    def _prepare_mix(self) -> None:
+        self.users, self.aps = mixture.largest_size(self._task.scenario, self._settings.wide)
+        self._level = self._task.outlook
+        self._length = observation.size(self.users, self.aps, self._level)
+        self._mix_steps = self._episodes.steps
+        assert self._mix_steps is not None  # only a trace has none, and it cannot be mixed
+        # The batches are replaced one step before they would reset themselves.
+        self._episodes = replace(self._episodes, steps=self._mix_steps + 1)
 
-    def reset(self) -> Any:
+    def reset(self) -> Singles:
         """Start an episode everywhere."""
         self._rng = np.random.default_rng((self._settings.seed, self.start))
         return self._begin()
 
     def _begin(self) -> Singles:
-        settings, given, first, seen = self._settings, self._task.scenario, 0, []
-        drawn = (mixture.vary(given, settings, self._rng) if settings.mix else given for _ in range(settings.groups))
-        self._batches, self._played = [], 0
-        cities = round(settings.made_up_share * settings.groups)
-        places = [*((scenario, self._task.site) for scenario in drawn)][cities:]
-        places += [made_up_city(given, self._rng) for _ in range(cities)]
-        for (scenario, site), groups in Counter(places).items():
-            seeds: Any = self._rng.integers(2**63, size=groups).repeat(settings.group_size).tolist()
-            rows, first = slice(first, first + len(seeds)), first + len(seeds)
-            make = partial(self._task.wrapped, scenario=scenario, site=site, **self._changes, **self._track)
+        """Make new batches, and give their first observations."""
+        self._batches = []
+        self._steps_of_batches = 0
+        observations = []
+        first_row = 0
+        for (scenario, site), groups in Counter(self._draw_networks()).items():
+            seeds = self._rng.integers(2**63, size=groups).repeat(self._settings.group_size).tolist()
+            make = partial(self._episodes.make, scenario, site)
             # A source that works through a file must stay one, or every group would get the same drops.
-            envs = batch_of(make, len(seeds), spread=self.spread, copied=["observation"])
-            self._batches.append(_Batch(envs, rows, scenario.num_users, scenario.num_aps))
-            seen.append(envs.reset(seed=seeds)[0])
-        return self._joined(seen)
+            envs: Any = batch_of(make, len(seeds), spread=self.spread, copied=["observation"])
+            first_observations, _ = envs.reset(seed=seeds)
+            observations.append(first_observations)
+            self._batches.append(_Batch(envs, slice(first_row, first_row + len(seeds)), scenario))
+            first_row += len(seeds)
+        return self._joined(observations)
 
-    def _joined(self, seen: list[Any]) -> Singles:
+    def _draw_networks(self) -> list[tuple[Scenario, Site | None]]:
+        """A scenario and a site for each group. Made-up cities take the place of the first few."""
+        settings = self._settings
+        given = self._task.scenario
+        scenarios = [given] * settings.groups
+        if settings.mix:
+            scenarios = [mixture.vary(given, settings, self._rng) for _ in scenarios]
+        cities = round(settings.made_up_share * settings.groups)
+        on_the_site = [(scenario, self._task.site) for scenario in scenarios[cities:]]
+        made_up = [made_up_city(given, self._rng) for _ in range(cities)]
+        return [*on_the_site, *made_up]
+
+    def _joined(self, of_batches: list[Any]) -> Singles:
+        """The observations of all batches, as the flat rows of one array."""
         if not self._settings.mix:
-            return np.asarray(np.concatenate(seen) if seen[1:] else seen[0], dtype=np.float32).reshape(-1, self._length)
+            rows = of_batches[0] if len(of_batches) == 1 else np.concatenate(of_batches)
+            return np.asarray(rows, dtype=np.float32).reshape(-1, self._length)
         joined = np.zeros((self.num_envs, self._length), np.float32)
-        wider = observation.layout(*self.room, self._level)
-        for batch, own in zip(self._batches, seen, strict=True):
-            observation.layout(batch.users, batch.aps, self._level).pad(own, wider, joined[batch.rows])
+        widest = observation.layout(self.users, self.aps, self._level)
+        for batch, observations in zip(self._batches, of_batches, strict=True):
+            own = observation.layout(batch.scenario.num_users, batch.scenario.num_aps, self._level)
+            own.pad(observations, widest, joined[batch.rows])
         return joined
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions."""
         self._actions = actions
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> tuple[Singles, Floats, Bools, list[Info]]:
         """Step every batch. If the discount is 0, nothing is said of how an episode ended."""
-        steps = [batch.envs.step(self._actions[batch.rows, : batch.aps]) for batch in self._batches]
-        seen, *arrays, infos = map(list, zip(*steps, strict=True))
-        rewards, terminated, truncated = map(np.concatenate, arrays)
-        self.figures.append(np.vstack([_figures(*step[1:]) for step in steps]))
-        self.steps, self._played = self.steps + self.num_envs, self._played + 1
-        cut = (truncated | (over := self._played == self._mix_steps)) & ~terminated
-        ends: list[dict[str, Any]] = [{} for _ in cut]
-        if self._settings.discount and cut.any():
-            last = self._joined(list(map(_last_observations, seen, infos)))
-            for row in np.flatnonzero(cut):
-                ends[row] = {"TimeLimit.truncated": True, "terminal_observation": last[row]}
-        return self._begin() if over else self._joined(seen), rewards, cut | terminated, ends
+        steps = []
+        for batch in self._batches:
+            actions = self._actions[batch.rows, : batch.scenario.num_aps]
+            steps.append(_Step(*batch.envs.step(actions)))
+        self.steps += self.num_envs
+        self._steps_of_batches += 1
+        self.figures.append(np.vstack([_figures(step) for step in steps]))
 
-    def leaders(self) -> list[tuple[Any, Ints]]:
-        """For each group of a batch with no parts of the user's: its first environment, and all members' `on_steps`."""
+        mix_is_over = self._steps_of_batches == self._mix_steps
+        rewards = np.concatenate([step.rewards for step in steps])
+        terminated = np.concatenate([step.terminated for step in steps])
+        truncated = np.concatenate([step.truncated for step in steps])
+        truncated = (truncated | mix_is_over) & ~terminated
+
+        infos: list[Info] = [{} for _ in range(self.num_envs)]
+        if self._settings.discount > 0 and truncated.any():
+            last_observations = self._joined([_before_any_reset(step) for step in steps])
+            for row in np.flatnonzero(truncated):
+                infos[row] = truncation(last_observations[row])
+        observations = self._begin() if mix_is_over else self._joined([step.observations for step in steps])
+        return observations, rewards, truncated | terminated, infos
+
+    # The simulator's state. It is at hand only if no wrapper or subclass of the user's has a hand in the steps.
+
+    def states(self) -> list[GroupState]:
+        """Where each group stands."""
         size = self._settings.group_size
-        starts = [(batch.envs, n) for batch in self._batches for n in range(0, batch.envs.num_envs, size)]
-        return [(envs.single(n), envs.on_steps[n : n + size]) for envs, n in starts]
+        states = []
+        for batch in self._batches:
+            env = batch.envs.single(0)
+            state = batch.envs.state
+            for first in range(0, batch.envs.num_envs, size):
+                network = state.world.of(first).problem.network
+                states.append(GroupState(env, network, state.on_steps[first : first + size]))
+        return states
+
+    def ages(self) -> Ints:
+        """How many steps of its episode each group has played."""
+        of_members = np.concatenate([batch.envs.state.steps for batch in self._batches])
+        return of_members[:: self._settings.group_size]
+
+    def set_ages(self, ages: Ints) -> None:
+        """Bring the end of each group's episode nearer, or put it off. The users and the time of day stay."""
+        of_members = np.repeat(ages, self._settings.group_size)
+        for batch in self._batches:
+            batch.envs.state = replace(batch.envs.state, steps=of_members[batch.rows])
+
+    def regroup(self) -> None:
+        """Give the APs of every member the state that they have for the first member of its group."""
+        for batch in self._batches:
+            state = batch.envs.state
+            batch.envs.state = replace(state, on_steps=frozen(self.as_first_member(state.on_steps)))
+
+    def as_first_member(self, rows: np.ndarray) -> np.ndarray:
+        """A row for each environment, with that of each group's first member in the place of the others'."""
+        size = self._settings.group_size
+        return rows[::size].repeat(size, axis=0)
+
+    # The rest of Stable-Baselines3's interface.
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """An attribute of each environment."""
+        """An attribute of each environment, or None before the first reset."""
         values = [value for batch in self._batches for value in batch.envs.get_attr(attr_name)]
         return [values[index] if values else None for index in self._get_indices(indices)]
 
@@ -172,14 +252,34 @@ class Groups(VecEnv):
             batch.envs.close()
 
 
-def _last_observations(seen: Any, info: dict[str, Any]) -> Any:
-    """The observations that a step led to, before any reset."""
-    finals = info.get("final_obs", [None] * len(seen))
-    return np.array([now if final is None else final for now, final in zip(seen, finals, strict=True)])
+def truncation(last_observation: Singles) -> Info:
+    """The `info` by which Stable-Baselines3 knows an episode that was cut short."""
+    return {"TimeLimit.truncated": True, "terminal_observation": last_observation}
 
 
-def _figures(rewards: Floats, terminated: Bools, truncated: Bools, info: dict[str, Any]) -> Floats:
-    """Where an episode has ended, `info` is of the next one's reset. A wrapper may have left a key out."""
-    ended, final = terminated | truncated, info.get("final_info", {})
-    total_w, wake_w, *rest = (np.where(ended, final.get(name, np.nan), info.get(name, np.nan)) for name in _FROM_INFO)
-    return np.column_stack([rewards, np.where(np.isinf(total_w), np.nan, total_w + wake_w), *rest])
+def _before_any_reset(step: _Step) -> np.ndarray:
+    """The observations that a step led to."""
+    finals = step.info.get("final_obs", [None] * len(step.observations))
+    return np.array([now if final is None else final for now, final in zip(step.observations, finals, strict=True)])
+
+
+def _figures(step: _Step) -> Floats:
+    """A row for each environment, with the columns of FIGURES."""
+    ended = step.terminated | step.truncated
+    final_info = step.info.get("final_info", {})
+
+    def column(name: str) -> Floats:
+        """Where an episode has ended, `info` is of the next one's reset. A wrapper may have left a key out."""
+        return np.where(ended, final_info.get(name, np.nan), step.info.get(name, np.nan))
+
+    allocated_w = column("total_power_w")
+    figures = {
+        "reward": step.rewards,
+        "power_w": np.where(np.isinf(allocated_w), np.nan, allocated_w + column("wake_power_w")),
+        "aps_on": column("active_aps"),
+        "feasible_share": column("feasible"),
+        "rate_shortfall": column("rate_shortfall"),
+        "sensing_shortfall": column("sensing_shortfall"),
+        "handed_over": column("handed_over"),
+    }
+    return np.column_stack([figures[name] for name in FIGURES])

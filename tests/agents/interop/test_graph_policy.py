@@ -10,7 +10,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from jpalb_agents import BatchVecEnv, GraphActorCritic, GraphPolicy, evaluate, load_agent
-from jpalb_envs import STATIC_ID, WAKING_ID, ScoreActions, make_batch
+from jpalb_envs import CITY_ID, STATIC_ID, WAKING_ID, ScoreActions, make_batch
 from jpalb_envs.presets import PRESETS
 
 SMALL = {"width": 16, "stages": 2}
@@ -104,7 +104,6 @@ def test_what_it_cannot_read_is_refused():
         (ScoreActions(env), {}, "MultiBinary"),
         (env, {"init": "mrt", "width": 8}, "no graph network of width 8"),
         (env, {"net_arch": [8]}, "no use for net_arch"),
-        (gymnasium.make(WAKING_ID, num_aps=1), {}, "give num_users"),
     ]:
         with pytest.raises(ValueError, match=words):
             PPO(GraphPolicy, wrong, policy_kwargs=keywords)
@@ -122,3 +121,35 @@ def test_predict_gives_the_actions_of_the_forward_pass():
         policy.predict(seen.numpy(), deterministic=True)[0][abs(logits) > 0.1], logits[abs(logits) > 0.1] > 0
     )
     assert policy.network.logits(seen).requires_grad
+
+
+@pytest.mark.parametrize("name", [STATIC_ID, WAKING_ID])
+def test_under_vec_normalize_one_environment_trains_unless_its_observations_are_normalised(name):
+    def learnt(norm_obs):
+        envs = BatchVecEnv(make_batch(name, 1, scenario=EASY.scenario, solver="dual"))
+        return PPO(GraphPolicy, VecNormalize(envs, norm_obs=norm_obs), n_steps=8, batch_size=8, n_epochs=1).learn(8)
+
+    assert learnt(norm_obs=False).num_timesteps == 8
+    with pytest.raises(ValueError, match=r"not normalised.*norm_obs=False"):
+        learnt(norm_obs=True)
+
+
+@pytest.mark.parametrize("name", [WAKING_ID, CITY_ID])
+def test_the_parts_come_from_the_layout_whatever_the_bounds_are(name):
+    env = gymnasium.make(name, num_users=2, **of_size(name, 5))
+    unbounded = gymnasium.spaces.Box(-np.inf, np.inf, env.observation_space.shape)
+    unbounded.layout = env.observation_space.layout
+    actor = GraphActorCritic(unbounded, env.action_space).actor
+    assert actor.reads_waiting
+    assert actor.reads_probes == (name == CITY_ID)
+
+
+def test_a_network_of_one_ap_needs_num_users_only_if_its_space_has_lost_the_layout():
+    env = gymnasium.make(WAKING_ID, num_aps=1)
+    bare = gymnasium.spaces.Box(-1, 1, env.observation_space.shape)
+    assert GraphActorCritic(env.observation_space, env.action_space).users == 8
+    assert GraphActorCritic(bare, env.action_space, num_users=8).users == 8
+    with pytest.raises(ValueError, match="give num_users"):
+        GraphActorCritic(bare, env.action_space)
+    with pytest.raises(ValueError, match="room for 8"):
+        GraphActorCritic(env.observation_space, env.action_space, num_users=3)

@@ -10,6 +10,7 @@ from jpalb_agents import Task, TrainSettings, train
 from jpalb_agents.training.futures.outages import charges, failures
 from jpalb_agents.training.futures.rewards import Futures, next_steps
 from jpalb_agents.training.groups import Groups
+from jpalb_agents.training.schedules import Schedules
 from jpalb_opt import Scenario, Site, allocate
 from jpalb_opt.foundation.stacks import across
 from jpalb_opt.model.drops.mobility import with_present
@@ -66,10 +67,10 @@ def test_the_charge_and_the_refund_cancel_on_average(slope):
 def test_a_rollout_ends_with_every_member_in_the_state_of_its_groups_first():
     settings = replace(QUICK, groups=2, group_size=3, futures=4, cost_exponent=1, discount=0.9, rollout_steps=2)
     groups, actions = Groups(WAKING, settings), np.random.default_rng(0).random((2, 6, 8)) < 0.6
-    envs = Futures(groups, settings)
+    envs = Futures(groups, Schedules(settings, fresh=True))
     envs.reset()
     assert np.ptp(np.reshape(groups.get_attr("steps"), (2, 3)), axis=1).max() == 0
-    groups.set_attr("steps", [0] * 6)
+    groups.set_ages([0, 0])
     assert not envs.step(actions[0])[2].any() and np.array_equal(groups.get_attr("on_steps"), actions[0])
     seen, _, done, infos = envs.step(actions[1])
     assert done.all() and np.array_equal(groups.get_attr("on_steps"), actions[1, [0, 0, 0, 3, 3, 3]])
@@ -81,9 +82,9 @@ def test_an_episode_lasts_longer_where_it_costs_more():
     settings = replace(QUICK, groups=16, group_size=2, futures=2, cost_exponent=1, discount=0.9)
     groups = Groups(replace(WAKING, options={"solver": "dual"}), settings)
     groups.typical_w = 2 * WAKING.scenario.idle_power_w(8)  # more than all-on, and far less than an outage
-    envs, actions = Futures(groups, settings), np.repeat([[1] * 8, [0] * 8], 16, axis=0)
+    envs, actions = Futures(groups, Schedules(settings, fresh=True)), np.repeat([[1] * 8, [0] * 8], 16, axis=0)
     envs.reset()
-    groups.set_attr("steps", [1] * 32)
+    groups.set_ages([1] * 16)
     for _ in range(12):
         envs.step(actions)
     ages = np.reshape(groups.get_attr("steps"), (2, 8, 2)) - 1

@@ -8,11 +8,14 @@ from agents_helpers import EASY as TASK
 from agents_helpers import MOBILE, QUICK, RELAY, WAKING, curves, played, weights
 from helpers import small_problem
 
-from jpalb_agents import TrainSettings, train
+from jpalb_agents import TrainSettings, load_agent, train
 from jpalb_agents.agent.networks.graph import ABSENT_LOGIT
 from jpalb_agents.agent.networks.network import build_network
 from jpalb_agents.training.groups import Groups
-from jpalb_agents.training.ppo import Variant, _log_barrier, build_ppo, utility
+from jpalb_agents.training.objective import utility
+from jpalb_agents.training.policy import log_barrier
+from jpalb_agents.training.ppo import Variant, build_ppo
+from jpalb_agents.training.schedules import Schedules
 from jpalb_envs import MOBILE_ID, STATIC_ID, WAKING_ID
 from jpalb_opt import allocate
 
@@ -57,7 +60,7 @@ def test_cvxpy_teaches_what_the_dual_solver_does(tmp_path):
 
 def test_the_barrier_pulls_a_sure_logit_back_and_leaves_padding_alone():
     logits = torch.tensor([[12.0, -25.0, 0.0, ABSENT_LOGIT]], requires_grad=True)
-    _log_barrier(logits).sum().backward()
+    log_barrier(logits).sum().backward()
     assert logits.grad[0].tolist() == pytest.approx([-1 / 3, 1 / 3, 0, 0], abs=1e-4)
 
 
@@ -67,9 +70,19 @@ def test_the_end_of_an_episode_is_bootstrapped():
     torch.nn.init.zeros_(network.value[2].weight)
     torch.nn.init.constant_(network.value[2].bias, 100.0)
     with closing(Groups(MOBILE, settings)) as envs:
-        model = build_ppo(envs, network, settings, Variant(), fresh=False).learn(1)
+        model = build_ppo(envs, network, Schedules(settings, fresh=False), Variant()).learn(1)
         paid = utility(np.array(envs.figures)[..., 0], envs.typical_w, 0)
     assert model.rollout_buffer.rewards - paid == pytest.approx(np.outer([0, 0, 0, 0, 0, 50], [1, 1]), abs=1e-3)
+
+
+def test_on_the_mobile_task_the_defaults_train_a_critic_unless_the_discount_is_0(tmp_path):
+    first = build_network(QUICK, MOBILE).value[0].weight
+    small = {"timesteps": 256, "groups": 8, "width": 8, "stages": 2, "validation_drops": 8, "reference_drops": 0}
+    for name, changes in {"default": {}, "myopic": {"discount": 0}}.items():
+        train(tmp_path / name, MOBILE, TrainSettings.for_task(MOBILE, **small, **changes), workers=1)
+    assert not torch.equal(load_agent(tmp_path / "default", "latest").network.value[0].weight, first)
+    assert torch.equal(load_agent(tmp_path / "myopic", "latest").network.value[0].weight, first)
+    assert TrainSettings.for_task(MOBILE, discount=0) == TrainSettings(timesteps=80_000)
 
 
 def test_the_waking_trainer_learns_to_wake_an_ap_before_it_is_needed(tmp_path):
@@ -88,7 +101,7 @@ def test_with_futures_it_learns_to_put_aps_to_sleep(tmp_path):
 @pytest.mark.parametrize(
     ("env", "options", "changes"),
     [
-        (MOBILE_ID, {}, {"discount": 0.5, "rollout_steps": 2, "cost_exponent": 0.5, "timesteps": 8000}),
+        (MOBILE_ID, {}, {"gae_lambda": 0.8, "cost_exponent": 0.5, "timesteps": 8000}),
         (WAKING_ID, {"wake_delay_steps": 0}, {}),
         (WAKING_ID, {"wake_delay_steps": 2}, {}),
         (WAKING_ID, {}, {"policy": "mlp"}),

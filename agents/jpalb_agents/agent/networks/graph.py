@@ -19,11 +19,13 @@ from jpalb_agents.agent.networks.features.inputs import (
 )
 from jpalb_agents.agent.networks.features.link_budget import AP_FEATURES, USER_FEATURES, link_budget
 from jpalb_envs import observation
+from jpalb_envs.layout import Layout
 from jpalb_opt.foundation.arrays import Singles
 
 ABSENT_LOGIT = -30.0
 _FIRST_LOGIT = 0.5
 _LATE_STAGES = 4
+_SMALL_RATIO = 5  # a row is small if its observation has room for so many times its links
 # Weights taken over from another task are too sure of themselves to try much in the waking environment.
 _SOFTENING = 0.3
 # `logits` runs so many APs, over all rows, in one pass. More need more memory and are no faster.
@@ -44,9 +46,9 @@ class GraphNetwork(nn.Module):
     """Refines one logit an AP over several stages.
 
     Each stage reads the logits as a fractional set, gets its link budget, passes messages from APs to users
-    and back along the links that matter, and corrects the logits. `outlook` is the level of the observation.
-    From 1, the later stages also get the set's headroom and its echo, and at 2 its corners. Those parts start at zero,
-    so weights without them can be taken over.
+    and back along the links that matter, and corrects the logits. If the observation's `layout` has "waiting", the
+    later stages also get the set's headroom and its echo, and if it has "probes" its corners. Those parts start at
+    zero, so weights without them can be taken over.
     """
 
     skips_unheard = True
@@ -55,28 +57,46 @@ class GraphNetwork(nn.Module):
     leaks: tuple[float, float] | None = None
     """The leaks that the headroom assumes, if it does not read them from the observation."""
 
-    def __init__(self, width: int, stages: int, outlook: int, generator: torch.Generator) -> None:
+    def __init__(self, width: int, stages: int, layout: Layout, generator: torch.Generator) -> None:
         super().__init__()
-        self.embed_aps, self.embed_users = Linear(AP_INPUTS, width, generator), Linear(USER_INPUTS, width, generator)
+        self.reads_waiting = "waiting" in layout
+        self.reads_probes = "probes" in layout
+        self.embed_aps = Linear(AP_INPUTS, width, generator)
+        self.embed_users = Linear(USER_INPUTS, width, generator)
         self.stages = nn.ModuleList(_Stage(width, generator) for _ in range(stages))
         self.value = head(2 * width, width, generator)
-        self.level = int(outlook)
-        self.outlook = _Outlook(width, stages, outlook == observation.STREETS, generator) if outlook else None
+        self.outlook = _Outlook(width, stages, self.reads_probes, generator) if self.reads_waiting else None
+
+    def finds_its_parts_in(self, layout: Layout) -> bool:
+        """Whether one of jpalb's observations has all the parts that this network was built for."""
+        lacks_waiting = self.reads_waiting and "waiting" not in layout
+        lacks_probes = self.reads_probes and "probes" not in layout
+        return not lacks_waiting and not lacks_probes
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,) for observations (B, size) with room for `users` × `aps`."""
         if self.outlook is not None or not self.skips_unheard:
             return self._heads(self.run(flat, users, aps))
         # Most rows of a wide mix are mostly padding, so the small ones are run apart, without it.
-        links, of_aps, of_users, costs = parts = observation.split(flat, users, aps)
-        last_ap = heard(parts).cumsum(axis=1).argmax(axis=1)
-        sizes = np.stack([plain(of_users)[:, 0].sum(axis=1), last_ap + 1], 1).astype(int)
-        logits, values = flat.new_full((len(flat), aps), ABSENT_LOGIT), flat.new_zeros(len(flat))
-        small = sizes.prod(axis=1) * 5 <= users * aps
-        for rows in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
-            u, k = sizes[rows].max(axis=0).tolist()
-            kept = observation.Parts(links[rows, :, :u, :k], of_aps[rows, :, :k], of_users[rows, :, :u], costs[rows])
-            logits[rows, :k], values[rows] = self._heads(self._run(kept))
+        parts = observation.split(flat, users, aps)
+        users_of_row = plain(parts.users)[:, 0].sum(axis=1).astype(int)
+        aps_of_row = heard(parts).cumsum(axis=1).argmax(axis=1) + 1  # up to the last one that is heard
+        is_small = users_of_row * aps_of_row * _SMALL_RATIO <= users * aps
+        logits = flat.new_full((len(flat), aps), ABSENT_LOGIT)
+        values = flat.new_zeros(len(flat))
+        for chosen in (is_small, ~is_small):
+            rows = np.flatnonzero(chosen)
+            if not len(rows):
+                continue
+            most_users = int(users_of_row[rows].max())
+            most_aps = int(aps_of_row[rows].max())
+            unpadded = observation.Parts(
+                links=parts.links[rows, :, :most_users, :most_aps],
+                aps=parts.aps[rows, :, :most_aps],
+                users=parts.users[rows, :, :most_users],
+                costs=parts.costs[rows],
+            )
+            logits[rows, :most_aps], values[rows] = self._heads(self._run(unpadded))
         return logits, values
 
     def logits(self, flat: Singles, users: int, aps: int) -> Singles:
@@ -88,48 +108,60 @@ class GraphNetwork(nn.Module):
     def run(self, flat: Any, users: int, aps: int) -> Stages:
         """All the stages, on a tensor or a NumPy array. An outlook that the network was not built for is left out."""
         outlook = None if self.outlook is None else observation.split_outlook(flat, users, aps)
-        streets = on_streets(observation.split_ahead(flat, users, aps)) if self.level == observation.STREETS else None
+        streets = on_streets(observation.split_ahead(flat, users, aps)) if self.reads_probes else None
         return self._run(observation.split(flat, users, aps), outlook, streets)
 
     def _run(self, parts: observation.Parts, outlook: observation.Outlook | None = None, streets: Any = None) -> Stages:
         given = decode(parts, outlook, self.leaks)
-        ap_state, user_state = self.embed_aps(given.aps), self.embed_users(given.users)
-        (batch, aps, width), model, late = ap_state.shape, given.aps, []
-        useful = like(model, (heard(parts) | (not self.skips_unheard or streets is not None)).astype(np.float32))
-        logit = useful * 0 + _FIRST_LOGIT
+        ap_state = self.embed_aps(given.aps)
+        user_state = self.embed_users(given.users)
         if self.outlook is not None:
             ap_state = ap_state + self.outlook.embed(given.outlook)
-            late = list(zip(self.outlook.late, self.outlook.echo, strict=True))
+        batch, aps, width = ap_state.shape
+
+        def as_input(array: Singles) -> Any:
+            """A tensor if the observations are."""
+            return like(given.aps, array)
+
+        keeps_unheard = not self.skips_unheard or streets is not None
+        useful = as_input((heard(parts) | keeps_unheard).astype(np.float32))
+        logit = useful * 0 + _FIRST_LOGIT
         # Each user sends three messages: by support, by price, and to every AP alike.
         routes = np.repeat(_mean_weights(given)[..., None], 3, axis=3).repeat(aps, axis=1)
         stage: Any
         for from_end, stage in enumerate(self.stages, -len(self.stages)):
             gate = sigmoid(logit) * useful
-            links, for_aps, for_users = link_budget(given.budget, plain(gate))
-            served, features = (like(model, links[:, 0]) * gate[:, None]) @ ap_state, [for_aps]
-            told = stage.user_out(relu(stage.user_in(concat(user_state, served, like(model, for_users)))))
-            user_state = stage.user_norm(user_state + told)
-            routes = routes.copy()
+            links, for_aps, for_users = link_budget(tuple(given.budget), plain(gate))
+            features = [for_aps]
+
+            # From the APs to the users.
+            support = as_input(links[:, 0]) * gate[:, None]
+            received = concat(user_state, support @ ap_state, as_input(for_users))
+            user_state = stage.user_norm(user_state + stage.user_out(relu(stage.user_in(received))))
+
+            # From the users to the APs.
+            routes = routes.copy()  # an earlier stage's gradient still needs its own
             routes[..., :2] = links.transpose(0, 3, 2, 1)
-            asked = like(model, routes.reshape(batch, aps, -1)) @ stage.send(user_state).reshape(batch, -1, width)
-            if given.ahead is not None and -from_end <= len(late):
-                features.append(headroom.headroom(given.budget, given.ahead, plain(gate)))
-                short = echo.shortfalls(given.budget[1], given.ahead[2], plain(gate))
-                of_headroom, of_echo = late[from_end]
-                advice = of_headroom(concat(like(model, features[1]), given.outlook)) + of_echo(like(model, short))
-                if streets and self.outlook is not None:
-                    features.append(corners.corners(given.budget, given.ahead, streets, plain(gate)))
-                    advice = advice + self.outlook.corners[from_end](like(model, features[2]))
-                asked, logit = asked + 3 * advice[..., :-1], logit + 3 * advice[..., -1]
-            update = stage.ap_out(relu(stage.ap_in(concat(ap_state, like(model, for_aps))) + asked))
-            ap_state, logit = stage.ap_norm(ap_state + update[..., :-1]), logit + 2 * update[..., -1]
+            messages = stage.send(user_state).reshape(batch, -1, width)
+            asked = as_input(routes.reshape(batch, aps, -1)) @ messages
+
+            if self.outlook is not None and -from_end <= len(self.outlook.late):
+                advice, of_outlook = self.outlook.advise(from_end, given, streets, plain(gate))
+                features += of_outlook
+                asked = asked + 3 * advice[..., :-1]
+                logit = logit + 3 * advice[..., -1]
+
+            update = stage.ap_out(relu(stage.ap_in(concat(ap_state, as_input(for_aps))) + asked))
+            ap_state = stage.ap_norm(ap_state + update[..., :-1])
+            logit = logit + 2 * update[..., -1]
         if self.outlook is not None:
             logit = logit * _SOFTENING
         return Stages(logit * useful + ABSENT_LOGIT * (1 - useful), ap_state, user_state, features, given)
 
     def _heads(self, end: Stages) -> tuple[Tensor, Tensor]:
         """The logits, and the value by which `train` tells apart the states of one group."""
-        gate, ap_state = torch.sigmoid(end.logits.detach()), end.ap_state.detach()
+        gate = torch.sigmoid(end.logits.detach())
+        ap_state = end.ap_state.detach()
         if self.outlook is None:
             user_mean = like(gate, _mean_weights(end.given)) @ end.user_state.detach()
             return end.logits, self.value(concat(gate[:, None] @ ap_state / 8, user_mean)).flatten()
@@ -145,7 +177,7 @@ def head(inputs: int, width: int, generator: torch.Generator) -> nn.Sequential:
 
 
 def _mean_weights(given: Inputs) -> Singles:
-    present = given.budget[2]
+    present = given.budget.present
     return (present / np.maximum(present.sum(1, keepdims=True), 1))[:, None]
 
 
@@ -153,9 +185,12 @@ class _Stage(nn.Module):
     def __init__(self, width: int, generator: torch.Generator) -> None:
         super().__init__()
         self.user_in = Linear(2 * width + USER_FEATURES, width, generator)
-        self.user_out, self.send = Linear(width, width, generator), Linear(width, 3 * width, generator)
-        self.ap_in, self.ap_out = Linear(width + AP_FEATURES, width, generator), Linear(width, width + 1, generator)
-        self.ap_norm, self.user_norm = LayerNorm(width), LayerNorm(width)
+        self.user_out = Linear(width, width, generator)
+        self.send = Linear(width, 3 * width, generator)
+        self.ap_in = Linear(width + AP_FEATURES, width, generator)
+        self.ap_out = Linear(width, width + 1, generator)
+        self.ap_norm = LayerNorm(width)
+        self.user_norm = LayerNorm(width)
         with torch.no_grad():
             self.ap_out.weight[-1] *= 0.1
             self.ap_out.bias[-1] = 0
@@ -164,10 +199,25 @@ class _Stage(nn.Module):
 class _Outlook(nn.Module):
     def __init__(self, width: int, stages: int, streets: bool, generator: torch.Generator) -> None:
         super().__init__()
-        self.embed, self.critic = Linear(OUTLOOK_INPUTS, width), head(width + 3, width, generator)
+        self.embed = Linear(OUTLOOK_INPUTS, width)
+        self.critic = head(width + 3, width, generator)
         self.critic[-1] = Linear(width, 1)
         self.late = nn.ModuleList(
             Linear(headroom.FEATURES + OUTLOOK_INPUTS, width + 1) for _ in range(min(stages, _LATE_STAGES))
         )
         self.echo = nn.ModuleList(Linear(echo.FEATURES, width + 1) for _ in self.late)
         self.corners = nn.ModuleList(Linear(corners.FEATURES, width + 1) for _ in self.late if streets)
+
+    def advise(self, from_end: int, given: Inputs, streets: Any, gate: Singles) -> tuple[Any, list[Singles]]:
+        """What a late stage adds to each AP's messages and logit, (B, K, width + 1), and the features behind that."""
+        assert given.ahead is not None
+        budget = tuple(given.budget)
+        ahead = tuple(given.ahead)
+        room = headroom.headroom(budget, ahead, gate)
+        shortfalls = echo.shortfalls(given.budget.sensing_margin, given.ahead.echo_trend, gate)
+        advice = self.late[from_end](concat(like(given.aps, room), given.outlook))
+        advice = advice + self.echo[from_end](like(given.aps, shortfalls))
+        if streets is None:
+            return advice, [room]
+        risks = corners.corners(budget, ahead, streets, gate)
+        return advice + self.corners[from_end](like(given.aps, risks)), [room, risks]

@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from torch import Tensor, nn
 
 from jpalb_agents.agent.networks.arrays import Linear, plain
 from jpalb_agents.agent.networks.graph import GraphNetwork
 from jpalb_agents.agent.run import upgrades
 from jpalb_agents.agent.run.settings import TrainSettings
-from jpalb_agents.agent.run.sight import Sight
+from jpalb_agents.agent.run.sight import Sight, private_env
 from jpalb_agents.agent.run.task import Task
 from jpalb_envs import observation
+from jpalb_envs.layout import USER, Layout
 from jpalb_opt.foundation.arrays import Singles
 
 _MLP_WIDTH = 256
+_READS_ONLY = "the graph network reads the layout of the default observation"
 _LARGEST = 1.5  # of an entry of the default observation, with room for the offsets of `decide`'s views
 
 
@@ -25,11 +28,13 @@ class MlpNetwork(nn.Module):
 
     def __init__(self, inputs: int, aps: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.inputs, width = inputs, _MLP_WIDTH
+        self.inputs = inputs
+        width = _MLP_WIDTH
         self.body = nn.Sequential(
             Linear(inputs, width, generator), nn.Tanh(), Linear(width, width, generator), nn.Tanh()
         )
-        self.logits, self.value = Linear(width, aps, generator), Linear(width, 1, generator)
+        self.logits = Linear(width, aps, generator)
+        self.value = Linear(width, 1, generator)
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,)."""
@@ -39,15 +44,45 @@ class MlpNetwork(nn.Module):
 
 def build_network(settings: TrainSettings, task: Task, sight: Sight | None = None) -> nn.Module:
     """A network for what a task shows, with the first weights of `settings.seed`."""
-    generator, sight = torch.Generator().manual_seed(settings.seed), sight or Sight()
-    users, aps = task.scenario.num_users, task.scenario.num_aps
-    inputs = sight.own_size or observation.size(users, aps, task.outlook)
+    generator = torch.Generator().manual_seed(settings.seed)
+    sight = sight or Sight()
+    scenario = task.scenario
+    layout = task.preset.observation().layout(scenario)
     if settings.policy == "mlp":
-        return MlpNetwork(inputs, aps, generator)
-    level = sum(inputs > observation.size(users, aps, each) for each in observation.LEVELS[:-1])
-    network = GraphNetwork(settings.width, settings.stages, level, generator)
-    network.skips_unheard, network.leaks = sight.own_size is None, sight.leaks  # an AP's links may be merely hidden
+        return MlpNetwork(sight.own_size or layout.size, scenario.num_aps, generator)
+    if sight.own_size:  # a stored run has no object of the user's, and so no space to ask
+        layout = readable_layout(spaces.Box(-1, 1, (sight.own_size,)), scenario.num_aps, scenario.num_users)
+    network = GraphNetwork(settings.width, settings.stages, layout, generator)
+    network.skips_unheard = sight.own_size is None  # in an observation of the user's, links may be merely hidden
+    network.leaks = sight.leaks
     return network
+
+
+def readable_layout(space: spaces.Space[Any], aps: int, users: int | None) -> Layout:
+    """The layout of a space of observations, or a ValueError unless it is one that the graph network reads."""
+    try:
+        layout = observation.layout_of(space, aps, users)
+    except ValueError as error:
+        raise ValueError(f"{_READS_ONLY}, but {error}; an MLP reads any") from None
+    if "signal" not in layout or layout not in _our_layouts(layout.count(USER), aps):
+        names = ", ".join(part.name for part in layout.parts)
+        raise ValueError(f"{_READS_ONLY} for {aps} APs, but this space declares another, of {names}; an MLP reads any")
+    return layout
+
+
+def _our_layouts(users: int, aps: int) -> list[Layout]:
+    return [observation.layout(users, aps, level) for level in observation.LEVELS]
+
+
+def check_reads(network: nn.Module, task: Task) -> None:
+    """Raise unless the network can read what the task shows."""
+    env = private_env(task)
+    users = task.scenario.num_users
+    aps = task.scenario.num_aps
+    if isinstance(network, GraphNetwork) and hasattr(env.observation_space, "layout"):
+        readable_layout(env.observation_space, aps, users)
+    first, _ = env.reset(seed=0)
+    read_logits(network, [first], users, aps)
 
 
 def read_logits(network: nn.Module, observations: Any, users: int, aps: int) -> Singles:
@@ -59,18 +94,28 @@ def read_logits(network: nn.Module, observations: Any, users: int, aps: int) -> 
         return network.logits(flat, users, aps)
     if flat.shape[1] != getattr(network, "inputs", flat.shape[1]):
         raise ValueError(f"this MLP reads observations of {network.inputs} numbers, not {flat.shape[1]}")
-    return network(torch.tensor(flat), users, aps)[0].detach().numpy()
+    with torch.no_grad():
+        logits, _ = network(torch.tensor(flat), users, aps)
+    return logits.numpy()
 
 
 def check_readable(network: GraphNetwork, flat: Any, users: int, aps: int) -> None:
-    """Raise unless observations (B, size) have the length and the range of the default one."""
-    sizes = [observation.size(users, aps, level) for level in observation.LEVELS[network.level :]]
+    """Raise unless observations (B, size) have the length and the range of one that has the network's parts."""
+    layouts = [layout for layout in _our_layouts(users, aps) if network.finds_its_parts_in(layout)]
+    sizes = [layout.size for layout in layouts]
     entries = plain(flat)
     most = max(entries.max(), -entries.min())
     if flat.shape[1] not in sizes or not most < _LARGEST:
         raise ValueError(
-            f"the graph network reads the layout of the default observation, not normalised: {min(sizes)} numbers in "
-            f"[-1, 1] for {aps} APs and {users} users. This one has {flat.shape[1]}, up to {most:.3g}; an MLP reads any"
+            f"{_READS_ONLY}, not normalised: {min(sizes)} numbers in [-1, 1] for {aps} APs and {users} users. "
+            f"This one has {flat.shape[1]}, up to {most:.3g}; an MLP reads any"
+        )
+    # A normaliser that has met few observations gives entries near 0. They are in range, but they show no user.
+    present = entries[:, layouts[0].places["present"]]
+    if present.sum(axis=1).min() < 1 or present.max(axis=1).min() < 0.5:
+        raise ValueError(
+            f'{_READS_ONLY}, not normalised: its part "present" is 1 for each user who is there. This one shows no '
+            "user; give VecNormalize norm_obs=False, or use an MLP, which reads any"
         )
 
 

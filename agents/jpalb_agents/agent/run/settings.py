@@ -23,10 +23,10 @@ _ONE_STEP = {"group_size": 32, "epochs": 2, "discount": 0.95}
 _SEVERAL_STEPS = {"groups": 16, "group_size": 16, "discount": 0.85, "timesteps": 100_000}
 _FUTURES = 64
 # Of leans of 0, 0.5, 1, 2 and 3, on 4,000 validation drops, 1 and 2 did best and equally well.
-_FOR_OTHERS: dict[str, Any] = {
-    "static": {"timesteps": 128_000, "lean": 1.5, "validation_drops": 1000},
-    "mobile": {"timesteps": 80_000},
-}
+_FOR_STATIC: dict[str, Any] = {"timesteps": 128_000, "lean": 1.5, "validation_drops": 1000}
+_FOR_MOBILE: dict[str, Any] = {"timesteps": 80_000}
+# Sleeping costs a waking later. That cost is small beside the luck of later actions, so the critic is trusted for it.
+_MOBILE_HORIZON: dict[str, Any] = {"discount": 0.5, "rollout_steps": 2, "gae_lambda": 0.3}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,7 @@ class TrainSettings:
     learning_rate: float = setting(1e-3, "first learning rate; it falls linearly to 2% of this", 1e-8, 1)
     entropy_weight: float = setting(0.04, "first weight of the entropy; it falls to a tenth", 0, 10)
     barrier: float = setting(0.0, "weight, beside the entropy's 1, of a bonus for logits that stay small", 0, 100)
-    discount: float = setting(0.0, "discount factor; static drops are independent, so 0 suits them", 0, 0.999)
+    discount: float = setting(0.0, "discount factor (default: 0 if static, 0.5 if mobile, or 0.85 to 0.95)", 0, 0.999)
     gae_lambda: float = setting(0.8, "how far an advantage trusts later rewards rather than the critic", 0, 1)
     futures: int = setting(0, "sampled next steps that average the luck of outages out of each reward", 0, 4096)
     cost_exponent: float = setting(0.0, "in the end PPO minimises the watts to this power; 0 is their log", 0, 1)
@@ -80,20 +80,31 @@ class TrainSettings:
 
     @classmethod
     def for_task(cls, task: Task, **changes: Any) -> "TrainSettings":
-        """The settings that suit a task, with `changes`. Where waking takes time, they look ahead."""
-        if task.preset.kind != "waking":
-            return cls(**_FOR_OTHERS[task.preset.kind] | changes)
-        averaged = can_sample_futures(task) and changes.get("cost_exponent", 1) == 1 and changes.get("discount") != 0
-        futures, delay = changes.get("futures", _FUTURES * averaged), task.dynamics()["wake_delay_steps"]
+        """The settings that suit a task. Where an action has a cost in later steps, they look ahead.
+
+        :param task: What to train on.
+        :param changes: Any fields. The defaults of the others follow `discount`, `cost_exponent` and `futures`.
+        """
+        kind = task.preset.kind
+        if kind == "static":
+            return cls(**_FOR_STATIC | changes)
+        if kind == "mobile":
+            horizon = {} if changes.get("discount") == 0 else _MOBILE_HORIZON
+            return cls(**_FOR_MOBILE | horizon | changes)
+        allows_futures = changes.get("cost_exponent", 1) == 1 and changes.get("discount") != 0
+        futures = changes.get("futures", _FUTURES if allows_futures and can_sample_futures(task) else 0)
+        delay = task.dynamics()["wake_delay_steps"]
         horizon = _ONE_STEP if futures and delay <= 1 else _SEVERAL_STEPS | {"rollout_steps": min(delay + 2, 32)}
         return cls(**_FOR_WAKING | horizon | {"futures": futures} | changes)
 
 
 def can_sample_futures(task: Task) -> bool:
-    """Whether next steps of this task can be drawn in bulk, and an outage in one has a known price."""
+    """Whether next steps of this task may be drawn, and can be in bulk, and an outage in one has a known price."""
     if task.preset.kind != "waking" or not has_closed_form(task.scenario):
         return False
     env = task.wrapped()
+    if env.get_wrapper_attr("track") == "plain":
+        return False
     parts = env.get_wrapper_attr("parts")
     in_bulk = not has_own_step(env) and all(can(part, Ability.STACKS) for part in parts.values())
     return in_bulk and can(parts["drops"], Ability.SAMPLES_FUTURES)

@@ -1,7 +1,6 @@
 """What an environment shows an agent, which need not be the default observation."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +11,13 @@ from gymnasium import spaces
 from jpalb_agents.agent.run.task import Task
 from jpalb_envs.observation import encode
 from jpalb_envs.parts import users_wrappers
+from jpalb_envs.state import State, World
 from jpalb_opt.foundation.abilities import Ability, can
+from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import check_number
+from jpalb_opt.model.problem import Problem
+
+_NOT_AT_HAND = "this agent learnt from an observation that only its environment can make; call act(observation)"
 
 
 @dataclass(frozen=True)
@@ -34,52 +38,76 @@ class Sight:
             object.__setattr__(self, "leaks", (own, other))
 
 
+def private_env(task: Task, **changes: Any) -> gymnasium.Env[Any, Any]:
+    """`task.wrapped(**changes)` with a copy of the observation, so that the user's own keeps its memory."""
+    env = task.wrapped(**changes)
+    base: Any = env.unwrapped
+    base.copy_parts(["observation"])
+    return env
+
+
 def shows_default(env: Any, observation: Any) -> bool:
     """Whether `observation` is the default one of the present state of an unwrapped environment."""
-    room, waiting = (env.scenario.num_users, env.scenario.num_aps), env.waiting if env.preset.kind == "waking" else None
-    default = encode(env.problem, env.awake, env.wake_cost_w, *room, waiting, env.preset.observation.level)
+    users = env.scenario.num_users
+    aps = env.scenario.num_aps
+    waiting = env.waiting if env.preset.kind == "waking" else None
+    default = encode(env.problem, env.awake, env.wake_cost_w, users, aps, waiting, env.preset.observation.level)
     return isinstance(observation, np.ndarray) and np.array_equal(observation, default)
 
 
 def probe(task: Task) -> tuple[Sight, bool]:
     """What a task shows, and whether its reward is the default one, as found in a few steps with every wrapper on."""
-    env: Any = task.wrapped(solver="dual")
-    base, aps, rule = env.unwrapped, task.scenario.num_aps, env.unwrapped.parts["reward"]
+    env = private_env(task, solver="dual")
+    base: Any = env.unwrapped
+    aps = task.scenario.num_aps
     if env.action_space != spaces.MultiBinary(aps):
         raise ValueError(f"train needs a 0 or 1 for each AP as the action, not {env.action_space}; use stock SB3")
     if not isinstance(env.observation_space, spaces.Box):
         raise ValueError("train needs a Box as the observation; add gymnasium.wrappers.FlattenObservation")
-    seen, paid = [shows_default(base, env.reset(seed=0)[0])], []
+
+    reward_of = base.parts["reward"]
+    in_watts = can(reward_of, Ability.STACKS)
+    observation, _ = env.reset(seed=0)
+    is_default = shows_default(base, observation)
     for action in (np.ones(aps), np.arange(aps) % 2, np.zeros(aps), np.ones(aps)):
-        observation, reward, *ends, _ = env.step(action)
-        seen.append(shows_default(base, observation))
-        paid.append(can(rule, Ability.STACKS) and reward == rule(base.outcome))
-        if any(ends):
+        observation, reward, terminated, truncated, _ = env.step(action)
+        is_default = is_default and shows_default(base, observation)
+        in_watts = in_watts and bool(reward == reward_of(base.outcome))
+        if terminated or truncated:
             env.reset()
-    return Sight(None if all(seen) else math.prod(env.observation_space.shape)), all(paid)
+    own_size = None if is_default else math.prod(env.observation_space.shape)
+    return Sight(own_size), in_watts
 
 
-def observer(task: Task) -> Callable[..., Any]:
-    """A function from a problem, `awake`, `wake_cost_w` and `waiting` to what the task would show of them."""
-    refusal = "this agent learnt from an observation that only its environment can make; call act(observation)"
-    if any(isinstance(value, dict) for value in task.objects().values()):  # only their records
-        raise ValueError(refusal)
-    env = task.wrapped()
-    layers = [layer for layer in users_wrappers(env) if not isinstance(layer, gymnasium.RewardWrapper)]
-    if not all(isinstance(layer, gymnasium.ObservationWrapper) for layer in layers):
-        raise ValueError(refusal)
-    env.reset(seed=0)
+class Observer:
+    """Makes what a task would show of a problem that did not come from its environment."""
 
-    def observe(problem: Any, awake: Any, wake_cost_w: float, waiting: Any) -> Any:
-        base: Any = env.unwrapped
-        if problem.scenario.num_aps != base.scenario.num_aps or problem.scenario.num_users > base.scenario.num_users:
-            raise ValueError(refusal)
-        delay = base.rule.delay_steps
-        base.problem, base.wake_cost_w = problem, wake_cost_w
-        base.on_steps = np.rint(delay * (1 - waiting)).astype(int) if delay else awake.astype(int)
-        seen = base.observe()
-        for layer in layers:
-            seen = layer.observation(seen)
-        return seen
+    def __init__(self, task: Task) -> None:
+        if any(isinstance(value, dict) for value in task.objects().values()):  # only their records
+            raise ValueError(_NOT_AT_HAND)
+        env = private_env(task)
+        self._wrappers = [each for each in users_wrappers(env) if not isinstance(each, gymnasium.RewardWrapper)]
+        if not all(isinstance(each, gymnasium.ObservationWrapper) for each in self._wrappers):
+            raise ValueError(_NOT_AT_HAND)
+        env.reset(seed=0)
+        self._env: Any = env.unwrapped
 
-    return observe
+    def __call__(self, problem: Problem, awake: Bools, wake_cost_w: float, waiting: Floats | None) -> Any:
+        """The observation, with the APs in this state."""
+        room = self._env.scenario
+        if problem.scenario.num_aps != room.num_aps or problem.scenario.num_users > room.num_users:
+            raise ValueError(_NOT_AT_HAND)
+        delay = self._env.rule.delay_steps
+        on_steps = np.rint(delay * (1 - waiting)) if delay and waiting is not None else awake
+        state = State(world=World(problem, self._env.np_random), on_steps=on_steps.astype(int), steps=0)
+
+        # A subclass's `observe`, or a wrapper, may read the environment and not only its view. So they get a copy
+        # that is in this state.
+        env = self._env.at(state, self._env.episode)
+        env.wake_cost_w = wake_cost_w
+        observation = env.observe()
+        for wrapper in self._wrappers:
+            wrapper.env = env
+            observation = wrapper.observation(observation)
+            env = wrapper
+        return observation

@@ -12,10 +12,11 @@ OWN, UNKNOWN = "own ", "own unknown"
 
 def run(record: Record, read: Callable[[str], Record]) -> Record:
     """run.json. Format 1 only names its first weights, so their sites are `read` from the runs that still exist.
+    Nor has it the ranges of its gains, which are therefore not known.
 
     Before format 3, every agent saw the default observation, and assumed the leaks of MRT on four antennas.
     """
-    record = {"sight": {"own_size": None, "leaks": [0.31, 1.29]}} | record
+    record = {"sight": {"own_size": None, "leaks": [0.31, 1.29]}, "gains": None} | record
     if "origin" in record:
         return {"search": 1} | record
     sites, name = {}, record.get("init")

@@ -1,7 +1,6 @@
 """What futures change in the method: the rewards, the groups' states and the validation."""
 
 from functools import partial
-from operator import or_
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,25 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.training.futures.outages import Steps, charges
-from jpalb_agents.training.groups import Groups
+from jpalb_agents.training.groups import Groups, Info, truncation
 from jpalb_agents.training.ppo import Variant
+from jpalb_agents.training.schedules import Schedules
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles
 from jpalb_opt.model.network import Network
 
 _ECHO_SLOPE = 2.0
-# A reward is clipped to within so many typical costs of its group's median. That widens over a run's first steps.
-_FIRST_REACH, _LAST_REACH, _WIDENING_STEPS = 1.2, 8.0, 300_000
 _LONGEST_STAY = 6  # how many times as long an episode can last on a layout that costs much
+_FUTURES_STREAM = 2**33  # sets this generator apart from the others of the same seed
 
 
 def variant(settings: TrainSettings) -> Variant:
     """The method with futures."""
     return Variant(
-        wrap=partial(Futures, settings=settings),
+        wrap=Futures,
         # Scaling each minibatch by its own spread would make light of those that hold an outage.
-        arguments={"normalize_advantage": False, "max_grad_norm": 1.0},
+        normalize_advantage=False,
+        max_grad_norm=1.0,
         bootstraps=settings.rollout_steps > 1,  # members that start every step in one state show the critic nothing
-        exponent_rise=0.0,
         luck_w=partial(bad_luck_w, settings.futures),
     )
 
@@ -46,7 +46,8 @@ def next_steps(env: Any, before: Any, now: Any, count: int, rng: np.random.Gener
 def bad_luck_w(count: int, env: Any, rng: np.random.Generator) -> float:
     """By how much the step that `env` has reached is dearer for its awake APs than was to be expected."""
     steps = next_steps(env, env.outcome.allocation.problem.network, env.problem.network, count, rng)
-    expected_w, real_w = charges(steps, env.waiting[None] == 0)[0]
+    ready = env.waiting == 0
+    expected_w, real_w = charges(steps, ready[None])[0]
     return float(real_w - expected_w)
 
 
@@ -55,54 +56,73 @@ class Futures(VecEnvWrapper):
 
     venv: Groups
 
-    def __init__(self, groups: Groups, settings: TrainSettings) -> None:
+    def __init__(self, groups: Groups, schedules: Schedules) -> None:
         super().__init__(groups)
-        self._settings, self._due_w, self._steps = settings, np.zeros(groups.num_envs), 0
-        self._rng = np.random.default_rng([settings.seed, groups.start, 2**33])
+        self._schedules = schedules
+        self._settings = schedules.settings
+        self._rng = np.random.default_rng([self._settings.seed, groups.start, _FUTURES_STREAM])
+        self._refund_w = np.zeros(groups.num_envs)
+        """What each environment gets back in its next step."""
+        self._steps = 0
 
-    def reset(self) -> Any:
+    def reset(self) -> Singles:
         """The first episodes are cut to random lengths, so that every short rollout meets all ages of an episode."""
-        seen, size = self.venv.reset(), self._settings.group_size
-        ages = [self._rng.integers(each.episode_steps) for each in self.venv.get_attr("settings")[::size]]
-        self.venv.set_attr("steps", np.repeat(ages, size))
-        return seen
+        observations = self.venv.reset()
+        ages = [self._rng.integers(group.env.settings.episode_steps) for group in self.venv.states()]
+        self.venv.set_ages(np.array(ages))
+        return observations
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: np.ndarray) -> None:
         """Note where each group stands, and which of each member's APs will be ready to serve in the next step."""
-        self._before = self.venv.leaders()
-        self._ready = [
-            env.rule.wait_steps(env.rule.after(on_steps, chosen[:, : on_steps.shape[1]] > 0)) == 0
-            for (env, on_steps), chosen in zip(self._before, np.split(actions, len(self._before)), strict=True)
-        ]
+        self._before = self.venv.states()
+        self._ready = []
+        for group, chosen in zip(self._before, np.split(actions, len(self._before)), strict=True):
+            rule = group.env.rule
+            powered = chosen[:, : group.env.scenario.num_aps] > 0
+            on_steps = rule.after(group.on_steps, powered)
+            self._ready.append(rule.wait_steps(on_steps) == 0)
         self.venv.step_async(actions)
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> tuple[Singles, Floats, Bools, list[Info]]:
         """One step of every environment."""
-        settings, size = self._settings, self._settings.group_size
-        seen, rewards, done, infos = self.venv.step_wait()
-        firsts = [env for env, _ in self.venv.leaders()]
+        observations, rewards, done, infos = self.venv.step_wait()
+        self._steps += 1
+
+        expected_w, real_w = self._costs_of_next_step(done)
+        rewards = rewards - self._settings.discount * expected_w + self._refund_w
+        self._refund_w = real_w * ~done
+
+        typical_w = self.venv.typical_w or 1
+        by_group = rewards.reshape(-1, self._settings.group_size)
+        medians = np.median(by_group, axis=1, keepdims=True)
+        self._linger(costs=-medians.ravel() / typical_w)
+        reach_w = self._schedules.clipping_reach_w(self.venv.steps, typical_w)
+        rewards = np.clip(by_group, medians - reach_w, medians + reach_w).ravel()
+
+        if self._steps % self._settings.rollout_steps == 0:
+            # Members that drift apart are a poor yardstick for each other. To PPO, regrouping is a truncation.
+            infos = [truncation(last) | info for last, info in zip(observations, infos, strict=True)]
+            done = np.ones_like(done)
+            self.venv.regroup()
+            observations = self.venv.as_first_member(observations)
+            self._refund_w = self.venv.as_first_member(self._refund_w)
+        return observations, rewards, done, infos
+
+    def _costs_of_next_step(self, done: Bools) -> tuple[Floats, Floats]:
+        """What each member's ready APs are expected to cost in the next step, and what they cost in the real one."""
+        group_is_done = done[:: self._settings.group_size]
         steps = (  # the workers start on the first groups while the later ones are drawn
-            next_steps(was, was.problem.network, None if ended else env.problem.network, settings.futures, self._rng)
-            for (was, _), env, ended in zip(self._before, firsts, done[::size], strict=True)
+            next_steps(before.env, before.network, None if ended else now.network, self._settings.futures, self._rng)
+            for before, now, ended in zip(self._before, self.venv.states(), group_is_done, strict=True)
         )
-        expected_w, real_w = np.vstack([*self.venv.spread(partial(charges, slope=_ECHO_SLOPE), steps, self._ready)]).T
-        rewards = (rewards - settings.discount * expected_w + self._due_w).reshape(-1, size)
-        self._due_w = real_w * ~done
+        of_groups = self.venv.spread(partial(charges, slope=_ECHO_SLOPE), steps, self._ready)
+        expected_w, real_w = np.vstack(list(of_groups)).T
+        return expected_w, real_w
 
-        typical_w, median = self.venv.typical_w or 1, np.median(rewards, axis=1, keepdims=True)
-        self._linger(np.array([env.steps for env in firsts]), -median[:, 0] / typical_w)
-        widened = max(self.venv.progress, min(self.venv.steps / _WIDENING_STEPS, 1))
-        reach_w = typical_w * _FIRST_REACH * (_LAST_REACH / _FIRST_REACH) ** widened
-        rewards, self._steps = np.clip(rewards, median - reach_w, median + reach_w).ravel(), self._steps + 1
-        if self._steps % settings.rollout_steps:
-            return seen, rewards, done, infos
-        # Members that drift apart are a poor yardstick for each other. To PPO, regrouping is a truncation.
-        cut = [{"TimeLimit.truncated": True, "terminal_observation": last} for last in seen]
-        self.venv.set_attr("on_steps", [env.on_steps for env in firsts for _ in range(size)])
-        self._due_w = self._due_w[::size].repeat(size)
-        return seen[::size].repeat(size, axis=0), rewards, np.ones_like(done), list(map(or_, cut, infos))
-
-    def _linger(self, ages: Any, costs: Any) -> None:
+    def _linger(self, costs: Floats) -> None:
         """Train more on hard layouts: a step that costs c typical ones counts towards its episode's end once in c²."""
-        stays = (self._rng.random(len(ages)) * np.clip(costs**2, 1, _LONGEST_STAY) > 1) & (ages > 0)
-        self.venv.set_attr("steps", (ages - stays).repeat(self._settings.group_size))
+        ages = self.venv.ages()
+        stay = np.clip(costs**2, 1, _LONGEST_STAY)
+        is_uncounted = self._rng.random(len(ages)) * stay > 1
+        has_begun = ages > 0
+        self.venv.set_ages(np.where(is_uncounted & has_begun, ages - 1, ages))

@@ -19,14 +19,31 @@ AP_INPUTS, USER_INPUTS, OUTLOOK_INPUTS = 7, 2, 11
 _NEPERS_PER_DB = math.log(10) / 10
 
 
+class Budget(NamedTuple):
+    """What the link budget needs. Compiled code takes it as a plain tuple, which Numba recognises sooner."""
+
+    gains: Singles  # (B, 3, U, K)
+    sensing_margin: Singles  # (B, K)
+    present: Singles  # (B, U)
+
+
+class Forecast(NamedTuple):
+    """What the headroom needs besides."""
+
+    survey: Singles  # (B, spots, K)
+    awake: Singles  # (B, K)
+    echo_trend: Singles  # (B, K)
+    leaks: Singles  # (B, 2)
+
+
 class Inputs(NamedTuple):
     """A batch of B observations, decoded. The last two are None unless the observation has an outlook."""
 
     aps: Any  # (B, K, 7)
     users: Any  # (B, U, 2)
-    budget: tuple[Singles, ...]  # for `link_budget` and `headroom`
+    budget: Budget
     outlook: Any  # (B, K, 11)
-    ahead: tuple[Singles, ...] | None  # for `headroom`
+    ahead: Forecast | None
 
 
 def heard(parts: Parts) -> Bools:
@@ -52,7 +69,8 @@ def decode(parts: Parts, outlook: Outlook | None, leaks: tuple[float, float] | N
     gains_db = links * scales.LEAK_SPAN_DB
     gains_db[:, 0] = 0
     gains = np.exp((gains_db + _signal_db(links[:, :1])) * _NEPERS_PER_DB) * present[:, None, :, None]
-    budget = np.ascontiguousarray(gains), np.sinh(plain(margin) * scales.MARGIN_SPAN) * scales.MARGIN_KNEE, present
+    sensing_margin = np.sinh(plain(margin) * scales.MARGIN_SPAN) * scales.MARGIN_KNEE
+    budget = Budget(np.ascontiguousarray(gains), sensing_margin, present)
     if outlook is None:
         return Inputs(columns(of_aps), columns(of_users), budget, None, None)
 
@@ -72,7 +90,7 @@ def decode(parts: Parts, outlook: Outlook | None, leaks: tuple[float, float] | N
     }
     leaked = _leaks(links, present) if leaks is None else np.full((len(links), 2), leaks, dtype=np.float32)
     survey = np.exp(_signal_db(plain(outlook.survey)) * _NEPERS_PER_DB)
-    ahead = survey, plain(awake).copy(), np.exp(plain(outlook.trend)), leaked
+    ahead = Forecast(survey, plain(awake).copy(), np.exp(plain(outlook.trend)), leaked)
     return Inputs(columns(of_aps), columns(of_users), budget, columns(of_outlook), ahead)
 
 

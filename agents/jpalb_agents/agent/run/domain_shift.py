@@ -8,6 +8,7 @@ import numpy as np
 
 from jpalb_agents.agent.run import mixture
 from jpalb_agents.agent.run.settings import TrainSettings
+from jpalb_agents.agent.run.sight import private_env
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.support.wording import unlike_training
 from jpalb_envs.presets import VARIED_ID
@@ -53,7 +54,7 @@ def _figures(problem: Problem) -> dict[str, Any]:
 
 def gain_ranges(task: Task) -> Ranges:
     """The range of each figure over all but the rarest users of a task's training drops."""
-    env = replace(task, scenario=replace(task.scenario, fading_samples=16)).make()
+    env: Any = private_env(task, scenario=replace(task.scenario, fading_samples=16)).unwrapped
     drops = []
     for drop in range(min(_MOST_DROPS, math.ceil(_USERS_SAMPLED / task.scenario.num_users))):
         env.reset(options={"stream": "train", "drop": drop})
