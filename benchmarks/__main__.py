@@ -10,13 +10,13 @@ from benchmarks.measure import in_fresh_process
 from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.reports.writers import plain
 
-TIMED = ("solvers", "methods", "environments", "batch", "first_use", "training", "delivery")
+TIMED = ("solvers", "methods", "environments", "batch", "scoring", "first_use", "training", "delivery")
 LONG = ("tuning", "schedule", "coverage", "agreement", "sampling", "soak")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first seven")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TIMED + LONG)}; by default the first eight")
     names = parser.parse_args().names or TIMED
     for name in set(names) - {*TIMED, *LONG}:
         parser.error(f"no benchmark is called {name}")

@@ -20,10 +20,10 @@ _PARTS = {
     "answer": "the dual solver and the audit",
     "each": "random numbers, one generator an episode",
     "draw_next": "motion and gains",
-    "_described": "coefficients",
+    "__init__": "coefficients",
     "encode_drop": "the observation",
-    "_observe": "the observation",
-    "_restart": "resets",
+    "observe": "the observation",
+    "restart": "resets",
 }
 
 
@@ -75,7 +75,7 @@ def shares(name: str, actions: Any) -> Rows:
         _: int, frame: FrameType | None
     ) -> None:  # compiled code delays the look, so count the time since the last
         names = [each.f_code.co_name for each, _ in traceback.walk_stack(frame)]
-        part = "_restart" if "_restart" in names else next((each for each in names if each in _PARTS), None)
+        part = "restart" if "restart" in names else next((each for each in names if each in _PARTS), None)
         clock.append(time.perf_counter())
         seen[_PARTS.get(part, "the reward, info and the rest")] += clock[-1] - clock[-2]
 

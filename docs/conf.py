@@ -15,7 +15,7 @@ CONTENTS = {
     "Start": ["self", "glossary", "tutorial-rl", "tutorial-radio"],
     "Environments": [
         *(f"environments/{name}" for name in ("static", "mobile", "waking", "city", "varied", "large")),
-        *("environments", "benchmark", "results"),
+        *("environments", "benchmark", "referee", "results"),
     ],
     "How to": ["extending", "own-policy", "other-tools", "own-data", "radio-maps", "traces", "training", "evaluation"],
     "Background": ["method", "model", "reliability"],

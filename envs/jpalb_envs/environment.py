@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 # What a branch need not copy, since it never changes in place or is replaced anyway.
 _SHARED_WITH_BRANCHES = {
-    *("scenario", "site", "settings", "dynamics", "rule", "spec", "observation_space", "outcome"),
+    *("scenario", "settings", "dynamics", "rule", "spec", "observation_space", "outcome"),
     *("drops", "_reward", "_observation", "_state", "_scoring", "_np_random", "_viewer"),
 }
 
@@ -86,7 +86,6 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
         setup = set_up(self.preset, scenario, site, layout_seed, drops, settings)
         self.scenario = setup.scenario
-        self.site = site
         self.settings = setup.settings
         self.dynamics = setup.dynamics
         """The settings of motion, load and waking, defaults included."""

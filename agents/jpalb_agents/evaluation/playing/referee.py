@@ -16,7 +16,7 @@ from jpalb_agents.evaluation.playing.batch_player import play_many
 from jpalb_agents.evaluation.playing.figures import Details, figures, with_details
 from jpalb_agents.evaluation.playing.player import Step, play
 from jpalb_agents.evaluation.playing.sheet import Sheet
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn, own_identity
+from jpalb_agents.evaluation.policies.contenders import BASELINE, Choice, Contender, Turn, own_identity
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.parts import has_own_step
@@ -120,7 +120,10 @@ class Referee:
             observation = contender.changes.get("observation")
             sharing = [each for each in self._contenders.values() if each.changes.get("observation") is observation]
             alone = observation is not None and len(sharing) == 1  # the policy may hold the same object
-            env = self._task.wrapped(**contender.changes) if alone else own_env(self._task, **contender.changes)
+            changes = dict(contender.changes)
+            if contender.track == BASELINE and _base(self._untouched()).track is not None:
+                changes["track"] = None  # a task's track is for its entries, and the planner must still branch
+            env = self._task.wrapped(**changes) if alone else own_env(self._task, **changes)
             self._untouched().reset(seed=0, options={"stream": self._stream, "drop": drop})
             contender.warm_up(_base(self._untouched()))
             self._envs[contender.name] = env

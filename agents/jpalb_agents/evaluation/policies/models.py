@@ -52,6 +52,7 @@ class Model(OwnPolicy):
 
     def check(self, env: CellFreeISACEnv) -> None:
         """The model must meet the observations and the actions that it was trained on."""
+        super().check(env)
         try:
             self._check_wrappers(env)
             outer = self.wrap(env)

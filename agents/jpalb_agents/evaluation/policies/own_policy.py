@@ -69,13 +69,16 @@ class OwnPolicy(Contender):
         self._actions = 0
         given = {"observation": entry.observation, "track": entry.track}
         self.changes = {name: value for name, value in given.items() if value is not None}
-        self.track = entry.track or UNDECLARED
         self.has_memory = entry.batched
         if entry.wrap is not None:
             self.wraps = True
             self.revision = 2  # the first was scored on the environment that it had wrapped
         if not entry.deterministic:
             self.note = "samples its actions, with a fixed seed for each drop and step"
+
+    def check(self, env: CellFreeISACEnv) -> None:
+        """An entry that names no track is on that of its task."""
+        self.track = env.track or UNDECLARED
 
     def wrap(self, env: Any) -> Any:
         """Reset the policy, and wrap the environment for it."""

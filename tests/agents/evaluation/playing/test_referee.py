@@ -154,7 +154,7 @@ def test_hidden_state_is_on_the_open_track_only(batched):
     assert evaluate(entry("open"), task=WAKING, **QUICK).summary["tracks"]["mine"] == "open"
     for track in ("plain", None):
         with pytest.raises(ValueError, match="headings is hidden state"):
-            evaluate(entry(track), task=replace(WAKING), **QUICK)
+            evaluate(entry(track), task=WAKING, **QUICK)
 
 
 class Calls:
@@ -211,6 +211,12 @@ def test_an_agents_track_comes_from_its_training():
         evaluate({"mine": Entry("waking", track="plain")}, benchmark="waking")
     with pytest.raises(ValueError, match="track must be one of plain, open"):
         Entry(shifting, track="fair")
+
+
+def test_a_tasks_track_holds_for_its_entries_and_not_for_the_planner():
+    task = replace(WAKING, options=WAKING.options | {"track": "plain"})
+    results = evaluate({"mine": shifting}, ["planner"], task, drops=1, workers=1, planner_futures=2)
+    assert results.summary["tracks"] == {"nlb": "baseline", "planner": "baseline", "mine": "plain"}
 
 
 def test_a_task_that_keeps_to_a_stream_is_scored_on_it():
