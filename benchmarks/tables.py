@@ -19,11 +19,19 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PLAIN = {"ppo-mlp": "Stock PPO, MLP", "ppo-graph": "Stock PPO, `GraphPolicy`", "ours-plain": "Our trainer"}
 ENTRIES = PLAIN | {"ours-open": "Our trainer with futures", "city-mlp": "Stock PPO, MLP on pooled inputs"}
 
+_FEWEST_DROPS = 50  # for the interval of a power; see docs/evaluation.md
+
 Cells = list[list[str]]
 
 
 def _watts(entry: Any) -> str:
     return interval(entry["power_w"], "{:.2f}")
+
+
+def _outage(summary: Any, entry: Any) -> float:
+    """The share of all drops or steps that a method does not serve."""
+    servable = 1 - summary["unservable"] / summary["decisions"]
+    return 1 - entry["feasible_share"] * servable
 
 
 def _gap(entry: Any, rival: str) -> str:
@@ -35,9 +43,9 @@ def _methods(name: str, rival: str) -> Cells:
     rows = [
         [
             summary["labels"][method],
-            _watts(entry),
+            _watts(entry) if summary["drops"] >= _FEWEST_DROPS else f"{entry['power_w']['value']:.2f}",
             f"{entry['active_aps']:.1f}",
-            f"{100 * (1 - entry['feasible_share']):.1f}",
+            f"{100 * _outage(summary, entry):.1f}",
             _gap(entry, rival),
             milliseconds(entry["seconds"]),
         ]
@@ -96,7 +104,7 @@ def _networks() -> Cells:
     for name, (label, _) in NETWORKS.items():
         methods = read(name)["methods"]
         alone, searched, untrained = (_gap(methods[each], "local-search") for each in ("mrt-raw", "mrt", "untrained"))
-        outage = f"{100 * (1 - methods['mrt-raw']['feasible_share']):.0f}"
+        outage = f"{100 * _outage(read(name), methods['mrt-raw']):.0f}"
         rows.append([label, f"{methods['local-search']['power_w']['value']:.2f}", alone, outage, searched, untrained])
     return rows
 
@@ -107,6 +115,23 @@ def _paper() -> Cells:
         jpalb, random = (read(name)["methods"][each] for each in ("jpalb", "random"))
         shares = jpalb["saving"]["value"], 1 - jpalb["active_aps"] / 32, random["saving"]["value"]
         rows += [[f"The paper, {precoder}", "33%", "37.5%", ""], [f"Here, {precoder}", *(f"{x:.0%}" for x in shares)]]
+    return rows
+
+
+def _asleep() -> Cells:
+    rows = [["A sleeping AP draws", "JPALB saves", "Local search saves"]]
+    for name, label in (("static", "Nothing, as in the paper"), ("asleep", "1.07 W, or 63% of an idle AP")):
+        methods = read(name)["methods"]
+        rows.append([label, *(f"{methods[each]['saving']['value']:.0%}" for each in ("jpalb", "local-search"))])
+    return rows
+
+
+def _decoder() -> Cells:
+    summary = read("decoder")
+    rows = [["MRT at 6.5 dB", "Packet error"]]
+    for method in ("nlb", "jpalb", "mrt"):
+        error = probability(summary["methods"][method]["delivered"]["packet_error"])
+        rows.append([summary["labels"][method], error.replace("e-0", "e-")])
     return rows
 
 
@@ -128,6 +153,9 @@ TABLES = {
     **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
     "mobile": partial(_methods, "mobile", "warm-search"),
     **{name: partial(_benchmark, name) for name in ("waking", "city")},
+    "futures": partial(_methods, "futures", "planner"),
+    "asleep": _asleep,
+    "decoder": _decoder,
     "unseen": partial(_methods, "unseen", "planner"),
     "entries": _entries,
     "trained": partial(_methods, "trained", "jpalb"),

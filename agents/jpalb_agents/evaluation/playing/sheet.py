@@ -72,7 +72,7 @@ class Sheet:
         rows = [dict(zip(names, values, strict=True)) for values in zip(methods, *lists.values(), strict=True)]
         for name in lists.keys() & _OF_SOME_STEPS:
             for row in rows:
-                if row[name] is None:
+                if row[name] is None and not (name in DELIVERED and row.get("draws")):
                     del row[name]
         return rows
 

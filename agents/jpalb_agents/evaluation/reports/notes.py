@@ -14,6 +14,7 @@ FEWER_EPISODES = "*"
 """The mark of a method that covers only the first episodes."""
 _UNITS = {"db": "dB", "dbm": "dBm", "dbsm": "dBsm", "deg": "degrees", "gbps": "W per Gb/s", "hz": "Hz", "m": "m"}
 _UNITS |= {"w": "W", "rate": "b/s/Hz"}
+_BATCHED = "decided for many {} at once, and its time is a share of that; --no-batched times one decision"
 _AVERAGED = "An outage refers to the SINR averaged over the fading"
 
 
@@ -123,6 +124,7 @@ def essentials(summary: Summary) -> list[str]:
         lines.append(f"The interval of a gap needs {FEWEST_UNITS} {units(summary)}.")
     label = labeller(summary)
     lines += of_methods({label(name): note for name, note in summary.get("notes", {}).items()})
+    lines += of_methods({label(name): _BATCHED.format(units(summary)) for name in summary.get("batched", ())})
     return lines + _of_the_optimisers(summary)
 
 

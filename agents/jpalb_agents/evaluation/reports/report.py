@@ -16,6 +16,7 @@ from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.reports import gains, notes, plots, tables, writers
 from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.support.output import write_atomic
+from jpalb_agents.support.wording import shortened
 from jpalb_envs.drawing import add_legend, draw_map
 from jpalb_opt.allocation.allocate import allocate
 
@@ -51,7 +52,7 @@ def write_report(folder: Path, task: Task, results: Results, arguments: list[str
         pictures=pictures,
         sources=sources,
         files=_files(arguments),
-        details={name: value for name, value in details.items() if name not in unused},
+        details={name: shortened(str(value)) for name, value in details.items() if name not in unused},
     )
     write_atomic(folder / "report.html", page)
 
