@@ -218,6 +218,7 @@ class Evaluation:
         """Write each method's file of actions. The result has a warning for each whose actions are not known."""
         cautions = []
         own_step = has_own_step(self.task.wrapped())
+        files = stored.file_names(sheets)
         (folder / "actions").mkdir(exist_ok=True)
         for contender in self._contenders:
             sheet = sheets[contender.name]
@@ -227,7 +228,7 @@ class Evaluation:
             record = self._task_record
             if contender.changes.keys() - {"observation", "track"}:
                 record = task_record(self.task, self._settings.stream, **contender.changes)
-            path = folder / "actions" / stored.file_name(contender.name)
+            path = folder / "actions" / files[contender.name]
             actions.actions_of(sheet, contender.track, record).save(path)
         return cautions
 

@@ -131,10 +131,15 @@ class Task:
 
 
 def own_scenario(env: str, options: Mapping[str, Any]) -> Scenario:
-    """The scenario that an id has if none is given. A user's subclass may need its `options` to be built at all."""
-    needed = {} if env.removeprefix("jpalb_envs:") in PRESETS else dict(options)
-    needed.pop("wrappers", None)
-    return _make(env, needed).get_wrapper_attr("scenario")
+    """The scenario that an id has if none is given, or the default one for an id that cannot be built yet.
+
+    A user's subclass may need its `options` to be built at all. Whatever is wrong is said when the task is made.
+    """
+    needed = {name: value for name, value in options.items() if name != "wrappers"}
+    for arguments in ({}, needed):
+        with contextlib.suppress(ValueError):
+            return _make(env, arguments).get_wrapper_attr("scenario")
+    return Scenario()
 
 
 def _make(id: str, arguments: Mapping[str, Any]) -> gymnasium.Env[Any, Any]:

@@ -6,6 +6,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -55,12 +56,19 @@ class Actions:
         output.write_atomic(path, content.getvalue())
 
 
-def file_name(method: str) -> str:
-    """A name that is safe in any folder: "ppo/0" is kept in ppo%2F0.npz."""
-    name = quote(method, safe=" +,()")
-    if len(name) > _LONGEST_NAME:
-        name = f"{name[:_LONGEST_NAME]}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-    return name + SUFFIX
+def file_names(methods: Iterable[str]) -> dict[str, str]:
+    """For each method, a name that is safe in any folder: "ppo/0" is kept in ppo%2F0.npz.
+
+    A digest ends a name that is too long, or that differs from an earlier one only in its case.
+    """
+    names: dict[str, str] = {}
+    for method in methods:
+        stem = quote(method, safe=" +,()")
+        taken = {name.lower() for name in names.values()}
+        if len(stem) > _LONGEST_NAME or (stem + SUFFIX).lower() in taken:
+            stem = f"{stem[:_LONGEST_NAME]}-{hashlib.sha256(stem.encode()).hexdigest()[:8]}"
+        names[method] = stem + SUFFIX
+    return names
 
 
 def method_name(path: str | os.PathLike[str]) -> str:

@@ -48,3 +48,11 @@ def test_an_empty_subclass_keeps_the_training_defaults():
 
     own = Task(env=WAKING_ID, options={"observation": Same(), "drops": Walk()})
     assert TrainSettings.for_task(own) == TrainSettings.for_task(Task(env=WAKING_ID))
+
+
+def test_a_task_may_be_written_before_its_id_is_registered():
+    task = Task(env="TaskLate-v0")
+    with pytest.raises(ValueError, match="TaskLate"):
+        task.make()
+    gymnasium.register("TaskLate-v0", CellFreeISACWakingEnv)
+    assert task.make().scenario == Scenario()

@@ -13,6 +13,7 @@ from envs_helpers import strolls
 
 from jpalb_agents import Entry, Task, evaluate
 from jpalb_agents.cli.evaluate import main
+from jpalb_agents.evaluation.policies.stored import file_names
 from jpalb_envs import MOBILE_ID, MultiDiscreteActions
 from jpalb_opt import Mobility, Site
 
@@ -166,3 +167,9 @@ def test_a_damaged_file_is_refused_with_the_cause(stored, tmp_path, damage, word
 def test_a_missing_file_is_named():
     with pytest.raises(ValueError, match=r"nowhere\.npz: No such file"):
         evaluate(["nowhere.npz"], task=Task())
+
+
+def test_names_that_a_folder_could_confuse_get_files_of_their_own():
+    names = file_names(["planner", "Planner", "x" * 300, "x" * 301, "../up"])
+    assert len({name.lower() for name in names.values()}) == 5 and names["planner"] == "planner.npz"
+    assert all(len(name) < 200 and "/" not in name for name in names.values())
