@@ -133,10 +133,11 @@ class Task:
 def own_scenario(env: str, options: Mapping[str, Any]) -> Scenario:
     """The scenario that an id has if none is given, or the default one for an id that cannot be built yet.
 
-    A user's subclass may need its `options` to be built at all. Whatever is wrong is said when the task is made.
+    A user's subclass may work it out from its `options`. Whatever is wrong is said when the task is made.
     """
     needed = {name: value for name, value in options.items() if name != "wrappers"}
-    for arguments in ({}, needed):
+    ours = env.removeprefix("jpalb_envs:") in PRESETS
+    for arguments in [{}] if ours else [needed, {}]:
         with contextlib.suppress(ValueError):
             return _make(env, arguments).get_wrapper_attr("scenario")
     return Scenario()
