@@ -11,14 +11,16 @@ from jpalb_opt.allocation.dual import solver as dual
 from jpalb_opt.foundation.arrays import Bools
 
 SETS = {"model": 10_000, "sparse": 500, "flat": 500, "large": 12}
+LARGE_SIZES = ((100, 40), (128, 20), (400, 10))  # APs and users
 
 
 def random_case(seed: int, kind: str = "model", near_edge: bool = True) -> tuple[Problem, Bools]:
     """A random scenario and set. Every fourth has one requirement within 1e-5 to 1e-2 of its limit."""
     rng = np.random.default_rng(seed)
-    users, aps = int(rng.choice([1, 3, 5, 8, 8, 8])), int(rng.choice([8, 16, 32, 32]))
+    users = int(rng.choice([1, 3, 5, 8, 8, 8]))
+    aps = int(rng.choice([8, 16, 32, 32]))
     if kind == "large":
-        aps, users = ((100, 40), (128, 20), (400, 10))[seed % 3]
+        aps, users = LARGE_SIZES[seed % len(LARGE_SIZES)]
     scenario = Scenario(
         num_aps=aps,
         num_users=users,
@@ -29,11 +31,14 @@ def random_case(seed: int, kind: str = "model", near_edge: bool = True) -> tuple
         sensing_sinr_db=rng.uniform(-10, 8),
         fading_samples=64,
     )
-    problem = {"sparse": sparse_problem, "flat": flat_problem}.get(kind, draw_problem)(scenario, seed)
-    active = rng.permutation(aps) <= rng.integers(0 if kind == "model" else aps // 3, aps)
+    draw = {"sparse": sparse_problem, "flat": flat_problem}.get(kind, draw_problem)
+    problem = draw(scenario, seed)
+    fewest = 0 if kind == "model" else aps // 3
+    active = rng.permutation(aps) <= rng.integers(fewest, aps)
     if near_edge and seed % 4 == 0:
         offset = rng.choice([-1, 1]) * 10 ** rng.uniform(-5, -2)
-        problem = _near_edge(problem, active, "echo" if seed % 8 and scenario.sensing else "signal", offset)
+        coefficient = "echo" if seed % 8 and scenario.sensing else "signal"
+        problem = _near_edge(problem, active, coefficient, offset)
     return problem, active
 
 
@@ -44,22 +49,31 @@ def _near_edge(problem: Problem, active: Bools, name: str, offset: float) -> Pro
         return replace(problem, **{name: getattr(problem, name) * np.exp(log_factor)})
 
     def feasible(log_factor: float) -> bool:
-        return dual.least_power(dual.arrays(scaled(log_factor)), active, np.inf)[0] == dual.OPTIMAL
+        """By the dual solver alone, with no hand-over, since its own edge is what is sought."""
+        status, *_ = dual.least_power(dual.arrays(scaled(log_factor)), active, np.inf)
+        return status == dual.OPTIMAL
 
-    other = "echo" if name == "signal" else "signal"
-    if not feasible(12.0):  # the other requirement fails too, so ease it
-        problem = replace(problem, **{other: getattr(problem, other) * (1e5 if other == "echo" else 30)})
-    low, high = -12.0, 12.0
+    low = -12.0
+    high = 12.0
+    if not feasible(high):  # the other requirement fails too, so ease it
+        if name == "signal":
+            problem = replace(problem, echo=problem.echo * 1e5)
+        else:
+            problem = replace(problem, signal=problem.signal * 30)
     while high - low > abs(offset) / 4:
         middle = (low + high) / 2
-        low, high = (low, middle) if feasible(middle) else (middle, high)
+        if feasible(middle):
+            high = middle
+        else:
+            low = middle
     return scaled((high if offset > 0 else low) + offset)
 
 
 def compare(seed: int, kind: str = "model") -> dict[str, float]:
     """Both solvers on one case."""
     problem, active = random_case(seed, kind)
-    cone, fast = allocate(problem, active, "cvxpy"), allocate(problem, active, "dual")
+    cone = allocate(problem, active, "cvxpy")
+    fast = allocate(problem, active, "dual")
     both = cone.feasible and fast.feasible
     return {
         "feasible": cone.feasible,

@@ -4,18 +4,20 @@
 """
 
 import sys
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.measure import Rows
 from jpalb_agents import Task
 from jpalb_agents.evaluation.playing import lineup
+from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.player import play
-from jpalb_agents.evaluation.policies.contenders import Contender, Turn
-from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
+from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn
+from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.training.futures.rewards import bad_luck_w
 
+FUTURES = 64
 # The episodes of each method. Each knob is tried in turn, with the others at their best so far.
 EPISODES = {"margin": 12, "planner": 12, "schedule": 48}
 KNOBS = {
@@ -43,45 +45,72 @@ KNOBS = {
 }
 
 
-def score(task: Task, contender: Contender, episodes: int) -> dict[str, float]:
-    """The mean watts drawn, the expected share of outages, and the two together as the charged power."""
-    env, rng, luck_w, steps = task.make(), np.random.default_rng(0), [], []
+class Score(NamedTuple):
+    """Means over the steps. `outage` is the expected share, and `charged_w` prices it at the ceiling."""
 
-    def choose(turn: Turn) -> Any:
-        if env.outcome:
-            luck_w.append(-bad_luck_w(64, env, rng))
+    drawn_w: float
+    outage: float
+    charged_w: float
+
+
+def score(task: Task, contender: Contender, episodes: int) -> Score:
+    """What a contender earns on the first validation episodes."""
+    env = task.make(track="open")  # sampling next steps needs the hidden state
+    rng = np.random.default_rng(0)
+    bad_lucks_w = []
+
+    def choose(turn: Turn) -> Choice:
+        if env.outcome is not None:
+            bad_lucks_w.append(bad_luck_w(FUTURES, env, rng))
         return contender.choose(turn)
 
+    drawn_w = []
+    outages = 0
     for episode in range(episodes):
-        steps += [
-            (step.outcome.drawn_w, not step.outcome.allocation.feasible)
-            for step in play(env, choose, "validation", episode)
-        ]
-    drawn_w, outage = np.mean(steps, axis=0)
-    outage += np.sum(luck_w) / env.ceiling_w / len(steps)
-    return {
-        "Drawn (W)": drawn_w,
-        "Outage (%)": 100 * outage,
-        "Charged (W)": drawn_w + outage * (env.ceiling_w - drawn_w),
-    }
+        for step in play(env, choose, "validation", episode):
+            drawn_w.append(step.outcome.drawn_w)
+            outages += not step.outcome.allocation.feasible
+    expected_outages = outages - np.sum(bad_lucks_w) / env.ceiling_w
+    outage = expected_outages / len(drawn_w)
+    mean_w = np.mean(drawn_w)
+    return Score(mean_w, outage, charged_w=mean_w + outage * (env.ceiling_w - mean_w))
+
+
+def tune(task: Task, method: str, knobs: dict[str, tuple[float, ...]]) -> Rows:
+    """A row for each setting that is tried, which is also printed as soon as it is known."""
+    best = {name: values[0] for name, values in knobs.items()}
+    best_w = np.inf
+    tried = []
+    rows: Rows = []
+    for name, values in knobs.items():
+        for value in values:
+            chosen = best | {name: value}
+            if chosen in tried:
+                continue
+            tried.append(chosen)
+            contender = lineup.line_up([method], [], task, EvaluationSettings(**chosen))[-1]
+            result = score(task, contender, EPISODES[method])
+            if result.charged_w < best_w:
+                best = chosen
+                best_w = result.charged_w
+            row: dict[str, object] = {
+                "Method": method,
+                "Knobs": ", ".join(f"{setting:g}" for setting in chosen.values()),
+                "Drawn (W)": f"{result.drawn_w:.2f}",
+                "Outage (%)": f"{100 * result.outage:.2f}",
+                "Charged (W)": f"{result.charged_w:.2f}",
+            }
+            print(*row.values(), flush=True)
+            rows.append(row)
+    return rows
 
 
 def run(benchmark: str = "waking", *methods: str) -> Rows:
-    task, rows = Task(env=BENCHMARKS[benchmark][0], options={"solver": "dual"}), []
+    """The rows of these methods, or of all that the benchmark tunes."""
+    task = Benchmark(benchmark).task
+    rows: Rows = []
     for method in methods or KNOBS[benchmark]:
-        knobs = KNOBS[benchmark][method]
-        best, tried = {name: values[0] for name, values in knobs.items()}, {}
-        for name, values in knobs.items():
-            for chosen in [best | {name: value} for value in values]:
-                if (key := ", ".join(f"{value:g}" for value in chosen.values())) not in tried:
-                    contender = lineup.line_up([method], [], task, EvaluationSettings(**chosen))[-1]
-                    figures = score(task, contender, EPISODES[method])
-                    tried[key] = figures["Charged (W)"], chosen
-                    rows.append(
-                        {"Method": method, "Knobs": key} | {title: f"{value:.2f}" for title, value in figures.items()}
-                    )
-                    print(*rows[-1].values(), flush=True)
-            best = min(tried.values(), key=lambda pair: pair[0])[1]
+        rows += tune(task, method, KNOBS[benchmark][method])
     return rows
 
 
