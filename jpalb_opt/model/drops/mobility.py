@@ -152,18 +152,28 @@ class Mobility:
         return self._looking_ahead(terrain, self.advance(terrain, last, rng))
 
     def sample_next(
-        self, scenario: Scenario, last: MovingNetwork, rng: np.random.Generator, count: int
+        self, scenario: Scenario, last: MovingNetwork, rng: np.random.Generator, count: int, *, in_turn: bool = False
     ) -> MovingNetwork:
-        """A stack of independent samples of the next step: those that as many calls of `draw_next` would give.
+        """A stack of independent samples of the next step.
 
         They lack `ahead_db` and `arrivals`, which only an observation needs.
 
         :param scenario: That of the peak load.
         :param last: The network of one episode.
-        :param rng: The generator that all samples are drawn from, one after another.
+        :param rng: The generator that all samples are drawn from.
         :param count: How many samples.
+        :param in_turn: Make all draws of one sample before those of the next. That is slower, but gives the very steps
+            that `count` calls of `draw_next` would.
         """
-        return self._sample(self.terrain(scenario, last), last, rng, count)
+        terrain = self.terrain(scenario, last)
+        copies = repeated(replace(last, ahead_db=None, arrivals=None), count)
+        turnover = self._turnover(scenario, copies)
+        if in_turn:
+            of_one = self._turnover(scenario, last)
+            draws = _joined([_draw(terrain, last.present, of_one, rng) for _ in range(count)])
+        else:
+            draws = _draw(terrain, copies.present, turnover, np.full(count, rng))
+        return self._move(terrain, copies, draws, turnover.expected_share)
 
     def advance(self, terrain: Terrain, state: MovingNetwork, rng: Rng, copies: int = 1) -> MovingNetwork:
         """The slots and the target one step later.
@@ -171,10 +181,11 @@ class Mobility:
         :param terrain: What `terrain` gives for `state`.
         :param state: The network of one episode, or a stack.
         :param rng: The episode's generator, or for a stack an array with that of each row.
-        :param copies: With more than one, the answer is that of `sample_next`.
+        :param copies: With more than one, the answer is a stack of so many samples, as from `sample_next`.
         """
         if copies > 1:
-            return self._sample(terrain, state, rng, copies)
+            state = repeated(state, copies)
+            rng = np.full(copies, rng)
         turnover = self._turnover(terrain.scenario, state)
         draws = _draw(terrain, state.present, turnover, rng)
         return self._move(terrain, state, draws, turnover.expected_share)
@@ -239,13 +250,6 @@ class Mobility:
         return replace(strayed, echo_gain=echo_gain, last_echo_gain=echo_gain)
 
     # Every later step.
-
-    def _sample(self, terrain: Terrain, last: MovingNetwork, rng: Rng, count: int) -> MovingNetwork:
-        """The draws are made for one sample after another, and the rest is done for all at once."""
-        turnover = self._turnover(terrain.scenario, last)
-        samples = [_draw(terrain, last.present, turnover, rng) for _ in range(count)]
-        copies = repeated(replace(last, ahead_db=None, arrivals=None), count)
-        return self._move(terrain, copies, _joined(samples), np.full(count, turnover.expected_share))
 
     def _move(self, terrain: Terrain, last: MovingNetwork, draws: Draws, expected_share: PerRow) -> MovingNetwork:
         """The step that these draws lead to. Whatever is in someone's way turns `headings` in place."""

@@ -16,11 +16,11 @@ def come_and_go(before: Bools, switch_chance: Floats, rng: Rng) -> Bools:
     slots = before.shape[-1]
     switches = each(rng, lambda one: one.random(slots)) < switch_chance
     present = before ^ switches
-    if present.ndim == 1 and count(present):  # the usual case, which is worth finding out quickly
-        return present
     deserted = ~present.any(axis=-1, keepdims=True)
-    first_user = before & (before.cumsum(axis=-1) == 1)
-    return present | (deserted & first_user)
+    if deserted.any():
+        first_user = before & (before.cumsum(axis=-1) == 1)
+        present |= deserted & first_user
+    return present
 
 
 def with_count(before: Bools, users: int, rng: np.random.Generator) -> Bools:

@@ -25,11 +25,11 @@ COMPARED = ("step", "present", "expected_share", "slots_m", "moved_m", "headings
 
 @pytest.mark.parametrize("count", [1, 20])
 @pytest.mark.parametrize("case", SOURCES)
-def test_samples_drawn_as_a_stack_are_those_drawn_one_after_another(case, count):
+def test_samples_drawn_in_turn_are_the_steps_drawn_one_by_one(case, count):
     source, scenario = SOURCES[case]()
     last = source(scenario, np.random.default_rng(0), None).network
     for_stack, for_singles = np.random.default_rng(1), np.random.default_rng(1)
-    samples = source.sample_next(scenario, last, for_stack, count)
+    samples = source.sample_next(scenario, last, for_stack, count, in_turn=True)
     singles = [source.draw_next(scenario, for_singles, last) for _ in range(count)]
     for name in COMPARED:
         expected = np.array([getattr(single, name) for single in singles], dtype=float)
