@@ -123,7 +123,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.outcome = None
         all_awake = self.rule.all_awake(self.scenario.num_aps)
         self._state = State(world=self.first_world(self.episode), on_steps=all_awake, steps=0)
-        if self._scoring is not None and self._scoring.seed is not None:
+        if self._scoring is not None and self._scoring.of_a_copy:
             self._state = self._with_future(branch_rng(self.episode.stream, self._scoring.seed))
         begin_episode(self._observation, *self.episode)
         return self._show(), dict(BEFORE_ANY_ACTION)
@@ -255,7 +255,9 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def draw(self, source: DropSource, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """A checked drop from `source`. The environment does not change."""
         if previous is not None and self._is_shown(previous):
-            self._check_may_look_ahead(only_while_scored=True)
+            self._check_track()
+            if self._scoring is not None:
+                self._check_has_futures()
             previous = self._with_hidden_state(previous)
         problem = source(self.scenario, rng, previous)
         if not isinstance(problem, Problem):
@@ -306,7 +308,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     def branch(self, seed: int) -> "CellFreeISACEnv":
         """A copy with the same present, and a future of its own that `seed` decides. This one does not change."""
-        self._check_may_look_ahead()
+        self._check_track()
+        self._check_has_futures()
         other = copy.copy(self).copy_parts(self.parts)
         rest = {name: value for name, value in vars(self).items() if name not in _SHARED_WITH_BRANCHES}
         vars(other).update(copy.deepcopy(rest, {id(self): other}))
@@ -324,7 +327,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         if self._scoring is not None:
             scoring = self._scoring.of_next_copy()
             attributes["_scoring"] = scoring
-            attributes["_state"] = self._with_future(branch_rng(self._stream_in_play, scoring.seed or 0))
+            attributes["_state"] = self._with_future(branch_rng(self._stream_in_play, scoring.seed))
         return attributes
 
     @property
@@ -337,17 +340,20 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         return self._state if world is None else replace(self._state, world=World(world.problem, rng))
 
     def _count_scored_step(self, scoring: Scoring) -> None:
-        if scoring.seed is not None:
-            self._check_may_look_ahead()
+        if scoring.of_a_copy:
+            self._check_track()
+            self._check_has_futures()
         scoring.steps += 1
 
-    def _check_may_look_ahead(self, only_while_scored: bool = False) -> None:
+    def _check_track(self) -> None:
         if self._track == "plain":
             raise HiddenStateError(
                 "a branch or a copy runs the simulator from its hidden state, which the plain track does not allow; "
                 'use track="open"'
             )
-        if isinstance(self.drops, Replay) and (self._scoring is not None or not only_while_scored):
+
+    def _check_has_futures(self) -> None:
+        if isinstance(self.drops, Replay):
             raise ValueError("a trace has one future only, so its environment cannot branch")
 
     # Drawing pictures.

@@ -17,8 +17,10 @@ class ApEnv(ParallelEnv[str, Singles, int]):
     metadata: dict[str, Any] = {"name": "cell_free_isac_v0", "render_modes": ["rgb_array", "human"]}  # noqa: RUF012
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        self.env, self._local = env, LocalObservations(env)
-        self.render_mode, self.state_space = self.env.render_mode, self.env.observation_space
+        self.env = env
+        self._local = LocalObservations(env)
+        self.render_mode = env.render_mode
+        self.state_space = env.observation_space
         aps, *shape = self._local.observation_space.shape or ()
         self.possible_agents = [f"ap_{ap}" for ap in range(aps)]
         self.agents: list[str] = []
@@ -50,8 +52,12 @@ class ApEnv(ParallelEnv[str, Singles, int]):
         if odd := sorted(actions.keys() ^ set(self.agents), key=str):
             raise ValueError(f"each AP must act, and nothing else; check {odd[0]!r}")
         self._state, reward, terminated, truncated, info = self.env.step(np.ravel([actions[ap] for ap in self.agents]))
-        agents, self.agents = self.agents, [] if terminated or truncated else self.agents
-        rewards, terminations, truncations = (dict.fromkeys(agents, each) for each in (reward, terminated, truncated))
+        agents = self.agents
+        if terminated or truncated:
+            self.agents = []
+        rewards = dict.fromkeys(agents, reward)
+        terminations = dict.fromkeys(agents, terminated)
+        truncations = dict.fromkeys(agents, truncated)
         return self._observations(), rewards, terminations, truncations, {agent: dict(info) for agent in agents}
 
     def state(self) -> Singles:

@@ -6,20 +6,19 @@ from dataclasses import dataclass
 
 @dataclass
 class Scoring:
-    """One scored episode, or a copy of its environment.
-
-    `steps` counts every step, also one that a wrapper then undoes. `seed` is that of a copy's own future, and None in
-    the environment that is scored.
-    """
+    """One scored episode, or a copy of its environment. `steps` also counts a step that a wrapper then undoes."""
 
     name: str
-    seed: int | None = None
+    of_a_copy: bool = False
     steps: int = 0
     copies: int = 0
+
+    @property
+    def seed(self) -> int:
+        """That of a copy's own future."""
+        return int.from_bytes(hashlib.sha256(self.name.encode()).digest()[:16])
 
     def of_next_copy(self) -> "Scoring":
         """Each copy gets another future, and the same one whenever the episode is played again."""
         self.copies += 1
-        name = f"{self.name}, copy {self.copies}"
-        seed = int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
-        return Scoring(name, seed)
+        return Scoring(f"{self.name}, copy {self.copies}", of_a_copy=True)

@@ -20,7 +20,8 @@ class Viewer:
         if window:
             from matplotlib import pyplot
 
-            self._pyplot, self._figure = pyplot, pyplot.figure(**shape)
+            self._pyplot = pyplot
+            self._figure = pyplot.figure(**shape)
         else:
             self._figure = Figure(**shape)
             FigureCanvasAgg(self._figure)

@@ -62,7 +62,8 @@ class ToggleActions(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         inner = spaces.flatten_space(env.observation_space)
         if not isinstance(inner, spaces.Box):
             raise ValueError(f"this wrapper needs an observation that flattens to a Box, got {inner}")
-        low, high = np.append(inner.low, 0 * self._active), np.append(inner.high, self._active)
+        low = np.append(inner.low, np.zeros_like(self._active))
+        high = np.append(inner.high, self._active)
         self.observation_space = spaces.Box(low.astype(np.float32), high.astype(np.float32))
         self.action_space = spaces.Discrete(len(self._active) + 1)
 

@@ -282,11 +282,13 @@ def _own_parts(task: Task) -> str:
 
 def _count_drops(task: Task, source: Any, drops: int | None, usual: int) -> int:
     """The number asked for, or else that of the site's own drops, or else the usual one."""
-    site, own = task.site, None
+    site = task.site
+    own = None
     if site is not None and (site.gain is not None or site.num_drops > 1):
         own = site.num_drops
     if isinstance(source, Replay):  # only on a map does nothing change when its episodes come round again
-        usual, own = source.episodes, source.episodes if source.site.radio_map else None
+        usual = source.episodes
+        own = source.episodes if source.site.radio_map else None
     if drops is None:
         return own or usual
     drops = int(drops) if isinstance(drops, float) and drops % 1 == 0 else drops

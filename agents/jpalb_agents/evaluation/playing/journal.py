@@ -18,7 +18,8 @@ from jpalb_opt.foundation.settings import setting_values
 FORMAT = 2
 PLAN_FILE = "evaluation.json"
 _LACKING_IN_FORMAT_1: dict[str, Any] = {"sleep_w": 0.0, "waking": []}
-_PLAN, _DROP = "jpalb evaluation", "jpalb drop"
+_PLAN = "jpalb evaluation"
+_DROP = "jpalb drop"
 
 
 class Place(NamedTuple):
@@ -36,10 +37,11 @@ class Place(NamedTuple):
             yield None
             return
         # A plan with no finished work, as an unreachable scheduler leaves, is not worth protecting.
-        folder, marker = Path(self.out), output.Marker(PLAN_FILE, _PLAN, (PLAN_FILE,))
+        marker = output.Marker(PLAN_FILE, _PLAN, early=(PLAN_FILE,))
+        folder = Path(self.out)
         with output.claim(folder, marker, resume=self.resume, overwrite=self.overwrite) as started:
-            if self.resume and started and (changes := dict.fromkeys(_changes(read_plan(folder).get("plan"), plan))):
-                raise ValueError(f"--resume cannot change an evaluation, except for --drops: {'; '.join(changes)}")
+            if self.resume and started:
+                _check_unchanged(read_plan(folder).get("plan"), plan)
             record = {"kind": _PLAN, "format": FORMAT, "plan": plan, "arguments": self.arguments}
             output.write_json(folder / PLAN_FILE, record)
             yield folder
@@ -59,6 +61,12 @@ def read_plan(folder: Path) -> dict[str, Any]:
 
 def _methods(plan: dict[str, Any]) -> set[tuple[str, str]]:
     return set(plan["methods"].items()) if "methods" in plan else set().union(*map(_methods, plan.values()))
+
+
+def _check_unchanged(stored: Any, plan: dict[str, Any]) -> None:
+    changes = dict.fromkeys(_changes(stored, plan))
+    if changes:
+        raise ValueError(f"--resume cannot change an evaluation, except for --drops: {'; '.join(changes)}")
 
 
 def _changes(old: Any, new: Any, name: str = "") -> list[str]:

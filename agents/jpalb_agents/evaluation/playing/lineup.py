@@ -163,7 +163,8 @@ def _with_seeds(policies: dict[str, Any]) -> dict[str, Any]:
 
 def as_stored(agents: Any, begun: Collection[tuple[str, str]]) -> dict[str, Any]:
     """`named(agents)`, with each shipped agent in the version that stored work was `begun` with."""
-    found, weights = named(agents), {identity.split()[0] for _, identity in begun}
+    found = named(agents)
+    weights = {identity.split()[0] for _, identity in begun}
     for label, policy in found.items():
         path = getattr(getattr(policy, "origin", None), "path", None)
         if begun and path:

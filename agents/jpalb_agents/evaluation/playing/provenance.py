@@ -84,7 +84,8 @@ def _shared_drops(agent: Any, tested: Task) -> str | None:
 
     One set of positions with random shadowing fixes none.
     """
-    new, sites = tested.describe()["site"], [agent.task.describe()["site"], *agent.origin.sites]
+    new = tested.describe()["site"]
+    sites = [agent.task.describe()["site"], *agent.origin.sites]
     same = {name for name in new for old in sites if old.get(name) == new[name]}
     if "gain" in same:
         return "gains"

@@ -79,7 +79,8 @@ class Contender:
     """Whether it may keep something from one step to the next that another contender could disturb."""
 
     def __init__(self, name: str, identity: str = "baseline") -> None:
-        self.name, self.identity = name, identity
+        self.name = name
+        self.identity = identity
         self.label = name
         """What tables and figures call it. Files of data use `name`."""
 

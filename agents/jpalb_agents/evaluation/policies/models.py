@@ -39,7 +39,8 @@ class Model(OwnPolicy):
         policy = getattr(model, "policy", model) if stock else model  # the rest may not pickle
         venv = model.get_env() if hasattr(model, "get_env") else None
         self._layers = [recipe(layer) for layer in layers(venv) if not HARMLESS.fullmatch(type(layer).__name__)]
-        self._was_normalised, self._trained_in = was_normalised(model), trained_in(venv)
+        self._was_normalised = was_normalised(model)
+        self._trained_in = trained_in(venv)
         super().__init__(name, replace(entry, policy=policy), self._layers)
         self._takes = inspect.signature(policy.predict).parameters
         self._stock = stock
@@ -74,7 +75,9 @@ class Model(OwnPolicy):
         own = super()._wrapped(env)
         kinds = [kind for kind, _ in self._layers]
         if hasattr(own, "step_wait"):
-            own, kinds, self._layers = own.unwrapped.envs[0], list(map(type, layers(own))), []
+            kinds = [type(layer) for layer in layers(own)]
+            own = own.unwrapped.envs[0]
+            self._layers = []
         if not any(hasattr(kind, "normalize_obs") for kind in kinds):
             self._check_raw_observations(env)
         for kind, arguments in self._layers:
@@ -186,7 +189,8 @@ class _Toggling(gymnasium.Wrapper[Any, Any, Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         self._seen, info = self.env.reset(seed=seed, options=options)
-        self._last, self._toggles = 1, 0
+        self._last = 1
+        self._toggles = 0
         return self._seen, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:

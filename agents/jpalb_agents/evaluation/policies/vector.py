@@ -16,8 +16,11 @@ class OneEnv:
             raise ValueError("a vector environment from wrap must be built on DummyVecEnv([lambda: env])")
         for layer in layers(venv):
             if hasattr(layer, "normalize_obs"):
-                layer.training, layer.action_space = False, layer.venv.action_space  # a loaded one keeps its old space
-        self.venv, self.observation_space, self.action_space = venv, venv.observation_space, venv.action_space
+                layer.training = False
+                layer.action_space = layer.venv.action_space  # a loaded one keeps its old space
+        self.venv = venv
+        self.observation_space = venv.observation_space
+        self.action_space = venv.action_space
 
     def reset(self) -> tuple[Any, dict[str, Any]]:
         """The first observation and `info`."""
@@ -37,7 +40,8 @@ class EveryAp(gymnasium.Env[Any, Any]):
     """A PettingZoo parallel environment with an agent for each AP. Observations and actions have a row for each."""
 
     def __init__(self, env: Any) -> None:
-        self.env, self._aps = env, env.possible_agents
+        self.env = env
+        self._aps = env.possible_agents
         self.observation_space = batch_space(env.observation_space(self._aps[0]), len(self._aps))
         self.action_space = batch_space(env.action_space(self._aps[0]), len(self._aps))
 
@@ -62,8 +66,11 @@ def layers(venv: Any) -> list[Any]:
 
 def recipe(layer: Any) -> tuple[type, dict[str, Any] | None]:
     """The class of a vector wrapper, and what rebuilds it, if it is one of the two that can be."""
-    if (kind := type(layer)).__name__ == "VecNormalize":
-        names = ("norm_obs", "norm_obs_keys", "clip_obs", "epsilon", *["obs_rms"] * layer.norm_obs)
+    kind = type(layer)
+    if kind.__name__ == "VecNormalize":
+        names = ["norm_obs", "norm_obs_keys", "clip_obs", "epsilon"]
+        if layer.norm_obs:
+            names.append("obs_rms")
         return kind, {name: copy.deepcopy(getattr(layer, name)) for name in names}
     return kind, {"n_stack": layer.stacked_obs.n_stack} if kind.__name__ == "VecFrameStack" else None
 

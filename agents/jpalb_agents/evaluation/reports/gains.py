@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.model.drops.city import CITIES, City, load_city
 from jpalb_opt.model.drops.replay import DECIDED_BY_A_TRACE, Replay
 from jpalb_opt.model.drops.site import Site
@@ -20,12 +21,13 @@ def described(drops: Any, scenario: Scenario, digests: Mapping[str, str]) -> tup
     `digests` are those of the site's arrays in the task's record.
     """
     site = getattr(drops, "site", drops)
-    if not (isinstance(site, Site) and type(drops).__module__.startswith("jpalb_")):
+    if not (isinstance(site, Site) and can(drops, Ability.STATELESS)):
         name = getattr(drops, "__name__", type(drops).__name__)
         return [f"The gains come from your own source of drops, {name}, which may not use the settings below."], set()
     standard = scenario.propagation in MODELS
     model = f"3GPP TR 38.901 ({scenario.propagation})" if standard else "the log-distance model"
-    lines = [f"The users' gains come from {_given(site, digests, isinstance(drops, City | Replay)) or model}."]
+    on_streets = getattr(drops, "streets_m", None) is not None
+    lines = [f"The users' gains come from {_given(site, digests, on_streets) or model}."]
     unused = set(LOG_DISTANCE_FIELDS if standard else ())
     if site.radio_map is not None and any(site is load_city(name) for name in CITIES):
         lines.append("That map is traced from buildings © OpenStreetMap contributors, under the ODbL.")
