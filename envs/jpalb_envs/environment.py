@@ -28,7 +28,7 @@ from jpalb_opt.foundation.settings import check_choice, from_settings
 from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.drops.site import DropSource, Site
 from jpalb_opt.model.drops.streams import branch_rng, stream_rng
-from jpalb_opt.model.network import HiddenStateError, with_fields
+from jpalb_opt.model.network import HiddenStateError
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
@@ -134,7 +134,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         powered = on_off(action, len(self.on_steps))
         if self._scoring is not None:
             self._count_scored_step(self._scoring)
-        simulator = SingleSimulator(self.rule, self.draw_next, with_hidden=self._track == "open")
+        simulator = SingleSimulator(self.rule, self.draw_next, self._shown_track)
         after, outcome = simulator.step(self._state, powered)
         reward = self.reward(outcome)
         self._state = after
@@ -186,13 +186,13 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def problem(self) -> Problem:
         """The drop on which the next action is judged. Its arrays are read-only."""
         self._check_begun()
-        return self._state.world.shown(with_hidden=self._track == "open")
+        return self._state.world.shown(self._shown_track)
 
     @problem.setter
     def problem(self, problem: Problem) -> None:
         world = self._state.world
         rng = self.np_random if world is None else world.rng
-        self._state = replace(self._state, world=World(self._with_hidden_state(problem), rng))
+        self._state = replace(self._state, world=World(problem, rng))
 
     @property
     def on_steps(self) -> Ints:
@@ -221,6 +221,11 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def waiting(self) -> Floats:
         """The share of the delay that each AP has yet to wait: 0 if it is awake, and 1 if it sleeps."""
         return frozen(self.rule.waiting(self.on_steps))
+
+    @property
+    def _shown_track(self) -> str | None:
+        """From its hidden state, a trace would play the very future that is being scored."""
+        return "plain" if self._scoring is not None and isinstance(self.drops, Replay) else self._track
 
     def _check_begun(self) -> None:
         if self._state.world is None:
@@ -254,11 +259,6 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     def draw(self, source: DropSource, rng: np.random.Generator, previous: Problem | None) -> Problem:
         """A checked drop from `source`. The environment does not change."""
-        if previous is not None and self._is_shown(previous):
-            self._check_track()
-            if self._scoring is not None:
-                self._check_has_futures()
-            previous = self._with_hidden_state(previous)
         problem = source(self.scenario, rng, previous)
         if not isinstance(problem, Problem):
             raise ValueError(f"drops must return a Problem, got {type(problem).__name__}")
@@ -269,17 +269,6 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
                 f"num_aps={self.scenario.num_aps} and at most num_users={self.scenario.num_users}"
             )
         return problem
-
-    def _is_shown(self, problem: Problem) -> bool:
-        """Whether `problem` has the network that the controller is shown now, and not the simulator's own."""
-        world = self._state.world
-        if world is None or problem.network is world.problem.network:
-            return False
-        return problem.network is self.problem.network
-
-    def _with_hidden_state(self, problem: Problem) -> Problem:
-        """A problem that a user made of the one that is shown gets the simulator's network back."""
-        return with_fields(problem, network=self._state.world.problem.network) if self._is_shown(problem) else problem
 
     # Copies.
 

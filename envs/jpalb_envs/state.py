@@ -71,7 +71,7 @@ class World:
         self.problem = problem
         self.rng = rng
         self._next: World | None = None
-        self._shown: dict[bool, Problem] = {}
+        self._shown: dict[str | None, Problem] = {}
 
     def next(self, draw: Draw) -> "World":
         """The world one step later."""
@@ -79,11 +79,11 @@ class World:
             self._next = World(draw(self.rng, self.problem), self.rng)
         return self._next
 
-    def shown(self, with_hidden: bool) -> Problem:
-        """The drop as a controller gets it."""
-        if with_hidden not in self._shown:
-            self._shown[with_hidden] = shown(self.problem, with_hidden)
-        return self._shown[with_hidden]
+    def shown(self, track: str | None) -> Problem:
+        """The drop as a controller on that track gets it."""
+        if track not in self._shown:
+            self._shown[track] = shown(self.problem, track)
+        return self._shown[track]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_shown": {}}  # copied arrays would not be read-only
@@ -91,15 +91,15 @@ class World:
 
 @dataclass(frozen=True)
 class SingleSimulator(Simulator[World]):
-    """Steps one environment. An outcome's problem has the hidden state only `with_hidden`."""
+    """Steps one environment. An outcome's problem is the one that is shown on the `track`."""
 
     rule: Rule
     draw: Draw
-    with_hidden: bool = False
+    track: str | None = None
 
     def allocate(self, world: World, serving: Bools) -> Allocation:
         """One allocation."""
-        return allocate(world.shown(self.with_hidden), serving, self.rule.solver)
+        return allocate(world.shown(self.track), serving, self.rule.solver)
 
     def advance(self, world: World) -> World:
         """The next drop."""

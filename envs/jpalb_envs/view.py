@@ -39,9 +39,12 @@ class View:
         return frozen(self.rule.wait_steps(self.on_steps))
 
 
-def shown(problem: Problem, with_hidden: bool) -> Problem:
-    """The problem with read-only gains and positions. It keeps the simulator's hidden state only `with_hidden`."""
+def shown(problem: Problem, track: str | None) -> Problem:
+    """The problem with read-only gains and positions.
+
+    Hidden state can be read on the open track, is sealed if there is no track, and is gone on the plain one.
+    """
     if not isinstance(problem.network, Network):
         return problem
-    network = problem.network if with_hidden else problem.network.observable()
+    network = problem.network if track == "open" else problem.network.observable(with_seal=track is None)
     return with_fields(problem, network=read_only(network))

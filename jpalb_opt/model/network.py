@@ -36,8 +36,8 @@ class Network:
     users_m: Floats | None = None
     spots: Ints | None = None
 
-    def observable(self) -> "Network":
-        """The network without what only the simulator knows."""
+    def observable(self, with_seal: bool) -> "Network":
+        """The network without what only the simulator knows. `with_seal`, a source of drops can still go on from it."""
         return self
 
 

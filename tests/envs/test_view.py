@@ -88,6 +88,15 @@ def test_a_problem_made_of_the_shown_one_can_be_put_back():
     assert future(env) == future(twin)
 
 
+def test_a_source_goes_on_from_the_shown_problem_as_from_the_simulators():
+    envs = [make(WAKING_ID, track=track).unwrapped for track in (None, "open")]
+    later = []
+    for env in envs:
+        env.reset(seed=0)
+        later.append(env.drops(env.scenario, np.random.default_rng(0), env.problem).network.slots_m)
+    assert np.array_equal(*later) and not np.array_equal(later[0], envs[0].problem.network.slots_m)
+
+
 def test_a_step_is_a_function_of_the_state():
     env = make(WAKING_ID).unwrapped
     env.reset(seed=0)

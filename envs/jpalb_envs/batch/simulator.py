@@ -121,9 +121,8 @@ class BatchSimulator(Simulator[SharedWorlds]):
         """The Allocations of these cases. Those of one drop are one job."""
         if not len(cases):
             return {}
-        with_hidden = self.envs[0].track == "open"
         groups = [cases[places[cases] == place] for place in np.unique(places[cases])]
-        problems = [worlds.world(places[group[0]]).shown(with_hidden) for group in groups]
+        problems = [worlds.world(places[group[0]]).shown(self.envs[0].track) for group in groups]
         their_sets = [sets[group] for group in groups]
         solve = partial(many.allocate_each, solver=self.rule.solver)
         if self.rule.solver == "dual":

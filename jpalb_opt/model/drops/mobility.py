@@ -16,13 +16,13 @@ from jpalb_opt.foundation.arrays import Bools, Floats
 from jpalb_opt.foundation.settings import setting, validate
 from jpalb_opt.foundation.stacks import PerRow, Rng, each, repeated
 from jpalb_opt.model import propagation
-from jpalb_opt.model.drops.moving_network import MovingNetwork
+from jpalb_opt.model.drops.moving_network import MovingNetwork, simulated
 from jpalb_opt.model.drops.presence import come_and_go, with_count
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.drops.terrain import MappedTerrain, ModelledTerrain, StreetTerrain, Terrain, bounce
 from jpalb_opt.model.fading.coefficients import build_problem
 from jpalb_opt.model.geometry import Area, Layout
-from jpalb_opt.model.network import HiddenStateError, Network
+from jpalb_opt.model.network import Network
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
 
@@ -126,7 +126,7 @@ class Mobility:
 
         :param scenario: That of the peak load.
         :param rng: The episode's generator.
-        :param previous: The drop of the step before, with its hidden state, or None as an episode starts.
+        :param previous: The drop of the step before, or None as an episode starts.
         """
         return present_problem(scenario, self.draw_network(scenario, rng, previous), rng)
 
@@ -134,12 +134,7 @@ class Mobility:
         """The positions and gains of all slots in the next drop. The arguments are those of a call."""
         if previous is None:
             return self._start(scenario, rng)
-        if not isinstance(previous.network, MovingNetwork):
-            raise HiddenStateError(
-                "moving users on needs the simulator's hidden state, which this problem lacks; "
-                'use a branch of the environment, or give it track="open"'
-            )
-        return self.draw_next(scenario, rng, previous.network)
+        return self.draw_next(scenario, rng, simulated(previous.network))
 
     def draw_next(self, scenario: Scenario, rng: Rng, last: MovingNetwork) -> MovingNetwork:
         """The network one step later.
@@ -152,7 +147,7 @@ class Mobility:
         return self._looking_ahead(terrain, self.advance(terrain, last, rng))
 
     def sample_next(
-        self, scenario: Scenario, last: MovingNetwork, rng: np.random.Generator, count: int, *, in_turn: bool = False
+        self, scenario: Scenario, last: Network, rng: np.random.Generator, count: int, *, in_turn: bool = False
     ) -> MovingNetwork:
         """A stack of independent samples of the next step.
 
@@ -165,6 +160,7 @@ class Mobility:
         :param in_turn: Make all draws of one sample before those of the next. That is slower, but gives the very steps
             that `count` calls of `draw_next` would.
         """
+        last = simulated(last)
         terrain = self.terrain(scenario, last)
         copies = repeated(replace(last, ahead_db=None, arrivals=None), count)
         turnover = self._turnover(scenario, copies)
@@ -183,6 +179,7 @@ class Mobility:
         :param rng: The episode's generator, or for a stack an array with that of each row.
         :param copies: With more than one, the answer is a stack of so many samples, as from `sample_next`.
         """
+        state = simulated(state)
         if copies > 1:
             state = repeated(state, copies)
             rng = np.full(copies, rng)

@@ -1,10 +1,18 @@
 """The state of a network whose users move: what an operator can know of it, and what only the simulator does."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from jpalb_opt.foundation.arrays import Bools, Floats
+from jpalb_opt.foundation.arrays import Bools, Floats, frozen
 from jpalb_opt.model.network import HiddenStateError, Network
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Sealed:
+    """Hidden state that a controller cannot read, but can hand back to a source of drops to sample a future."""
+
+    _links: Floats
+    _headings: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +31,11 @@ class ObservedNetwork(Network):
     # On streets: the gains a little further on (probes, U, K), and the newcomers to expect in the next step.
     ahead_db: Floats | None = None
     arrivals: Any = None
+    sealed: Sealed | None = field(default=None, repr=False)
+
+    def observable(self, with_seal: bool) -> "ObservedNetwork":
+        """The same, perhaps without its seal."""
+        return self if with_seal else replace(self, sealed=None)
 
     if not TYPE_CHECKING:  # a type checker would take every name for an attribute
 
@@ -41,10 +54,29 @@ class MovingNetwork(ObservedNetwork):
     links: Floats  # what propagation.draw_links drew for each slot, blended from step to step
     headings: Floats  # one a slot, then the target's
 
-    def observable(self) -> ObservedNetwork:
-        """The network without the hidden state."""
-        return ObservedNetwork(**{name: getattr(self, name) for name in _OBSERVED})
+    def observable(self, with_seal: bool) -> ObservedNetwork:
+        """The network without the hidden state, or with that under a seal."""
+        sealed = Sealed(frozen(self.links.view()), frozen(self.headings.view())) if with_seal else None
+        return ObservedNetwork(**_observed(self), sealed=sealed)
 
 
-_OBSERVED = tuple(field.name for field in fields(ObservedNetwork))
-_HIDDEN = {field.name for field in fields(MovingNetwork)}.difference(_OBSERVED)
+def simulated(network: Network | None) -> MovingNetwork:
+    """A network with its hidden state, which may have been sealed. This is for a source of drops to move it on."""
+    if isinstance(network, MovingNetwork):
+        return network
+    if not isinstance(network, ObservedNetwork):
+        raise ValueError("users can move on only from a drop in which they move")
+    if network.sealed is None:
+        raise HiddenStateError(
+            "moving users on needs the simulator's hidden state, which the plain track does not allow; "
+            'use track="open". A trace has one future only, so no track allows it while one is scored'
+        )
+    return MovingNetwork(**_observed(network), links=network.sealed._links, headings=network.sealed._headings)
+
+
+def _observed(network: ObservedNetwork) -> dict[str, Any]:
+    return {name: getattr(network, name) for name in _OBSERVED}
+
+
+_OBSERVED = tuple(each.name for each in fields(ObservedNetwork) if each.name != "sealed")
+_HIDDEN = ("links", "headings")

@@ -152,8 +152,9 @@ def _futures(env: CellFreeISACEnv, count: int) -> list[_Future]:
 
 
 def _as_a_stack(branch: CellFreeISACEnv, source: Mobility, count: int) -> list[_Future]:
-    with_hidden_state = branch._state.world.problem.network
-    networks = source.sample_next(branch.scenario, with_hidden_state, branch.np_random, count, in_turn=True)
+    present = branch.problem.network
+    assert present is not None
+    networks = source.sample_next(branch.scenario, present, branch.np_random, count, in_turn=True)
     problems = Problems(branch.scenario, networks, networks.present)
     return [_Future(1, RowCosts(problems, row)) for row in range(count)]
 
