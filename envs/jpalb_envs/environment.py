@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 # What a branch need not copy, since it never changes in place or is replaced anyway.
 _SHARED_WITH_BRANCHES = {
-    *("scenario", "settings", "dynamics", "rule", "spec", "observation_space", "outcome"),
+    *("scenario", "settings", "dynamics_settings", "rule", "spec", "observation_space", "outcome"),
     *("drops", "_reward", "_observation", "_state", "_scoring", "_np_random", "_viewer"),
 }
 
@@ -87,7 +87,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         setup = set_up(self.preset, scenario, site, layout_seed, drops, settings)
         self.scenario = setup.scenario
         self.settings = setup.settings
-        self.dynamics = setup.dynamics
+        self.dynamics_settings = setup.dynamics
         """The settings of motion, load and waking, defaults included."""
         self.rule = setup.rule
         self.carries_over = setup.rule.carries_over
@@ -123,8 +123,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.outcome = None
         all_awake = self.rule.all_awake(self.scenario.num_aps)
         self._state = State(world=self.first_world(self.episode), on_steps=all_awake, steps=0)
-        if self._scoring is not None and self._scoring.of_a_copy:
-            self._state = self._with_future(branch_rng(self.episode.stream, self._scoring.seed))
+        if self._scoring is not None:
+            self._scoring.has_own_future = False
         begin_episode(self._observation, *self.episode)
         return self._show(), dict(BEFORE_ANY_ACTION)
 
@@ -133,7 +133,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self._check_begun()
         powered = on_off(action, len(self.on_steps))
         if self._scoring is not None:
-            self._count_scored_step(self._scoring)
+            self._before_scored_step(self._scoring)
         simulator = SingleSimulator(self.rule, self.draw_next, self._shown_track)
         after, outcome = simulator.step(self._state, powered)
         reward = self.reward(outcome)
@@ -151,7 +151,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     def observe(self) -> Any:
         """The observation of the present state."""
-        return self.observation_of(self.view())
+        return self.observation_of(self.controller_view())
 
     def observation_of(self, view: View) -> Any:
         """The observation of any view."""
@@ -165,7 +165,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     # What a controller can know.
 
-    def view(self) -> View:
+    def controller_view(self) -> View:
         """All that a controller can know of the present step."""
         return View(
             scenario=self.scenario,
@@ -178,7 +178,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         )
 
     @property
-    def track(self) -> str | None:
+    def declared_track(self) -> str | None:
         """It is "plain", "open", or None if none was named."""
         return self._track
 
@@ -242,7 +242,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def np_random(self, rng: np.random.Generator) -> None:
         self._np_random = rng
         self._np_random_seed = -1
-        self._state = self._with_future(rng)
+        self._draw_future_from(rng)
 
     def source_of(self, drop: int) -> DropSource:
         """The source of the first drop of the episode of that number."""
@@ -287,7 +287,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
             self._observation = own_copy(self._observation)
         return self
 
-    def at(self, state: State[World], episode: Episode | None) -> Self:
+    def in_state(self, state: State[World], episode: Episode | None) -> Self:
         """An environment in another state, which shares its parts with this one. It has no `outcome`."""
         other = copy.copy(self)
         other._state = state
@@ -311,27 +311,25 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         return self._scoring
 
     def __getstate__(self) -> dict[str, Any]:
-        """What a copy or a pickle holds."""
-        attributes = vars(self) | {"_viewer": None}
-        if self._scoring is not None:
-            scoring = self._scoring.of_next_copy()
-            attributes["_scoring"] = scoring
-            attributes["_state"] = self._with_future(branch_rng(self._stream_in_play, scoring.seed))
-        return attributes
+        return vars(self) | {"_viewer": None, "_scoring": copy.copy(self._scoring)}
 
     @property
     def _stream_in_play(self) -> str:
         return self.episode[0] if self.episode else "train"
 
-    def _with_future(self, rng: np.random.Generator) -> State[Any]:
-        """The present state, with the drops to come drawn from `rng`."""
+    def _draw_future_from(self, rng: np.random.Generator) -> None:
         world = self._state.world
-        return self._state if world is None else replace(self._state, world=World(world.problem, rng))
+        if world is not None:
+            self._state = replace(self._state, world=World(world.problem, rng))
+        if self._scoring is not None:
+            self._scoring.has_own_future = True
 
-    def _count_scored_step(self, scoring: Scoring) -> None:
+    def _before_scored_step(self, scoring: Scoring) -> None:
         if scoring.of_a_copy:
             self._check_track()
             self._check_has_futures()
+        if scoring.of_a_copy and not scoring.has_own_future:
+            self._draw_future_from(branch_rng(self._stream_in_play, scoring.seed))
         scoring.steps += 1
 
     def _check_track(self) -> None:

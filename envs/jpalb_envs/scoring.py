@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass
@@ -12,13 +13,15 @@ class Scoring:
     of_a_copy: bool = False
     steps: int = 0
     copies: int = 0
+    has_own_future: bool = False
+    """Whether a copy has been given another generator yet. It gets one before its first step."""
 
     @property
     def seed(self) -> int:
         """That of a copy's own future."""
         return int.from_bytes(hashlib.sha256(self.name.encode()).digest()[:16])
 
-    def of_next_copy(self) -> "Scoring":
-        """Each copy gets another future, and the same one whenever the episode is played again."""
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each copy of any kind gets another future, and the same one whenever the episode is played again."""
         self.copies += 1
-        return Scoring(f"{self.name}, copy {self.copies}", of_a_copy=True)
+        return Scoring, (f"{self.name}, copy {self.copies}", True)

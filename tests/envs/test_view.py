@@ -44,7 +44,7 @@ def test_no_array_that_a_controller_can_reach_is_writable(name, track):
     env.step(ALL_ON)
     for each in (env, copy.deepcopy(env)):
         reached = [
-            *arrays_in(each.view().problem.network),
+            *arrays_in(each.controller_view().problem.network),
             each.awake,
             each.waiting,
             each.on_steps,
@@ -169,3 +169,12 @@ def test_each_member_of_a_batch_has_its_own_noise_and_memory(wrappers):
     assert [each[:, 1].tolist() for each in seen] == [[calls] * 3 for calls in (1, 2, 1, 2)]
     assert len(set(np.array(seen)[:, :, 0].flat)) == 12
     assert seen[0][2, 0] == make(STATIC_ID, observation=Noisy()).reset(seed=2)[0][0]
+
+
+def test_a_batch_warns_of_noise_that_it_cannot_reset():
+    class Seeded(WakingObservation):
+        def __init__(self):
+            self.rng = np.random.default_rng(0)
+
+    with pytest.warns(UserWarning, match=r"the same noise; give the observation a method reset\(rng\)"):
+        make_batch(WAKING_ID, 2, observation=Seeded(), **SMALL)

@@ -13,7 +13,7 @@ from jpalb_agents.evaluation.baselines.table import METHODS, maker
 from jpalb_agents.evaluation.playing import actions, jobs, journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.figures import completed
-from jpalb_agents.evaluation.playing.referee import Referee, own_env
+from jpalb_agents.evaluation.playing.referee import Referee, may_carry_over, own_env
 from jpalb_agents.evaluation.playing.sheet import FLAGS, Sheet
 from jpalb_agents.evaluation.playing.task_record import task_record
 from jpalb_agents.evaluation.policies import stored
@@ -166,7 +166,7 @@ class Evaluation:
             contender.check(env)
             if isinstance(contender, stored.Replayed):
                 actions.check_stored(contender, self._task_record, self.drops)
-            if self._can_batch and contender.batches(env):
+            if self._can_batch and contender.batches(env) and not (contender.observes and may_carry_over(env)):
                 batched.add(contender.name)
         return batched
 

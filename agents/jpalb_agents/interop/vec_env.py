@@ -25,7 +25,10 @@ class BatchVecEnv(VecEnv):
 
     def __init__(self, batch: VectorEnv[Any, Any, Any]) -> None:
         if not isinstance(batch, VectorEnv) or batch.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:
-            raise ValueError("BatchVecEnv needs what make_batch returns, or a VectorEnv that resets on the same step")
+            raise ValueError(
+                "BatchVecEnv needs a VectorEnv that resets on the same step, as make_batch's does by default. "
+                "Leave out autoreset_mode, and change observations with SB3's own wrappers, such as VecNormalize"
+            )
         self.batch: Any = batch
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
 

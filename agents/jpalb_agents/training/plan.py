@@ -96,7 +96,7 @@ def check(plan: Plan, sight: Sight) -> None:
         raise ValueError("made_up_share needs the city environment, on its default map or your own, and no trace")
     if settings.mix and sight.own_size:
         raise ValueError("mix pads the default observation to one size, which it cannot do with your own")
-    if settings.futures and env.track == "plain":
+    if settings.futures and env.declared_track == "plain":
         raise ValueError("futures run the simulator from its hidden state, which the plain track does not allow")
     if settings.futures and not can_sample_futures(task):
         raise ValueError(

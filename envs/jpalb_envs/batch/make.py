@@ -1,10 +1,13 @@
 """Choosing between the batch and a loop over single environments."""
 
 import copy
+import random
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from jpalb_envs.batch.looped import Looped
@@ -38,12 +41,26 @@ def batch_of(
     if not isinstance(base, CellFreeISACEnv):
         raise ValueError(f"{base} is not one of jpalb's environments; use gymnasium.make_vec")
 
+    if num_envs > 1 and "observation" in copied:
+        _warn_of_equal_noise(base.parts["observation"])
+
     # In the step that resets some environments, the batch steps all. A part with a memory would notice that.
     would_notice = autoreset_mode is AutoresetMode.NEXT_STEP and remembers(base)
     if has_own_step(env) or env.render_mode is not None or would_notice:
         return Looped(make, num_envs, copied, autoreset_mode)
     simulator = BatchSimulator(members(base, num_envs, copied), threads, spread)
     return Batch(simulator, env.spec, autoreset_mode)
+
+
+def _warn_of_equal_noise(observation: object) -> None:
+    generators = (np.random.Generator, np.random.RandomState, random.Random)
+    has_noise = any(isinstance(value, generators) for value in getattr(observation, "__dict__", {}).values())
+    if has_noise and not hasattr(observation, "reset"):
+        warnings.warn(
+            "each environment gets a copy of the observation's generator, and so the same noise; "
+            "give the observation a method reset(rng), and draw from that",
+            stacklevel=4,
+        )
 
 
 def remembers(env: CellFreeISACEnv) -> bool:

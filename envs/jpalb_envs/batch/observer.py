@@ -30,7 +30,7 @@ class Observer:
         return View(
             scenario=env.scenario,
             rule=env.rule,
-            problem=state.world.of(n).shown(env.track),
+            problem=state.world.of(n).shown(env.declared_track),
             awake=frozen(env.rule.awake(on_steps)),
             waiting=frozen(env.rule.waiting(on_steps)),
             on_steps=on_steps,

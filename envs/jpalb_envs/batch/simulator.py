@@ -122,7 +122,7 @@ class BatchSimulator(Simulator[SharedWorlds]):
         if not len(cases):
             return {}
         groups = [cases[places[cases] == place] for place in np.unique(places[cases])]
-        problems = [worlds.world(places[group[0]]).shown(self.envs[0].track) for group in groups]
+        problems = [worlds.world(places[group[0]]).shown(self.envs[0].declared_track) for group in groups]
         their_sets = [sets[group] for group in groups]
         solve = partial(many.allocate_each, solver=self.rule.solver)
         if self.rule.solver == "dual":

@@ -153,7 +153,7 @@ class Batch(VectorEnv[Any, Any, Any]):
             return copy.copy(env)
         world = World(shared.of(n).problem, env.np_random)  # stepping it must not draw from the batch's generators
         state = State(world=world, on_steps=self.state.on_steps[n], steps=int(self.state.steps[n]))
-        return env.at(state, shared.episodes[n])
+        return env.in_state(state, shared.episodes[n])
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """An attribute of each environment, or what a method such as `branch` returns."""

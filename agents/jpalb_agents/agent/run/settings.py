@@ -103,7 +103,7 @@ def can_sample_futures(task: Task) -> bool:
     if task.preset.kind != "waking" or not has_closed_form(task.scenario):
         return False
     env = task.wrapped()
-    if env.get_wrapper_attr("track") == "plain":
+    if env.get_wrapper_attr("declared_track") == "plain":
         return False
     parts = env.get_wrapper_attr("parts")
     in_bulk = not has_own_step(env) and all(can(part, Ability.STACKS) for part in parts.values())

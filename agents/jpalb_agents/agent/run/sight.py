@@ -103,7 +103,7 @@ class Observer:
 
         # A subclass's `observe`, or a wrapper, may read the environment and not only its view. So they get a copy
         # that is in this state.
-        env = self._env.at(state, self._env.episode)
+        env = self._env.in_state(state, self._env.episode)
         env.wake_cost_w = wake_cost_w
         observation = env.observe()
         for wrapper in self._wrappers:

@@ -102,7 +102,7 @@ class Task:
         """The settings of motion, load and waking, defaults included."""
         if self.preset.drops is None and self.preset.waking is None:
             return {}
-        return self.without_objects().make().dynamics
+        return self.without_objects().make().dynamics_settings
 
     def objects(self) -> dict[str, Any]:
         """The options that are objects of the user's. In a stored task they are only records of those."""

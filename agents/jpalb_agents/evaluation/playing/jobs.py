@@ -53,7 +53,7 @@ def plan_jobs(contenders: list[Contender], batched: Collection[str], block: int,
     jobs: list[Job] = []
     for first in range(0, drops, block):
         in_block = range(first, min(first + block, drops))
-        lacking = {each.name: _lacking(each, in_block, done) for each in contenders}
+        lacking = {each.name: _lacking(each, each.name in batched, in_block, done) for each in contenders}
         jobs += _batched_jobs([each for each in contenders if each.name in batched], lacking)
         for drop in in_block:
             names = tuple(name for name, own in lacking.items() if name not in batched and drop in own)
@@ -62,8 +62,11 @@ def plan_jobs(contenders: list[Contender], batched: Collection[str], block: int,
     return jobs
 
 
-def _lacking(contender: Contender, drops: range, done: Played) -> tuple[int, ...]:
-    return tuple(drop for drop in drops if drop < contender.episodes and contender.name not in done.get(drop, ()))
+def _lacking(contender: Contender, batched: bool, drops: range, done: Played) -> tuple[int, ...]:
+    """A batch may draw one random number after another for its rows, so a block of those is played whole."""
+    playable = tuple(drop for drop in drops if drop < contender.episodes)
+    lacking = tuple(drop for drop in playable if contender.name not in done.get(drop, ()))
+    return playable if lacking and batched and contender.has_memory else lacking
 
 
 def _batched_jobs(contenders: list[Contender], lacking: Mapping[str, tuple[int, ...]]) -> Iterator[Job]:

@@ -70,6 +70,8 @@ def play(
     recorder = _Recorder(env, stream, drop)
     outer = wrap(recorder)
     observation, info = outer.reset()
+    if recorder.over:
+        raise ValueError("a wrapper played the whole episode before the policy's first turn; warm it up beforehand")
     seconds = 0.0
     actions = 0
     while recorder.fresh or not recorder.over:

@@ -12,6 +12,7 @@ import gymnasium
 import numpy as np
 
 from jpalb_agents.agent.run.task import Task
+from jpalb_agents.agent.run.upgrades import UNKNOWN
 from jpalb_agents.evaluation.playing.batch_player import play_many
 from jpalb_agents.evaluation.playing.figures import Details, figures, with_details
 from jpalb_agents.evaluation.playing.player import Step, play
@@ -121,7 +122,7 @@ class Referee:
             sharing = [each for each in self._contenders.values() if each.changes.get("observation") is observation]
             alone = observation is not None and len(sharing) == 1  # the policy may hold the same object
             changes = dict(contender.changes)
-            if contender.track == BASELINE and _base(self._untouched()).track is not None:
+            if contender.track == BASELINE and _base(self._untouched()).declared_track is not None:
                 changes["track"] = None  # a task's track is for its entries, and the planner must still branch
             env = self._task.wrapped(**changes) if alone else own_env(self._task, **changes)
             self._untouched().reset(seed=0, options={"stream": self._stream, "drop": drop})
@@ -147,6 +148,15 @@ def _memory(env: Env) -> str | None:
     if can(observation, Ability.STATELESS) or hasattr(observation, "reset"):
         return None
     return own_identity(observation)
+
+
+def may_carry_over(env: Env) -> bool:
+    """Whether an observation without `reset` changes as it is called. Its copies in a batch would all start alike."""
+    before = _memory(env)
+    if before is None:
+        return False
+    env.reset(seed=0)
+    return before == UNKNOWN or before != _memory(env)
 
 
 def _alike(first: Iterable[Step], second: Iterable[Step]) -> bool:

@@ -15,6 +15,7 @@ import numpy as np
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.evaluation.playing.player import play
 from jpalb_agents.evaluation.playing.referee import own_env
+from jpalb_agents.evaluation.policies.contenders import Choice, Turn
 from jpalb_agents.support import output
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.parts import has_own_step, users_wrappers
@@ -25,7 +26,7 @@ from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.drops.site import Site
 from jpalb_opt.model.scenario import Scenario
 
-_SAMPLED_EPISODES = 4
+_SAMPLED_EPISODES = 8
 _SAMPLED_STEPS = 8
 
 
@@ -41,7 +42,7 @@ def task_record(task: Task, stream: str, **changes: Any) -> dict[str, Any]:
         "scenario": setting_values(base.scenario),
         "episode_steps": base.settings.episode_steps if base.carries_over else 1,
         "outage_price_w": base.rule.outage_price_w,
-        "dynamics": base.dynamics | source_settings,
+        "dynamics": base.dynamics_settings | source_settings,
         "site": _site_digests(base),
     }
     if has_own_step(env) or not ours:
@@ -90,11 +91,16 @@ def _own_code(env: Any, base: CellFreeISACEnv) -> list[str]:
 
 
 def _first_steps(env: Any, stream: str) -> list[float]:
-    """No digest of code is the same everywhere, so a user's code is known by what all-on meets and draws."""
-    all_on = np.ones(env.unwrapped.scenario.num_aps, dtype=bool)
+    """No digest of code is the same everywhere, so a user's code is known by what it makes of some fixed actions."""
+    rng = np.random.default_rng(0)
+    aps = env.unwrapped.scenario.num_aps
+
+    def choose(turn: Turn) -> Choice:
+        return rng.random(aps) < rng.choice([0.0, 0.5, 0.9, 1.0]), {}
+
     found = []
     for drop in range(_SAMPLED_EPISODES):
-        for step in islice(play(env, lambda turn: (all_on, {}), stream, drop), _SAMPLED_STEPS):
-            signal = step.outcome.allocation.problem.signal
-            found += [math.fsum(np.log1p(signal).flat), step.outcome.charged_w]
+        for step in islice(play(env, choose, stream, drop), _SAMPLED_STEPS):
+            result = step.outcome.allocation
+            found += [math.fsum(np.log1p(result.problem.signal).flat), step.outcome.drawn_w, *result.active.tolist()]
     return found

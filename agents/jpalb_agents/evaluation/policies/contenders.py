@@ -31,7 +31,7 @@ class Turn(NamedTuple):
     @property
     def view(self) -> View:
         """What a controller can know."""
-        return self.env.view()
+        return self.env.controller_view()
 
 
 class Turns(NamedTuple):

@@ -74,11 +74,13 @@ class OwnPolicy(Contender):
             self.wraps = True
             self.revision = 2  # the first was scored on the environment that it had wrapped
         if not entry.deterministic:
-            self.note = "samples its actions, with a fixed seed for each drop and step"
+            self.note = (
+                f"samples its actions, with a fixed seed for each {'batch' if entry.batched else 'drop'} and step"
+            )
 
     def check(self, env: CellFreeISACEnv) -> None:
         """An entry that names no track is on that of its task."""
-        self.track = env.track or UNDECLARED
+        self.track = env.declared_track or UNDECLARED
 
     def wrap(self, env: Any) -> Any:
         """Reset the policy, and wrap the environment for it."""

@@ -100,7 +100,7 @@ class Sweep:
         results = {}
         for value, point in self._points.items():
             results[value] = point.run_as_part(folder / f"{field}={value}" if folder else None)
-        _warn_if_alike(field, [_all_powers(each) for each in results.values()])
+        _warn_if_alike(field, [[each] for each in results.values()])
         for value, each in results.items():
             for name, figures in each.summary["methods"].items():
                 share = figures.get("converged_share", 1)
@@ -133,13 +133,16 @@ class _Sweeps:
         results = {}
         for value, each in self._sweeps.items():
             results[value] = each.run(folder / f"{self._by}={value}" if folder else None)
-        _warn_if_alike(self._by, [b"".join(map(_all_powers, points.values())) for points in results.values()])
+        _warn_if_alike(self._by, [list(points.values()) for points in results.values()])
         common = _servable_throughout([each for points in results.values() for each in points.values()])
         return [{self._by: value} | point for value, points in results.items() for point in curve(points, common)]
 
 
-def _warn_if_alike(field: str, powers: list[bytes]) -> None:
-    if len(powers) > 1 and len(set(powers)) == 1:
+def _warn_if_alike(field: str, by_value: list[list[Results]]) -> None:
+    """Where nothing can be served, the powers are alike for another reason, which the table shows."""
+    powers = {b"".join(map(_all_powers, evaluations)) for evaluations in by_value}
+    served = any(each.summary["methods"] for each in by_value[0])
+    if served and len(by_value) > 1 and len(powers) == 1:
         warnings.warn(f"{field} changes nothing here: every value gives the same powers", stacklevel=5)
 
 

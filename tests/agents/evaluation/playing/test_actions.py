@@ -127,6 +127,15 @@ def test_the_same_wrapper_with_other_data_is_another_task(tmp_path):
         evaluate({"mine": tmp_path / "actions/nlb.npz"}, task=other, **QUICK)
 
 
+def test_a_wrapper_that_leaves_all_on_alone_is_told_from_another(tmp_path):
+    def forcing(count):
+        return lambda env: gymnasium.wrappers.TransformAction(env, lambda on: on | (np.arange(8) < count), None)
+
+    evaluate([], task=with_options(WAKING, wrappers=[forcing(1)]), out=tmp_path, **QUICK)
+    with pytest.raises(ValueError, match="your own code gives other drops or watts"):
+        evaluate({"mine": tmp_path / "actions/nlb.npz"}, task=with_options(WAKING, wrappers=[forcing(2)]), **QUICK)
+
+
 def test_the_command_scores_a_stored_baselines_actions_as_the_benchmark_does(tmp_path):
     flags = ["--benchmark", "waking", "--methods", "planner", "--drops", "2", "--workers", "1"]
     main([*flags, "--agent", "--out", str(tmp_path / "first")])

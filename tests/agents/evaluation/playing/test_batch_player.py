@@ -5,6 +5,7 @@ from dataclasses import replace
 import gymnasium
 import numpy as np
 import pytest
+import torch
 from agents_helpers import HARD, MOBILE, WAKING, by_hand, scored
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
@@ -133,3 +134,13 @@ def test_our_agents_are_batched_where_they_read_what_the_task_shows(agent, task,
     ours, theirs = (evaluate([agent], task=task, batched=each, **QUICK) for each in (True, False))
     assert_same_rows(ours, theirs)
     assert ours.summary["batched"] == batched
+
+
+def test_a_resumed_batch_that_samples_gets_the_rows_of_a_fresh_one(tmp_path):
+    def sampling(observations):
+        return torch.rand(len(observations), 8) < 0.8
+
+    entry = {"mine": Entry(sampling, batched=True, deterministic=False)}
+    evaluate(entry, task=WAKING, out=tmp_path, report=False, **QUICK | {"drops": 2})
+    resumed = evaluate(entry, task=WAKING, out=tmp_path, report=False, resume=True, **QUICK)
+    assert scored(resumed) == scored(evaluate(entry, task=WAKING, **QUICK))

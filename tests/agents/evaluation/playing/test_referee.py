@@ -7,7 +7,7 @@ from dataclasses import replace
 import gymnasium
 import numpy as np
 import pytest
-from agents_helpers import MOBILE, WAKING, by_hand, scored
+from agents_helpers import EASY, MOBILE, WAKING, by_hand, scored
 
 from jpalb_agents import Entry, evaluate
 from jpalb_envs import WakingObservation
@@ -101,7 +101,14 @@ def looking_ahead(clone, foreseen):
     return LookAhead
 
 
+def scratch_copy(env):
+    scratch = WAKING.make()
+    vars(scratch).update(copy.deepcopy(vars(env.unwrapped)))
+    return scratch
+
+
 CLONES = {
+    "copied attributes": scratch_copy,
     "deep copy": copy.deepcopy,
     "deep copy of the base": lambda env: copy.deepcopy(env.unwrapped),
     "shallow copy": lambda env: copy.copy(env.unwrapped),
@@ -136,6 +143,19 @@ def test_a_wrapper_that_steps_and_puts_the_state_back_is_refused():
 
     with pytest.raises(ValueError, match="saw the future"):
         evaluate({"mine": Entry(shifting, Undoing)}, task=WAKING, **QUICK)
+
+
+@pytest.mark.parametrize("task", [WAKING, EASY])
+def test_a_warm_up_is_not_scored_in_place_of_the_policy(task):
+    class Calibrating(gymnasium.Wrapper):
+        def reset(self, **arguments):
+            self.env.reset(**arguments)
+            for _ in range(6):
+                self.env.step(np.ones(8))
+            return self.env.reset(**arguments)
+
+    with pytest.raises(ValueError, match="before the policy's first turn"):
+        evaluate({"mine": Entry(shifting, Calibrating)}, task=task, **QUICK)
 
 
 class Peeking(WakingObservation):
@@ -190,6 +210,15 @@ def test_entries_do_not_share_an_observation_and_one_without_reset_gets_a_warnin
             {"mine": Entry(fewer, observation=CallsInAnEpisode(), batched=batched)}, task=MOBILE, **QUICK
         )
         assert [aps for aps, _ in scored(results)] == [8, 7, 6, 5, 4, 3] * 2
+
+
+def test_an_observation_that_changes_without_reset_is_not_copied_into_a_batch():
+    def entry(batched):
+        return Entry(lambda seen: np.arange(8) >= seen % 5, observation=Calls(), batched=batched)
+
+    with pytest.warns(UserWarning, match="the observation of 'mine' changes"):
+        results = evaluate({"mine": entry(True), "single": entry(False)}, task=MOBILE, **QUICK)
+    assert scored(results) == scored(results, "single") and results.summary["batched"] == []
 
 
 def test_a_task_that_cannot_be_played_twice_alike_says_so():
