@@ -118,6 +118,11 @@ def _paper() -> Cells:
     return rows
 
 
+def _futures() -> Cells:
+    """Without the last column, as these times were not taken on an idle machine."""
+    return [row[:-1] for row in _methods("futures", "planner")]
+
+
 def _asleep() -> Cells:
     rows = [["A sleeping AP draws", "JPALB saves", "Local search saves"]]
     for name, label in (("static", "Nothing, as in the paper"), ("asleep", "1.07 W, or 63% of an idle AP")):
@@ -153,7 +158,7 @@ TABLES = {
     **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
     "mobile": partial(_methods, "mobile", "warm-search"),
     **{name: partial(_benchmark, name) for name in ("waking", "city")},
-    "futures": partial(_methods, "futures", "planner"),
+    "futures": _futures,
     "asleep": _asleep,
     "decoder": _decoder,
     "unseen": partial(_methods, "unseen", "planner"),

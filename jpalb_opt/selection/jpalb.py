@@ -12,7 +12,7 @@ from jpalb_opt.allocation.cone.scaling import scaled_amplitudes
 from jpalb_opt.foundation.arrays import Floats, on_off
 from jpalb_opt.foundation.settings import check_number
 from jpalb_opt.model.problem import Problem
-from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.selection.penalty import usual_penalty_w
 from jpalb_opt.selection.result import Choice, Iteration
 from jpalb_opt.selection.trials import first_feasible
 
@@ -20,19 +20,6 @@ from jpalb_opt.selection.trials import first_feasible
 _LOADS = (0.1, 1e-3, 1e-6)
 _SOLVER_TOLERANCE = 1e-7
 _MOST_LINKS_FOR_PARAMETERS = 1000
-
-
-def usual_penalty_w(scenario: Scenario) -> float:
-    """The penalty's weight for this hardware: 1 W for the default one, and in proportion to what sleep saves an AP.
-
-    At all-on the penalty's tangent pays each AP the weight for staying on, so with a weight above the saving none
-    ever sleeps. The traffic power is left out, so that the weight does not change as users come and go.
-    """
-    return _hardware_saving_w(scenario) / _hardware_saving_w(Scenario())
-
-
-def _hardware_saving_w(scenario: Scenario) -> float:
-    return scenario.antenna_power_w * scenario.num_antennas + scenario.fronthaul_power_w - scenario.sleep_power_w
 
 
 def choose(

@@ -3,7 +3,7 @@ import pytest
 from helpers import all_on, small_problem
 
 from jpalb_opt import Scenario, select_aps
-from jpalb_opt.selection.jpalb import usual_penalty_w
+from jpalb_opt.selection.penalty import usual_penalty_w
 
 
 def jpalb(problem, **settings):

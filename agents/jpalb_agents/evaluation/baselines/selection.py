@@ -8,6 +8,7 @@ from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn, 
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.model.drops.site import draw_problem
 from jpalb_opt.model.scenario import Scenario
+from jpalb_opt.selection.penalty import usual_penalty_w
 from jpalb_opt.selection.select import select_aps
 
 
@@ -19,8 +20,6 @@ class Selected(Baseline):
     def check(self, env: CellFreeISACEnv) -> None:
         """Revision 1 of JPALB had a weight of 1 W on any hardware, so its rows hold only where that is still so."""
         if self.name == "jpalb":
-            from jpalb_opt.selection.jpalb import usual_penalty_w  # loads CVXPY, which the other methods do without
-
             self.revision = 1 if usual_penalty_w(env.scenario) == 1 else 2
 
     def warm_up(self, env: CellFreeISACEnv) -> None:
