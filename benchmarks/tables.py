@@ -66,7 +66,8 @@ def _benchmark(benchmark: str) -> Cells:
         family, methods = read(name)["seeds"][0], read(name)["methods"]
         seeds = [methods[seed] for seed in family["methods"]]
         track = "open" if name.endswith("open") else "plain"
-        rows.append(([f"{label}, {len(seeds)} seeds", track, _watts(family)], family, seeds))
+        watts = _watts(family) if len(seeds) > 2 else f"{family['power_w']['value']:.2f}"
+        rows.append(([f"{label}, {len(seeds)} seeds", track, watts], family, seeds))
     rows.sort(key=lambda row: -row[1]["versus"].get("planner", {"gap": {"value": 0}})["gap"]["value"])
     head = ["Method", "Track", "Power (W)", "Outage (%)", "Gap to the planner (%)", "Time (ms)"]
     return [head] + [
@@ -96,7 +97,7 @@ def _networks() -> Cells:
             "Network",
             "Local search (W)",
             "Policy alone (%)",
-            "Its outage (%)",
+            "It fails on (%)",
             "With search (%)",
             "Untrained, with search (%)",
         ]
@@ -104,7 +105,7 @@ def _networks() -> Cells:
     for name, (label, _) in NETWORKS.items():
         methods = read(name)["methods"]
         alone, searched, untrained = (_gap(methods[each], "local-search") for each in ("mrt-raw", "mrt", "untrained"))
-        outage = f"{100 * _outage(read(name), methods['mrt-raw']):.0f}"
+        outage = f"{100 * (1 - methods['mrt-raw']['feasible_share']):.0f}"
         rows.append([label, f"{methods['local-search']['power_w']['value']:.2f}", alone, outage, searched, untrained])
     return rows
 
