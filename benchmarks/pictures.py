@@ -27,10 +27,8 @@ def _maps(name: str, panels: dict[str, Any], streets_m: Any = None) -> None:
     """Allocations side by side, without the numbers at each mark."""
     drawn = Figure(figsize=(8, 0.7 + 7.6 / len(panels)), layout="constrained")
     for axes, (title, result) in zip(drawn.subplots(1, len(panels)), panels.items(), strict=True):
-        draw_map(axes, result, title, streets_m=streets_m)
+        draw_map(axes, result, title, streets_m=streets_m, numbers=False)
         axes.set_title(f"{title}: {result.num_active} awake, {result.total_power_w:.0f} W", fontsize=11)
-        for text in axes.texts:
-            text.remove()
     add_legend(drawn, columns=5)
     for text in drawn.legends[0].texts:
         text.set(text=text.get_text().split(" (")[0], fontsize=10)

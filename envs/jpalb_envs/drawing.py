@@ -61,6 +61,7 @@ def draw_map(
     streets_m: Floats | None = None,
     *,
     fit: bool = False,
+    numbers: bool = True,
 ) -> None:
     """APs, users, the target and the watts. Without positions, bars of the power that each AP sends.
 
@@ -71,6 +72,7 @@ def draw_map(
     :param streets_m: The spots on which users can stand, shape (N, 2) or (N, 3).
     :param fit: Whether to show only as much ground as the marks take. Otherwise it is the scenario's whole area
         where that holds them, so that the frames of a film keep still.
+    :param numbers: Whether to write each AP's milliwatts and each user's margin beside its mark.
     """
     if waking is None:
         waking = np.zeros_like(result.active)
@@ -113,7 +115,8 @@ def draw_map(
             margins = result.rate - scenario.rates
             labels += [_Label(_USER, user, f"{margin:+.2f}") for user, margin in zip(users_m, margins, strict=True)]
             _draw_links(axes, result, layout.aps_m, users_m)
-        _place_labels(axes, labels, marks_m, frame)
+        if numbers:
+            _place_labels(axes, labels, marks_m, frame)
 
 
 def _set_title(axes: Axes, result: Allocation, name: str, waking: Bools) -> None:
