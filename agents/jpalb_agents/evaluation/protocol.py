@@ -199,7 +199,8 @@ class Evaluation:
 
         made_by = {contender.name: self._made_by(contender) for contender in self._contenders}
         done = journal.finished(folder, self.drops, made_by, self._env.scenario.num_aps) if folder else {}
-        planned = jobs.plan_jobs(playing, batched, jobs.block_size(self._env), self.drops, done)
+        block = jobs.block_size(self._env, self._settings.delivered)
+        planned = jobs.plan_jobs(playing, batched, block, self.drops, done)
         referee = Referee(self.task, playing, self._settings, self._deliver_only)
         sheets |= jobs.play_jobs(referee, planned, self._workers, done, folder, made_by, title)
         return {contender.name: sheets[contender.name] for contender in self._contenders}

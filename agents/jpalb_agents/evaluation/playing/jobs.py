@@ -19,6 +19,7 @@ from jpalb_opt.model.problem import has_closed_form
 
 _FAST_BLOCK = 100
 _SLOW_BLOCK = 8
+_DELIVERED_BLOCK = 1
 _MOST_COEFFICIENTS = 2**21
 
 Played = dict[int, dict[str, Sheet]]
@@ -37,11 +38,13 @@ def can_batch(env: Any) -> bool:
     return not has_own_step(env) and can(env.unwrapped.drops, Ability.STATELESS)
 
 
-def block_size(env: CellFreeISACEnv) -> int:
-    """How many episodes are played at once. This follows from the task alone, so results do not depend on the workers.
+def block_size(env: CellFreeISACEnv, delivered: bool) -> int:
+    """How many episodes are played at once. The workers have no part in this, so results do not depend on them.
 
-    Where each episode is drawn or solved by itself, small blocks share the work better.
+    Where each episode is drawn or solved by itself, or its fading is simulated, small blocks share the work better.
     """
+    if delivered:
+        return _DELIVERED_BLOCK
     scenario = env.scenario
     fast = env.rule.solver == "dual" and can(env.drops, Ability.STACKS) and has_closed_form(scenario)
     room = _MOST_COEFFICIENTS // (scenario.num_users**2 * scenario.num_aps)

@@ -50,7 +50,7 @@ def test_a_batched_policy_gets_the_rows_of_a_single_one(task, options):
 
     ours = evaluate({"mine": Entry(batched, batched=True)}, task=task, **QUICK | options)
     assert_same_rows(ours, evaluate({"mine": strongest}, task=task, batched=False, **QUICK | options))
-    assert shapes == {(5,)} and ours.summary["batched"] == ["mine"]
+    assert shapes == {(1 if options else 5,)} and ours.summary["batched"] == ["mine"]
 
 
 def test_a_batched_policy_gets_what_a_plain_loop_gets():
