@@ -1,4 +1,4 @@
-"""Records of earlier releases, brought to today's form as they are read. No other module knows the old forms."""
+"""Records of earlier releases, brought to today's form as they are read."""
 
 import contextlib
 from collections.abc import Callable
@@ -39,12 +39,15 @@ def drop(record: Record, made_by: dict[str, str]) -> Record:
     """A finished drop. Format 1 did not say what made its rows, but its plan vouches for our part of `made_by`.
 
     Its time limit for "exact" counted compilation, so an unfinished one is not vouched for. Nor is a revised method.
+    Its rows lack the power of sleeping APs and the APs that are waking, as there were none.
     """
     if record["format"] > 1:
         return record
     cut_short = {row["method"] for row in record["rows"] if row["method"] == "exact" and not row["converged"]}
     unchanged = {name: by for name, by in made_by.items() if OWN not in by and ", revision " not in by}
-    return record | {"made_by": {name: by for name, by in unchanged.items() if name not in cut_short}}
+    vouched_for = {name: by for name, by in unchanged.items() if name not in cut_short}
+    rows = [{"sleep_w": 0.0, "waking": []} | row for row in record["rows"]]
+    return record | {"made_by": vouched_for, "rows": rows}
 
 
 def comparable(stored: str, now: str) -> bool:

@@ -17,7 +17,6 @@ from jpalb_opt.foundation.settings import setting_values
 
 FORMAT = 2
 PLAN_FILE = "evaluation.json"
-_LACKING_IN_FORMAT_1: dict[str, Any] = {"sleep_w": 0.0, "waking": []}
 _PLAN = "jpalb evaluation"
 _DROP = "jpalb drop"
 
@@ -102,7 +101,7 @@ def finished(folder: Path, drops: int, made_by: dict[str, str], num_aps: int) ->
             proved = {name for name, by in made_by.items() & record["made_by"].items() if upgrades.UNKNOWN not in by}
             rows: dict[str, list[dict[str, Any]]] = {}
             for row in record["rows"]:
-                rows.setdefault(row["method"], []).append(_LACKING_IN_FORMAT_1 | row)
+                rows.setdefault(row["method"], []).append(row)
             found[drop] = {name: sheet_of(own, num_aps) for name, own in rows.items() if name in proved}
             doubted |= rows.keys() - proved
     if doubted:
