@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_envs.batch.threads import Threads
-from jpalb_envs.batch.worlds import ListedWorlds, SharedWorlds, StackedWorlds, Start, Worlds
+from jpalb_envs.batch.worlds import ListedWorlds, SharedWorlds, StackedWorlds, Start, Worlds, can_stack
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.episode import Episode
 from jpalb_envs.state import Simulator, State
@@ -18,7 +18,6 @@ from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, distinct_rows, frozen
 from jpalb_opt.model.power import PowerParts, power_parts
-from jpalb_opt.model.problem import has_closed_form
 
 BatchState = State[SharedWorlds]
 Map = Callable[..., Iterable[Any]]
@@ -57,8 +56,7 @@ class BatchSimulator(Simulator[SharedWorlds]):
         """The state before any episode."""
         env = self.envs[0]
         count = len(self.envs)
-        stacks = can(env.drops, Ability.STACKS) and has_closed_form(env.scenario)
-        worlds = StackedWorlds(env) if stacks else ListedWorlds([], [])
+        worlds = StackedWorlds(env) if can_stack(env) else ListedWorlds([], [])
         return State(
             world=SharedWorlds(worlds, place=np.full(count, -1), episodes=(None,) * count),
             on_steps=frozen(np.tile(self.rule.all_awake(env.scenario.num_aps), (count, 1))),

@@ -13,12 +13,14 @@ from jpalb_envs.episode import Episode
 from jpalb_envs.layout import Layout
 from jpalb_envs.observation import encode_drop
 from jpalb_envs.state import World
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Ints, Singles
 from jpalb_opt.foundation.stacks import across
 from jpalb_opt.model.drops.mobility import present_problem
 from jpalb_opt.model.drops.moving_network import MovingNetwork
 from jpalb_opt.model.drops.streams import stream_rng
 from jpalb_opt.model.network import Network
+from jpalb_opt.model.problem import has_closed_form
 from jpalb_opt.model.problems import Problems, Scenarios
 
 
@@ -105,6 +107,11 @@ class ListedWorlds(Worlds):
 
     def _encode(self, parts: Layout, wake_cost_w: float) -> Singles:
         return np.array([encode_drop(world.problem, wake_cost_w, parts) for world in self._worlds])
+
+
+def can_stack(env: CellFreeISACEnv) -> bool:
+    """Whether its episodes can be drawn together, as StackedWorlds."""
+    return can(env.drops, Ability.STACKS) and has_closed_form(env.scenario)
 
 
 class StackedWorlds(Worlds):

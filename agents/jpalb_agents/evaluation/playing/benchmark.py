@@ -69,7 +69,8 @@ class Benchmark:
             columns[name] = stored[name][:episodes].reshape(episodes * steps, *stored[name].shape[2:])
 
         feasible = columns["feasible"]
-        radiated_w = columns["radiated_w"] = np.where(feasible, columns["radiated_w"].astype(float), np.inf)
+        radiated_w = np.where(feasible, columns["radiated_w"].astype(float), np.inf)
+        columns["radiated_w"] = radiated_w
         cost_w = sum((columns[part] for part in PARTS if part != "radiated_w"), start=radiated_w)
         columns["total_power_w"] = cost_w - columns["wake_power_w"]
         columns["charged_power_w"] = np.where(feasible, cost_w, self.task.make().ceiling_w)

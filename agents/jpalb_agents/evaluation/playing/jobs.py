@@ -12,10 +12,10 @@ from jpalb_agents.evaluation.playing.sheet import Sheet, joined
 from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.support.console import progress_bar
 from jpalb_agents.support.parallel import run_jobs
+from jpalb_envs.batch.worlds import can_stack
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.parts import has_own_step
 from jpalb_opt.foundation.abilities import Ability, can
-from jpalb_opt.model.problem import has_closed_form
 
 _FAST_BLOCK = 100
 _SLOW_BLOCK = 8
@@ -46,7 +46,7 @@ def block_size(env: CellFreeISACEnv, delivered: bool) -> int:
     if delivered:
         return _DELIVERED_BLOCK
     scenario = env.scenario
-    fast = env.rule.solver == "dual" and can(env.drops, Ability.STACKS) and has_closed_form(scenario)
+    fast = env.rule.solver == "dual" and can_stack(env)
     room = _MOST_COEFFICIENTS // (scenario.num_users**2 * scenario.num_aps)
     return max(1, min(_FAST_BLOCK if fast else _SLOW_BLOCK, room))
 
