@@ -99,9 +99,11 @@ class Evaluation:
         self._deliver_only = deliver_only
 
         # The task is recorded before any object of the user's is called.
-        self._settings = _settings_for(task, settings)
-        self._record: dict[str, Any] = {"task": task.describe(), "settings": setting_values(self._settings)}
+        self._record: dict[str, Any] = {"task": task.describe()}
         self._own_parts = _own_parts(task)
+
+        self._settings = _settings_for(task, settings)
+        self._record["settings"] = setting_values(self._settings)
 
         self.task = task.split()[1] if self._settings.stream == "validation" else task
         self._env = cast("CellFreeISACEnv", own_env(self.task).unwrapped)

@@ -13,6 +13,7 @@ from helpers import ROOT, SMALL_FLAGS, kill_when
 
 from jpalb_agents import evaluate, load_agent
 from jpalb_agents.cli.evaluate import main
+from jpalb_envs import LinkObservation
 from jpalb_opt import Site
 
 
@@ -141,3 +142,14 @@ def test_a_digest_of_the_first_scheme_is_unproved_and_not_changed(tmp_path, own_
     with pytest.warns(UserWarning, match=f"mine{', nlb' * own_drops} cannot be proved"):
         after = resumed(lambda _: np.arange(8) < 7, tmp_path, task)
     assert [count for count, _ in scored(after)] == [7, 7]
+
+
+def test_the_task_is_recorded_before_its_observation_is_asked_for_its_space():
+    class Sized(LinkObservation):
+        def space(self, scenario):
+            self.aps = scenario.num_aps
+            return super().space(scenario)
+
+    task = replace(EASY, options=EASY.options | {"observation": Sized()})
+    untouched = task.describe()
+    assert evaluate([], [], task, drops=1, workers=1).summary["task"] == untouched != task.describe()
