@@ -41,6 +41,7 @@ class EvaluationSettings:
     schedule_samples: int = setting(256, "schedule: simulated steps for each part", 1, 10**5)
     schedule_price_w: float = setting(400.0, "schedule: what it takes an outage to cost", 0, 1e12)
     planner_futures: int = setting(32, "planner: sampled futures", 1, 10**4)
+    strong_futures: int = setting(512, "planner-strong: sampled futures", 1, 10**5)
     planner_price_w: float = setting(200.0, "planner: what it takes an outage to cost", 0, 1e12)
     planner_wake_weight: float = setting(0.4, "planner: the weight of the energy of waking", 0, 1e3)
 

@@ -78,6 +78,13 @@ class WidePlanner(Planner):
         super().__init__(name, replace(settings, planner_futures=128))
 
 
+class StrongPlanner(Planner):
+    """The same with so many futures that more gain little."""
+
+    def __init__(self, name: str, settings: EvaluationSettings) -> None:
+        super().__init__(name, replace(settings, planner_futures=settings.strong_futures))
+
+
 class _PresentStep:
     """What powering a set of APs costs now, by the environment's rule.
 

@@ -45,6 +45,7 @@ METHODS = {
     "schedule": Method("schedule:Schedule", "Schedule", "#882255", _WAKING, rival=True),
     "planner": Method("planner:Planner", "Planner", "#009E73", _WAKING, rival=True, knob=_PRICES),
     "planner-128": Method("planner:WidePlanner", "Planner, 128 futures", "#117733", rival=True),
+    "planner-strong": Method("planner:StrongPlanner", "Strong planner", "#004D2E", rival=True, knob=_PRICES),
     "no-delay": Method("warm_search:NoDelay", "No delay (reference)", "#000000", _WAKING, role="reference"),
     "untrained": Method("ablations:Untrained", "Untrained, with search", role="ablation"),
     "ranking": Method("ablations:Ranking", "Ranking, with search", role="ablation"),
