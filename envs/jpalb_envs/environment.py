@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from jpalb_envs.action_space import OnOffSpace
 from jpalb_envs.episode import Episode, next_episode
 from jpalb_envs.info import BEFORE_ANY_ACTION, describe
-from jpalb_envs.observation import Observation, begin_episode, takes_waiting
+from jpalb_envs.observation import DictObservation, Observation, begin_episode, takes_waiting
 from jpalb_envs.parts import own_copy
 from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_envs.reward import Outcome, PowerReward
@@ -54,7 +54,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     :param layout_seed: Fixes one random layout for good.
     :param drops: Replaces the source of drops.
     :param reward: Replaces the reward. It is a function of an Outcome.
-    :param observation: Replaces the observation.
+    :param observation: Replaces the observation. "dict" is the id's own, as a Dict of its named parts.
     :param stream: "train", "validation" or "test". Resets then play that stream's episodes in order.
     :param track: With "open", `problem` has the simulator's hidden state. With "plain", `branch` is refused.
     :param render_mode: "rgb_array" or "human".
@@ -73,7 +73,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         layout_seed: int | None = None,
         drops: DropSource | None = None,
         reward: Callable[[Outcome], float] | None = None,
-        observation: Observation | None = None,
+        observation: Observation | str | None = None,
         stream: str | None = None,
         track: str | None = None,
         render_mode: str | None = None,
@@ -99,7 +99,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
         self.drops = setup.drops
         self._reward = reward or from_settings(PowerReward, {**self.preset.defaults, **settings})
-        self._observation = observation or self.preset.observation()
+        self._observation = self._chosen_observation(observation)
         self._shows_waiting = takes_waiting(self._observation)
         self.action_space = OnOffSpace(self.scenario.num_aps)
         self.observation_space = self._observation.space(self.scenario)
@@ -111,6 +111,13 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self._state: State[Any] = State(world=None, on_steps=self.rule.all_awake(self.scenario.num_aps), steps=0)
         self._scoring: Scoring | None = None
         self._viewer: Viewer | None = None
+
+    def _chosen_observation(self, given: Observation | str | None) -> Observation:
+        if not isinstance(given, str):
+            return given or self.preset.observation()
+        if given != "dict":
+            raise ValueError(f'observation must be "dict" or an object of your own, got {given!r}')
+        return DictObservation(self.preset.observation())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode of training drops; `options={"stream": "test", "drop": n}` starts at test drop n.

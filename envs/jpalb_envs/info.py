@@ -9,7 +9,7 @@ from jpalb_opt.foundation.arrays import Bools, count
 
 BEFORE_ANY_ACTION: dict[str, Any] = {
     "reason": "no action yet",
-    **dict.fromkeys(("feasible", "handed_over"), False),
+    **dict.fromkeys(("feasible", "servable", "handed_over"), False),
     **dict.fromkeys(("active_aps", "waking_aps", "users", "woken", "slept"), 0),
     **dict.fromkeys(("total_power_w", "wake_power_w", "rate_shortfall", "sensing_shortfall", "cost"), 0.0),
 }
@@ -21,6 +21,7 @@ def describe(outcome: Outcome) -> dict[str, Any]:
     return {
         "reason": result.reason,
         "feasible": result.feasible,
+        "servable": outcome.servable,
         "handed_over": result.handed_over,
         "active_aps": result.num_active,
         "waking_aps": 0 * outcome.woken if outcome.waking is None else count(outcome.waking),

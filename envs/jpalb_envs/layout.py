@@ -31,6 +31,11 @@ class Part:
     low: float = -1.0
     absent: float = 0.0
 
+    @property
+    def dict_shape(self) -> tuple[int, ...]:
+        """Its shape in a Dict observation. A single number has (1,) there, as Stable-Baselines3 needs."""
+        return self.shape or (1,)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -66,6 +71,11 @@ class Layout:
         batch = tuple(flat.shape[:-1])
         return {part.name: flat[..., self.places[part.name]].reshape(batch + part.shape) for part in self.parts}
 
+    def as_dict(self, flat: Singles) -> dict[str, Singles]:
+        """Flat observations as members of `dict_space`. The last axis of `flat` holds one observation."""
+        batch = flat.shape[:-1]
+        return {part.name: flat[..., self.places[part.name]].reshape(batch + part.dict_shape) for part in self.parts}
+
     def stretch(self, flat: Any, first: str, last: str, *shape: int) -> Any:
         """One view of the parts from `first` to `last`, in this shape."""
         entries = flat[..., self.places[first].start : self.places[last].stop]
@@ -79,6 +89,12 @@ class Layout:
         box = spaces.Box(low, 1, low.shape, np.float32)
         box.layout = self  # type: ignore[attr-defined]
         return box
+
+    def dict_space(self) -> spaces.Dict:
+        """A Dict with a Box for each part, in their order. It too carries this layout in its attribute `layout`."""
+        named = spaces.Dict([(part.name, spaces.Box(part.low, 1, part.dict_shape, np.float32)) for part in self.parts])
+        named.layout = self  # type: ignore[attr-defined]
+        return named
 
     def pad(self, flat: Singles, wider: "Layout", out: Singles) -> None:
         """Write observations into `out`, which is zero and has room for more users or APs."""

@@ -322,3 +322,24 @@ class CityObservation(WakingObservation):
     """The waking observation, and then what a map of the streets shows: 13 U K + 133 K + 2 U + 6 entries."""
 
     level = STREETS
+
+
+class DictObservation:
+    """One of the above with its parts by name. An environment's `observation="dict"` is this, of the id's own."""
+
+    abilities: ClassVar[Ability] = Ability.STATELESS
+
+    def __init__(self, flat: LinkObservation) -> None:
+        self.flat = flat
+
+    def space(self, scenario: Scenario) -> spaces.Space[Any]:
+        """A Dict, whose attribute `layout` gives the axes and scales of the parts."""
+        return self.flat.layout(scenario).dict_space()
+
+    def __call__(
+        self, scenario: Scenario, problem: Problem, awake: Bools, wake_cost_w: float, waiting: Floats | None = None
+    ) -> Any:
+        """One observation."""
+        more = {"waiting": waiting} if isinstance(self.flat, WakingObservation) else {}
+        flat = self.flat(scenario, problem, awake, wake_cost_w, **more)
+        return self.flat.layout(scenario).as_dict(flat)

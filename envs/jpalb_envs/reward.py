@@ -18,6 +18,9 @@ class Outcome:
     `allocation` is that of the serving APs, and `waking` (K,) marks those that are powered but do not serve yet.
     `woken` and `slept` count the APs that the action switched. `wake_power_w` is the energy of waking spread over
     the step, and what the waking APs draw. No feasible action costs more than `ceiling_w`.
+
+    `servable` says whether all-on would have served the step: every AP, powered since the episode began. So an outage
+    that comes of waking an AP too late could have been avoided. It is None unless an environment judged the action.
     """
 
     allocation: Allocation
@@ -27,6 +30,7 @@ class Outcome:
     ceiling_w: float
     waking: Bools | None = None
     outage_price_w: float | None = None
+    servable: bool | None = None
 
     @property
     def cost_w(self) -> float:

@@ -48,7 +48,7 @@ class Rule(NamedTuple):
             return on_steps
         return frozen(np.minimum(on_steps + 1, max(self.delay_steps, 1)) * powered)
 
-    def outcome(self, result: Any, on_steps: Ints, powered: Bools) -> Outcome:
+    def outcome(self, result: Any, on_steps: Ints, powered: Bools, servable: Any = None) -> Outcome:
         """What powering these APs leads to, given the Allocation of those that serve, or the Allocations of many."""
         was_on = on_steps > 0 if self.carries_over else powered
         waking = powered & ~result.active
@@ -63,4 +63,5 @@ class Rule(NamedTuple):
             wake_power_w=switching_w + waiting_w,
             ceiling_w=self.ceiling_w,
             outage_price_w=self.outage_price_w,
+            servable=servable,
         )

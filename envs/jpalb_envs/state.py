@@ -6,6 +6,7 @@ Hidden state and generators live only here. Whoever controls the APs gets a View
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from jpalb_envs.reward import Outcome
 from jpalb_envs.rule import Rule
 from jpalb_envs.view import shown
 from jpalb_opt.allocation.allocate import allocate
+from jpalb_opt.allocation.cost import Costs
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.arrays import Bools, Ints
 from jpalb_opt.model.problem import Problem
@@ -44,7 +46,7 @@ class Simulator(ABC, Generic[AnyWorld]):
         """The next state, and what powering these APs led to. Equal arguments give equal answers."""
         serving = self.rule.serving(state.on_steps, powered)
         result = self.allocate(state.world, serving)
-        outcome = self.rule.outcome(result, state.on_steps, powered)
+        outcome = self.rule.outcome(result, state.on_steps, powered, self.servable(state.world, result))
         after = State(
             world=self.advance(state.world),
             on_steps=self.rule.after(state.on_steps, powered),
@@ -55,6 +57,10 @@ class Simulator(ABC, Generic[AnyWorld]):
     @abstractmethod
     def allocate(self, world: AnyWorld, serving: Bools) -> Any:
         """The least power with which these APs serve the world's users."""
+
+    @abstractmethod
+    def servable(self, world: AnyWorld, result: Any) -> Any:
+        """Whether all APs together can serve the world's users. `result` is that of `allocate`, and often tells."""
 
     @abstractmethod
     def advance(self, world: AnyWorld) -> AnyWorld:
@@ -79,6 +85,11 @@ class World:
             self._next = World(draw(self.rng, self.problem), self.rng)
         return self._next
 
+    @cached_property
+    def servable(self) -> bool:
+        """Whether all APs together can serve the drop. It takes one solve."""
+        return Costs(self.problem).serves(np.ones(self.problem.scenario.num_aps, dtype=bool))
+
     def shown(self, track: str | None) -> Problem:
         """The drop as a controller on that track gets it."""
         if track not in self._shown:
@@ -100,6 +111,12 @@ class SingleSimulator(Simulator[World]):
     def allocate(self, world: World, serving: Bools) -> Allocation:
         """One allocation."""
         return allocate(world.shown(self.track), serving, self.rule.solver)
+
+    def servable(self, world: World, result: Allocation) -> bool:
+        """Only an outage with an AP to spare needs another solve."""
+        if result.feasible or result.active.all():
+            return result.feasible
+        return world.servable
 
     def advance(self, world: World) -> World:
         """The next drop."""

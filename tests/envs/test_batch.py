@@ -46,7 +46,7 @@ class Tally:
     total = 0.0
 
     def __call__(self, outcome):
-        self.total += outcome.charged_w + outcome.allocation.power_w.max() + outcome.slept
+        self.total += outcome.charged_w + outcome.allocation.power_w.max() + outcome.slept + outcome.servable
         return -self.total
 
 
@@ -88,6 +88,8 @@ CASES = (
         "time limit": (MOBILE_ID, SMALL | {"max_episode_steps": 2}),
         "outlook, mobile": (MOBILE_ID, SMALL | {"observation": WakingObservation()}),
         "own observation": (WAKING_ID, BUSY | {"observation": Stale()}),
+        "dict": (WAKING_ID, BUSY | {"observation": "dict", "wake_delay_steps": 2}),
+        "dict, static": (STATIC_ID, SMALL | {"observation": "dict"}),
         "own reward": (WAKING_ID, BUSY | {"reward": Tally()}),
         "own drops": (WAKING_ID, SMALL | {"drops": Drifting()}),
         "subclass": ("BatchDoubled-v0", BUSY | {"reward": Tally()}),

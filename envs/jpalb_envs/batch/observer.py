@@ -7,7 +7,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from jpalb_envs.batch.simulator import BatchState
 from jpalb_envs.environment import CellFreeISACEnv
-from jpalb_envs.observation import begin_episode, show_state
+from jpalb_envs.observation import DictObservation, begin_episode, show_state
 from jpalb_envs.view import View
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import frozen
@@ -20,6 +20,9 @@ class Observer:
         self._envs = envs
         env = envs[0]
         observation = env.parts["observation"]
+        self._as_dict = isinstance(observation, DictObservation)
+        if self._as_dict:
+            observation = observation.flat
         self._layout = observation.layout(env.scenario) if can(observation, Ability.STACKS) else None
         self._shown: list[Any] = [None] * len(envs)
 
@@ -56,7 +59,7 @@ class Observer:
         of_each_world = state.world.worlds.encoded(self._layout, env.wake_cost_w)
         seen = of_each_world[state.world.place]
         show_state(seen, self._layout, env.rule.awake(state.on_steps), env.rule.waiting(state.on_steps))
-        return seen
+        return self._layout.as_dict(seen) if self._as_dict else seen
 
     def _one_by_one(self, state: BatchState, changed: Iterable[int]) -> Any:
         """An observation may keep a memory, so it is called just as often as in a single environment."""

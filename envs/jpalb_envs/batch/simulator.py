@@ -107,6 +107,16 @@ class BatchSimulator(Simulator[SharedWorlds]):
         each = [singles.get(case) for case in case_of_row.tolist()]
         return BatchAllocations(scenarios, serving, table[case_of_row], each)
 
+    def servable(self, world: SharedWorlds, result: BatchAllocations) -> Bools:
+        """For each row. A world needs a solve only if none of its rows is served, and none has every AP serving."""
+        of_world = np.zeros(world.place.max() + 1, dtype=bool)
+        of_world[world.place[result.feasible]] = True
+        known = of_world.copy()
+        known[world.place[result.active.all(axis=1)]] = True
+        unknown = np.flatnonzero(~known).tolist()
+        of_world[unknown] = self.threads.run([partial(world.worlds.servable, place) for place in unknown])
+        return of_world[world.place]
+
     def _compiled_solves(self, worlds: Worlds, places: Ints, sets: Bools, table: Floats) -> list[Callable[[], Any]]:
         """Jobs that fill `table` in compiled code, where that can be done."""
         if worlds.problems is None or self.rule.solver != "dual" or self._needs_singles:

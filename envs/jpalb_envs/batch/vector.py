@@ -106,9 +106,11 @@ class Batch(VectorEnv[Any, Any, Any]):
         reward = self._env.parts["reward"]
         if can(reward, Ability.STACKS):
             return np.where(results.feasible, -outcome.cost_w, reward.in_outage(outcome))
+        servable: Any = outcome.servable
         rewards = np.empty(self.num_envs)
         for n, env in enumerate(self._simulator.envs):
-            rewards[n] = env.reward(env.rule.outcome(results.singles[n], self.state.on_steps[n], powered[n]))
+            own = env.rule.outcome(results.singles[n], self.state.on_steps[n], powered[n], bool(servable[n]))
+            rewards[n] = env.reward(own)
         return rewards
 
     def _finals(self, seen: Any, info: Info, ended: Bools) -> Info:

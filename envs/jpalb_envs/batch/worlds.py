@@ -13,6 +13,7 @@ from jpalb_envs.episode import Episode
 from jpalb_envs.layout import Layout
 from jpalb_envs.observation import encode_drop
 from jpalb_envs.state import World
+from jpalb_opt.allocation.cost import RowCosts
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Ints, Singles
 from jpalb_opt.foundation.stacks import across
@@ -66,6 +67,10 @@ class Worlds(ABC):
         """One episode's world, to look at."""
 
     @abstractmethod
+    def servable(self, n: int) -> bool:
+        """Whether all APs together can serve one episode's drop. It is solved once."""
+
+    @abstractmethod
     def scenarios_of(self, rows: Ints) -> Scenarios:
         """The scenarios of the drops of these episodes."""
 
@@ -98,6 +103,10 @@ class ListedWorlds(Worlds):
         """One episode's world."""
         return self._worlds[n]
 
+    def servable(self, n: int) -> bool:
+        """As its world says."""
+        return self._worlds[n].servable
+
     def scenarios_of(self, rows: Ints) -> Scenarios:
         """The scenarios of the drops of these episodes."""
         return Scenarios([world.problem.scenario for world in self._worlds], rows)
@@ -125,6 +134,7 @@ class StackedWorlds(Worlds):
         self._env = env
         self._rngs = rngs
         self._singles: dict[int, World] = {}
+        self._servable: dict[int, bool] = {}
         if networks is not None:
             everyone = np.ones(networks.gain.shape[:2], dtype=bool)
             present = networks.present if isinstance(networks, MovingNetwork) else everyone
@@ -153,6 +163,13 @@ class StackedWorlds(Worlds):
             network = across(lambda array: array[n], self.problems.network)
             self._singles[n] = World(present_problem(self._env.scenario, network, self._rngs[n]), self._rngs[n])
         return self._singles[n]
+
+    def servable(self, n: int) -> bool:
+        """From its row of the stack."""
+        if n not in self._servable:
+            all_on = np.ones(self._env.scenario.num_aps, dtype=bool)
+            self._servable[n] = RowCosts(self.problems, n).serves(all_on)
+        return self._servable[n]
 
     def scenarios_of(self, rows: Ints) -> Scenarios:
         """The scenarios of the drops of these episodes."""
