@@ -2,16 +2,18 @@
 
 Finished runs and episodes are kept in runs/ and results/. `benchmarks.tables` then writes the tables.
 Policies decide for one episode at a time, so that the tables give the time of a single decision.
+The name of an entry to a benchmark ships its actions instead; see entries.py.
 """
 
+import argparse
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
+from benchmarks import entries
+
 FOLDER = Path(__file__).with_name("stored")
 SEEDS = (0, 1, 2)
-_FEWER_SEEDS = {"city-mlp": 2}
 
 _SEARCHES = "--solver dual --methods local-search untrained"
 _ETOILE = "--env CellFreeISAC-City-v0 --city etoile"
@@ -29,36 +31,22 @@ FLAGS = {
     "varied": f"{_SEARCHES} --env CellFreeISAC-Varied-v0",
     "large": f"{_SEARCHES} --env CellFreeISAC-Large-v0",
     **{name: f"{_SEARCHES} {flags}" for name, (_, flags) in NETWORKS.items()},
-    "waking": "--benchmark waking",
-    "city": "--benchmark city",
     "unseen": f"{_ETOILE} --drops 100 --methods margin schedule planner --agent city runs/tuned",
     "futures": "--env CellFreeISAC-City-v0 --stream validation --drops 30 --methods planner --planner-futures 256",
     "asleep": "--solver dual --sleep-power-w 1.07 --methods jpalb local-search --agent",
     "decoder": "--solver dual --sinr-margin-db 6.5 --delivered --decoder mean --methods jpalb --drops 20",
     "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),
 }
-NAMES = (*FLAGS, "margins-mrt", "margins-rzf", "ppo-mlp", "ppo-graph", "ours-plain", "ours-open", "city-mlp")
+NAMES = (*FLAGS, "margins-mrt", "margins-rzf", *entries.ENTRIES)
 _LEFT_OUT = {"parts_where_feasible", "difference_w", "wins", "ties", "losses", "task", "settings", "warnings"}
 
 
-def benchmark_of(entry: str) -> str:
-    """The benchmark that an entry is for."""
-    return "city" if entry.startswith("city") else "waking"
-
-
 def _measure(name: str, out: Path) -> Any:
-    from benchmarks import own_ppo, stock_ppo
-    from jpalb_agents import Task, evaluate, least_margin
+    from jpalb_agents import Task, least_margin
     from jpalb_agents.cli.evaluate import main as evaluate_command
     from jpalb_agents.cli.train import main as train_command
     from jpalb_opt import Scenario
 
-    if trainer := next((each for each in (stock_ppo, own_ppo) if name in each.RECIPES), None):
-        models, runs = zip(*(trainer.trained(name, seed) for seed in SEEDS[: _FEWER_SEEDS.get(name)]), strict=True)
-        results = evaluate(
-            {name: models}, benchmark=benchmark_of(name), out=out, resume=True, report=False, batched=False
-        )
-        return results.summary | {"runs": runs}
     if name.startswith("margins"):
         precoder = name.removeprefix("margins-")
         task = Task(scenario=Scenario(precoder=precoder), options={"solver": "dual"})
@@ -84,13 +72,20 @@ def read(name: str) -> Any:
     return json.loads((FOLDER / f"{name}.json").read_text())
 
 
-def main(*names: str) -> None:
-    for name in set(names) - set(NAMES):
-        raise SystemExit(f"error: no scores are called {name}; choose from {', '.join(NAMES)}")
-    for name in names or NAMES:
-        scores = _trimmed(_measure(name, Path("results", f"scores-{name}")))
-        (FOLDER / f"{name}.json").write_text(json.dumps(scores) + "\n")
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scores", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all")
+    parser.add_argument("--seeds", nargs="+", type=int, help="only these training seeds of an entry")
+    given = parser.parse_args()
+    for name in set(given.names) - set(NAMES):
+        parser.error(f"no scores are called {name}; choose from {', '.join(NAMES)}")
+    for name in given.names or NAMES:
+        if name in entries.ENTRIES:
+            entries.ship(name, given.seeds)
+        else:
+            scores = _trimmed(_measure(name, Path("results", f"scores-{name}")))
+            (FOLDER / f"{name}.json").write_text(json.dumps(scores) + "\n")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,38 +1,79 @@
 """Play a benchmark's baselines and store their rows in the package: `python -m benchmarks.store NAME [METHOD ...]`.
 
-It plays the episodes that a method's file lacks, so it goes on where it was stopped. Delete the file of a baseline
-that has changed. Those of "waking" take about two core-hours, and those of "city" half of one.
+It plays the episodes that a method's file lacks, so it goes on where it was stopped. A baseline whose code or settings
+have changed needs --again.
 """
 
-import sys
+import argparse
+import contextlib
+from collections.abc import Sequence
 
+from jpalb_agents.evaluation.baselines.table import METHODS
 from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.referee import Job, Referee
 from jpalb_agents.evaluation.playing.sheet import joined
+from jpalb_agents.evaluation.settings import BENCHMARKS
 from jpalb_agents.support.parallel import run_jobs
 
-# The episodes of each baseline, or None for all.
-_WHOLE = dict.fromkeys(("nlb", "margin", "schedule", "planner"))
-METHODS = {"waking": _WHOLE | {"planner-128": 200, "jpalb": 200}, "city": _WHOLE}
-_AT_ONCE = 10
+# For each benchmark and stream, the episodes of each baseline, or None for all.
+_WHOLE = dict.fromkeys(("nlb", "margin", "schedule", "planner", "no-delay", "planner-strong"))
+EPISODES = {
+    ("waking", "test"): _WHOLE | {"no-delay": 400, "planner-strong": 400, "planner-128": 200, "jpalb": 200},
+    ("waking", "validation"): _WHOLE | {"jpalb": 10},
+    ("city", "test"): _WHOLE,
+    ("city", "validation"): _WHOLE,
+}
+_WRITTEN_EVERY = 5
 
 
-def main(name: str, *methods: str) -> None:
-    benchmark = Benchmark(name)
+def store(benchmark: Benchmark, method: str, episodes: int, workers: int | None) -> None:
+    """Play those of the first `episodes` that are not stored yet."""
     settings = benchmark.settings
-    for method in methods or METHODS[name]:
-        referee = Referee(benchmark.task, lineup.line_up([method], [], benchmark.task, settings), settings)
-        sheets = [benchmark.sheet(method, benchmark.episodes)] if method in benchmark.stored else []
-        held = sheets[0].drops if sheets else 0
-        last = METHODS[name][method] or benchmark.episodes
-        for first in range(held, last, _AT_ONCE):
-            jobs = [Job((method,), (drop,)) for drop in range(first, min(first + _AT_ONCE, last))]
-            played = dict(run_jobs(referee, jobs, None, None))
-            sheets += [played[job][0] for job in jobs]
-            benchmark.store(joined(sheets))
-            print(f"{method}: {first + len(jobs)} of {last} episodes", flush=True)
+    sheets = []
+    if method in benchmark.stored:
+        if changes := benchmark.changes(method, settings):
+            raise SystemExit(f"error: {method} is stored with other settings: {'; '.join(changes)}. Pass --again")
+        sheets.append(benchmark.sheet(method, benchmark.episodes))
+    held = sheets[0].drops if sheets else 0
+
+    referee = Referee(benchmark.task, lineup.line_up([method], [], benchmark.task, settings), settings)
+    jobs = [Job((method,), (drop,)) for drop in range(held, episodes)]
+    early = {}  # workers finish in any order, and a file has no gaps
+    with contextlib.closing(run_jobs(referee, jobs, workers, None)) as results:
+        for job, (sheet,) in results:
+            early[job.drops[0]] = sheet
+            while held in early:
+                sheets.append(early.pop(held))
+                held += 1
+                if held % _WRITTEN_EVERY == 0 or held == episodes:
+                    sheets = [joined(sheets)]
+                    benchmark.store(sheets[0])
+                    print(f"{method}: {held} of {episodes} episodes", flush=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.store", description=__doc__)
+    parser.add_argument("name", choices=BENCHMARKS)
+    parser.add_argument("methods", nargs="*", help="by default, all that the benchmark holds")
+    parser.add_argument("--stream", choices=("test", "validation"), default="test")
+    parser.add_argument("--episodes", type=int, help="stop after so many of the first episodes")
+    parser.add_argument("--workers", type=int, help="processes (default: one a core); 1 starts none")
+    parser.add_argument("--again", action="store_true", help="replace what is stored of the methods that are named")
+    given = parser.parse_args(arguments)
+    for method in set(given.methods) - set(METHODS):
+        parser.error(f"no baseline is called {method}")
+    if given.again and not given.methods:
+        parser.error("--again needs the names of the methods")
+
+    benchmark = Benchmark(given.name, given.stream)
+    usual = EPISODES[given.name, given.stream]
+    for method in given.methods or usual:
+        if given.again:
+            benchmark.stored.pop(method, None)
+        episodes = given.episodes or usual.get(method) or benchmark.episodes
+        store(benchmark, method, min(episodes, benchmark.episodes), given.workers)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

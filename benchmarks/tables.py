@@ -4,20 +4,24 @@ A page asks for a table with the lines `<!-- table: NAME -->` and `<!-- end -->`
 """
 
 import re
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.scores import NETWORKS, benchmark_of, read
+from benchmarks.scores import NETWORKS, read
+from jpalb_agents import evaluate
+from jpalb_agents.evaluation.baselines.table import about
+from jpalb_agents.evaluation.playing.benchmark import Benchmark
+from jpalb_agents.evaluation.playing.entries import our_entries
 from jpalb_agents.evaluation.reports.cells import interval, milliseconds, probability
+from jpalb_agents.evaluation.reports.tables import main_rival
 from jpalb_agents.evaluation.reports.writers import true_minus
+from jpalb_agents.evaluation.settings import BENCHMARKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PLAIN = {"ppo-mlp": "Stock PPO, MLP", "ppo-graph": "Stock PPO, `GraphPolicy`", "ours-plain": "Our trainer"}
-ENTRIES = PLAIN | {"ours-open": "Our trainer with futures", "city-mlp": "Stock PPO, MLP on pooled inputs"}
 
 _FEWEST_DROPS = 50  # for the interval of a power; see docs/evaluation.md
 
@@ -56,38 +60,49 @@ def _methods(name: str, rival: str) -> Cells:
     return [["Method", "Power (W)", "APs on", "Outage (%)", gap, "Time (ms)"], *rows]
 
 
+@cache
+def _standing(benchmark: str) -> Any:
+    """The summary of all that ships with a benchmark. Nothing is played."""
+    return evaluate(benchmark=benchmark, workers=1).summary
+
+
 def _benchmark(benchmark: str) -> Cells:
-    summary, rows = read(benchmark), []
-    for method, entry in summary["methods"].items():
-        whole, track = entry["drops"] == summary["drops"], "open" if method.startswith(benchmark) else "baseline"
-        label = summary["labels"][method] + ("" if whole else f", first {entry['drops']} episodes")
-        rows.append(([label, track, _watts(entry) if whole else ""], entry, [entry]))
-    for name, label in ((name, label) for name, label in ENTRIES.items() if benchmark_of(name) == benchmark):
-        family, methods = read(name)["seeds"][0], read(name)["methods"]
-        seeds = [methods[seed] for seed in family["methods"]]
-        track = "open" if name.endswith("open") else "plain"
-        watts = _watts(family) if len(seeds) > 2 else f"{family['power_w']['value']:.2f}"
-        rows.append(([f"{label}, {len(seeds)} seeds", track, watts], family, seeds))
-    rows.sort(key=lambda row: -row[1]["versus"].get("planner", {"gap": {"value": 0}})["gap"]["value"])
-    head = ["Method", "Track", "Power (W)", "Outage (%)", "Gap to the planner (%)", "Time (ms)"]
-    return [head] + [
-        [
-            *first,
-            f"{100 * np.mean([seed['outage_share'] for seed in seeds]):.1f}",
-            _gap(entry, "planner"),
-            milliseconds(np.mean([seed["seconds"] for seed in seeds])),
-        ]
-        for first, entry, seeds in rows
+    """The baselines and our entries, from the worst to the best."""
+    summary = _standing(benchmark)
+    rival = main_rival(summary)
+    rows = []
+    for method, figures in summary["methods"].items():
+        whole = figures["drops"] == summary["drops"]
+        label = summary["labels"][method] + ("" if whole else f", first {figures['drops']} episodes")
+        rows.append(([label, about(method).role, "", _watts(figures) if whole else ""], figures))
+    for entry in summary["our_entries"]:
+        label = entry["label"] + (f", {entry['seeds']} seeds" if entry["seeds"] > 1 else "")
+        rows.append(([label, entry["track"], "yes" if entry["hand_made_features"] else "no", _watts(entry)], entry))
+    rows.sort(key=lambda row: -row[1]["versus"][rival]["gap"]["value"] if rival in row[1]["versus"] else 0)
+
+    gap = f"Gap to the {summary['labels'][rival].lower()} (%)"
+    return [["Method", "Track", "Hand-made features", "Power (W)", "Outage (%)", gap, "Time (ms)"]] + [
+        [*first, f"{100 * figures['outage_share']:.1f}", _gap(figures, rival), milliseconds(figures["seconds"])]
+        for first, figures in rows
     ]
 
 
 def _entries() -> Cells:
-    rows = [["Entry", "Name", "Each seed's gap (%)", "Core-hours a seed"]]
-    for name, label in ENTRIES.items():
-        scores = read(name)
-        gaps = [scores["methods"][seed]["versus"]["planner"]["gap"]["value"] for seed in scores["seeds"][0]["methods"]]
-        hours = np.mean([run["core_hours"] for run in scores["runs"]])
-        rows.append([label, f"`{name}`", ", ".join(f"{100 * gap:+.1f}" for gap in gaps), f"{hours:.2f}"])
+    rows = [["Entry", "Name", "Each seed's gap (%)", "Million steps", "Core-hours a seed", "Help"]]
+    for benchmark in BENCHMARKS:
+        summary = _standing(benchmark)
+        for entry in summary["our_entries"]:
+            gaps = entry["versus"][main_rival(summary)]["seed_gaps"]
+            rows.append(
+                [
+                    entry["label"],
+                    f"`{benchmark}/{entry['name']}`",
+                    ", ".join(f"{100 * gap:+.1f}" for gap in gaps),
+                    f"{entry['training_steps'] / 1e6:.2g}",
+                    f"{entry['core_hours']:.2f}",
+                    entry["help"],
+                ]
+            )
     return rows
 
 
@@ -158,7 +173,7 @@ def _margins() -> Cells:
 TABLES = {
     **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
     "mobile": partial(_methods, "mobile", "warm-search"),
-    **{name: partial(_benchmark, name) for name in ("waking", "city")},
+    **{name: partial(_benchmark, name) for name in BENCHMARKS},
     "futures": _futures,
     "asleep": _asleep,
     "decoder": _decoder,
@@ -194,16 +209,20 @@ def _draw_curves() -> None:
     from benchmarks.pictures import save
     from jpalb_agents.evaluation.reports import plots
 
+    ours = {each.description.label: each.seeds for each in our_entries(Benchmark("waking"))}
+    curves = {
+        label: [seed.run["curve"] for seed in seeds] for label, seeds in ours.items() if seeds[0].run.get("curve")
+    }
     with plots.figure(6, 3) as drawn:
         axes, handles = drawn.subplots(), []
-        for name, style in plots.styles(PLAIN).items():
-            for run in read(name)["runs"]:
-                steps, power_w, _ = np.transpose(run["curve"])
+        for label, style in plots.styles(curves).items():
+            for curve in curves[label]:
+                steps, power_w, _ = np.transpose(curve)
                 line = axes.plot(steps / 1e6, power_w, **style)[0]
             handles.append(line)
         axes.set(xlabel="Training steps (millions)", ylabel="Charged power (W)", xlim=(0, 3.05), ylim=(0, None))
         axes.grid()
-        plots.legend(drawn, handles, [label.replace("`", "") for label in PLAIN.values()])
+        plots.legend(drawn, handles, curves)
         save(drawn, "learning", 150)
 
 

@@ -38,8 +38,8 @@ def build_parser() -> Parser:
         nargs="*",
         action="extend",
         metavar="NAME_OR_DIR",
-        help="shipped agents, run folders, stored actions (NAME.npz), or MODULE:NAME of a policy or its seeds "
-        "(default: a shipped agent)",
+        help="shipped agents, run folders, stored actions (NAME.npz or BENCHMARK/ENTRY), or MODULE:NAME of a policy "
+        "or its seeds (default: a shipped agent)",
     )
     parser.add_argument(
         "--methods",
@@ -61,7 +61,7 @@ def build_parser() -> Parser:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     what = parser.add_mutually_exclusive_group()
     what.add_argument(
-        "--benchmark", choices=BENCHMARKS, help="score agents on a frozen test set, beside stored baselines"
+        "--benchmark", choices=BENCHMARKS, help="score agents on frozen episodes of --stream, beside stored baselines"
     )
     what.add_argument(
         "--sweep",

@@ -10,14 +10,15 @@ from typing import Any, cast
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
 from jpalb_agents.evaluation.baselines.table import METHODS, maker
-from jpalb_agents.evaluation.playing import actions, jobs, journal, lineup, provenance
+from jpalb_agents.evaluation.playing import actions, entries, jobs, journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.figures import completed
 from jpalb_agents.evaluation.playing.referee import Referee, may_carry_over, own_env
 from jpalb_agents.evaluation.playing.sheet import FLAGS, Sheet
 from jpalb_agents.evaluation.playing.task_record import task_record
 from jpalb_agents.evaluation.policies import stored
-from jpalb_agents.evaluation.policies.contenders import BASELINE, Contender, own_identity
+from jpalb_agents.evaluation.policies.contenders import Contender, own_identity
+from jpalb_agents.evaluation.reports import notes
 from jpalb_agents.evaluation.reports.report import write_report
 from jpalb_agents.evaluation.reports.results import Results, write_data
 from jpalb_agents.evaluation.settings import EvaluationSettings
@@ -52,11 +53,11 @@ def evaluate(
 
     :param agents: A list, or a dict by name, of shipped agents' names, run folders, files of actions, Agents, SB3
         models, callables, Entries, or "module:name" for one of those. A list in place of one holds the training seeds
-        of one policy.
+        of one policy. A name such as "waking/ppo-graph" is the stored actions of one of our entries to a benchmark.
     :param methods: The names of the baselines. By default, the usual ones of the task. All-on always runs.
     :param task: The environment. By default the static one, or the benchmark's.
     :param benchmark: "waking" or "city". The task and the episodes are then that benchmark's, and its baselines' rows
-        are not played but read from the package.
+        are not played but read from the package. With `stream="validation"`, they are its episodes for tuning.
     :param out: The folder for the files. Without it, none are written.
     :param resume: Go on with the work in `out`.
     :param overwrite: Move the work in `out` aside, and start again.
@@ -66,9 +67,8 @@ def evaluate(
         the fields of EvaluationSettings, such as `stream`, `max_solves` and `decisions`.
     """
     place = journal.Place(out, resume, overwrite, arguments)
-    frozen = None if benchmark is None else Benchmark(benchmark)
-    task = task or (frozen.task if frozen else Task())
-    evaluation = Evaluation(task, agents, methods, benchmark=frozen, begun=place.begun(), **options)
+    task = task or (Task() if benchmark is None else Benchmark(benchmark).task)
+    evaluation = Evaluation(task, agents, methods, benchmark=benchmark, begun=place.begun(), **options)
     with place.planned(evaluation.plan) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
@@ -85,7 +85,7 @@ class Evaluation:
         agents: Any = (),
         methods: Sequence[str] | None = None,
         *,
-        benchmark: Benchmark | None = None,
+        benchmark: str | None = None,
         drops: int | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -94,7 +94,6 @@ class Evaluation:
         **settings: Any,
     ) -> None:
         check_type("task", task, Task)
-        self._benchmark = benchmark
         self._workers = jobs.Workers(count_workers(workers), scheduler)
         self._deliver_only = deliver_only
 
@@ -107,14 +106,17 @@ class Evaluation:
 
         self.task = task.split()[1] if self._settings.stream == "validation" else task
         self._env = cast("CellFreeISACEnv", own_env(self.task).unwrapped)
-        usual_drops = benchmark.episodes if benchmark else _USUAL_DROPS[task.preset.kind]
+        self._benchmark = None if benchmark is None else Benchmark(benchmark, self._settings.stream)
+        usual_drops = self._benchmark.episodes if self._benchmark else _USUAL_DROPS[task.preset.kind]
         self.drops = _count_drops(self.task, self._env.drops, drops, usual_drops)
-        if benchmark:
-            benchmark.check(self.task, self._settings, self.drops)
-            self._record["benchmark"] = {"name": benchmark.name, "episodes": benchmark.episodes}
+        if self._benchmark:
+            self._benchmark.check(self.task, self.drops)
+            self._record["benchmark"] = {"name": benchmark, "episodes": self._benchmark.episodes}
         first_problems = self._first_problems()
 
         names = self._baselines(methods, begun)
+        if self._benchmark:
+            self._benchmark.check_settings(names, self._settings)
         self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), self.task, self._settings)
         self._batched = self._check_contenders()
         self._families = provenance.seed_families(self._contenders)
@@ -196,8 +198,9 @@ class Evaluation:
         playing = [contender for contender in self._contenders if contender.name not in sheets]
         batched = set(self._batched)
         if self._settings.delivered or self._settings.decisions:  # these need the powers, which are not stored
-            playing += [stored.Replayed(name, actions.actions_of(each, BASELINE, {})) for name, each in sheets.items()]
-            batched.update(sheets)
+            replays = [_replay(each, sheets[each.name]) for each in self._contenders if each.name in sheets]
+            playing += replays
+            batched.update(each.name for each in replays if not each.changes)
 
         made_by = {contender.name: self._made_by(contender) for contender in self._contenders}
         done = journal.finished(folder, self.drops, made_by, self._env.scenario.num_aps) if folder else {}
@@ -232,25 +235,49 @@ class Evaluation:
             if contender.changes.keys() - {"observation", "track"}:
                 record = task_record(self.task, self._settings.stream, **contender.changes)
             path = folder / "actions" / files[contender.name]
-            actions.actions_of(sheet, contender.track, record).save(path)
+            actions.actions_of(sheet, contender, record).save(path)
         return cautions
 
     def _summary(self, sheets: Mapping[str, Sheet], cautions: list[str]) -> dict[str, Any]:
         env = self._env
         step_s = env.step_s if env.carries_over else None
         failure_w = {each.name: _failure_w(env) for each in self._contenders if _may_fail(each, env)}
+        ours = self._our_entries()
         return {
             "kind": "jpalb summary",
             "format": journal.FORMAT,
-            **summarise(sheets, self._families, step_s, failure_w, env.ceiling_w),
+            **summarise(sheets, self._families, step_s, failure_w, env.ceiling_w, ours),
             "labels": self.labels,
             "tracks": {each.name: each.track for each in self._contenders},
+            "hidden_state": [each.name for each in self._contenders if each.may_see_hidden_state],
+            "hand_made_features": {each.name: each.hand_made_features for each in self._contenders},
             "batched": [each.name for each in self._contenders if each.name in self._batched and each.observes],
-            "notes": {each.name: each.note for each in self._contenders if each.note},
+            "notes": {each.name: _note(each) for each in self._contenders if _note(each)},
             "warnings": self._cautions + cautions,
             **self._record,
             "versions": output.versions(),
         }
+
+    def _our_entries(self) -> list[entries.OurEntry]:
+        """Those that ship with the benchmark, but for a shipped agent that is itself being played."""
+        if self._benchmark is None:
+            return []
+        played = {(each.label, each.identity) for each in self._contenders}
+        shipped = entries.our_entries(self._benchmark)
+        return [each for each in shipped if (each.description.label, each.seeds[0].run["identity"]) not in played]
+
+
+def _replay(contender: Contender, sheet: Sheet) -> Contender:
+    """The actions of a stored baseline, in the environment in which it chose them."""
+    replay = stored.Replayed(contender.name, actions.actions_of(sheet, contender, {}))
+    replay.changes = contender.changes
+    return replay
+
+
+def _note(contender: Contender) -> str:
+    """What every table says of it."""
+    hidden_state = notes.SEES_HIDDEN_STATE if contender.may_see_hidden_state else ""
+    return "; it ".join(filter(None, [hidden_state, contender.note]))
 
 
 def _settings_for(task: Task, given: dict[str, Any]) -> EvaluationSettings:

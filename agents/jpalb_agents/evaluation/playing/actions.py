@@ -6,17 +6,26 @@ import numpy as np
 
 from jpalb_agents.evaluation.playing.sheet import Sheet
 from jpalb_agents.evaluation.playing.task_record import other_task
+from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.policies.stored import Actions, Replayed
 
 
-def actions_of(sheet: Sheet, track: str, task: dict[str, Any]) -> Actions:
+def actions_of(sheet: Sheet, contender: Contender, task: dict[str, Any]) -> Actions:
     """The actions behind a sheet. It has a column for them only where they may differ from the APs that are on."""
     flat = np.array(sheet["action"].tolist()) if "action" in sheet else sheet["active"] | sheet["waking"]
     steps = np.bincount(sheet["drop"])
     actions = np.zeros((len(steps), steps.max(), *flat.shape[1:]), dtype=flat.dtype)
     actions[sheet["drop"], sheet["step"]] = flat
     seconds = np.bincount(sheet["drop"], sheet["seconds"]) / steps
-    return Actions(actions=actions, steps=steps, seconds=seconds, track=track, task=task)
+    return Actions(
+        actions=actions,
+        steps=steps,
+        seconds=seconds,
+        track=contender.track,
+        task=task,
+        uses_hidden_state=contender.uses_hidden_state,
+        hand_made_features=contender.hand_made_features,
+    )
 
 
 def knows_actions(sheet: Sheet) -> bool:

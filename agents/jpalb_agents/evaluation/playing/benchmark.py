@@ -1,6 +1,8 @@
-"""A frozen test set, with the baselines' rows stored, so that only a newcomer has to be played."""
+"""Frozen episodes, with the baselines' rows stored, so that only a newcomer has to be played."""
 
-from dataclasses import replace
+import io
+import json
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from jpalb_agents.agent.run.task import Task
+from jpalb_agents.evaluation.baselines.table import settings_read
 from jpalb_agents.evaluation.playing.sheet import PARTS, SETS, Sheet
 from jpalb_agents.evaluation.playing.task_record import task_record
-from jpalb_agents.evaluation.settings import BENCHMARKS, EvaluationSettings
+from jpalb_agents.evaluation.settings import BENCHMARKS, VALIDATION_EPISODES, EvaluationSettings
 from jpalb_agents.support import output
-from jpalb_opt.foundation.settings import check_choice, setting_values
+from jpalb_opt.foundation.settings import check_choice
 
 FORMAT = 1
 FOLDER = Path(__file__).parents[2] / "shipped" / "benchmarks"
@@ -20,39 +23,50 @@ _FIGURES = (
     *(*PARTS, "feasible", "active_aps", "users", "woken", "slept"),
     *("rate_shortfall", "sensing_shortfall", "handed_over"),
 )
-# These say how a newcomer is played, and what else is reported. They change no stored action.
-_FREE_SETTINGS = (
-    *("max_solves", "time_limit_s", "batched", "decisions"),
-    *("delivered", "delivered_samples", "decoder", "false_alarm"),
-)
 
 
 class Benchmark:
-    """The first `episodes` test episodes of an id with its default arguments."""
+    """The first `episodes` episodes of a stream, "test" or "validation", of an id with its default arguments."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, stream: str = "test") -> None:
         self.name = check_choice("benchmark", name, BENCHMARKS)
-        env, self.episodes = BENCHMARKS[name]
+        env, test_episodes = BENCHMARKS[name]
         self.task = Task(env=env, options={"solver": "dual"})
-        self.settings = EvaluationSettings.for_env(env)
+        self.settings = EvaluationSettings.for_env(env, stream=stream)
+        self.episodes = test_episodes if stream == "test" else VALIDATION_EPISODES
+        self.folder = FOLDER / name if stream == "test" else FOLDER / name / stream
 
     @cached_property
     def stored(self) -> dict[str, dict[str, Any]]:
         """Each baseline's columns, as arrays (episodes, steps). A slow one covers only the first episodes."""
-        return {path.stem: dict(np.load(path)) for path in sorted((FOLDER / self.name).glob("*.npz"))}
+        return {path.stem: dict(np.load(path)) for path in sorted(self.folder.glob("*.npz"))}
 
-    def check(self, task: Task, settings: EvaluationSettings, drops: int) -> None:
-        """Raise if anything is set with which the stored rows would be wrong."""
-        usual = replace(self.settings, **{name: getattr(settings, name) for name in _FREE_SETTINGS})
-        changes = output.differences(task_record(self.task, usual.stream), task_record(task, usual.stream))
-        changes += output.differences(setting_values(usual), setting_values(settings))
+    def check(self, task: Task, drops: int) -> None:
+        """Raise unless these are episodes of the benchmark."""
+        stream = self.settings.stream
+        self._refuse(output.differences(task_record(self.task, stream), task_record(task, stream)))
+        if drops > self.episodes:
+            raise ValueError(
+                f"drops is {drops}, but the {self.name} benchmark has {self.episodes} episodes in its {stream} stream"
+            )
+
+    def check_settings(self, methods: Iterable[str], settings: EvaluationSettings) -> None:
+        """Raise if one of these methods is stored with other settings."""
+        changes = [change for method in methods if method in self.stored for change in self.changes(method, settings)]
+        self._refuse(list(dict.fromkeys(changes)))
+
+    def changes(self, method: str, settings: EvaluationSettings) -> list[str]:
+        """How `settings` differ from those of a stored baseline. A file that states none has the benchmark's own."""
+        stored = self.stored[method]
+        played_with = settings_read(method, self.settings) | json.loads(str(stored.get("settings", "{}")))
+        return output.differences(played_with, settings_read(method, settings))
+
+    def _refuse(self, changes: list[str]) -> None:
         if changes:
             raise ValueError(
                 f"the {self.name} benchmark has stored rows for its own settings only, but {'; '.join(changes[:4])}. "
                 "Leave that out, or evaluate without the benchmark; your own wrappers belong in an Entry"
             )
-        if drops > self.episodes:
-            raise ValueError(f"drops is {drops}, but the {self.name} benchmark has {self.episodes} episodes")
 
     def sheet(self, method: str, drops: int) -> Sheet:
         """A baseline's steps in the first `drops` episodes, or in as many as it has."""
@@ -85,5 +99,8 @@ class Benchmark:
         radiated_w = np.where(columns["feasible"], columns["radiated_w"], 0)
         columns["radiated_w"] = radiated_w.astype(np.float32)  # most of the file
         columns["seconds"] = sheet["seconds"].reshape(episodes, -1).mean(axis=1)
-        (FOLDER / self.name).mkdir(exist_ok=True)
-        np.savez_compressed(FOLDER / self.name / sheet.method, format=FORMAT, **columns)
+        played_with = json.dumps(settings_read(sheet.method, self.settings))
+        content = io.BytesIO()
+        np.savez_compressed(content, format=FORMAT, settings=played_with, **columns)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        output.write_atomic(self.folder / f"{sheet.method}.npz", content.getvalue())

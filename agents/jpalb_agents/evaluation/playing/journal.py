@@ -76,9 +76,10 @@ def _changes(old: Any, new: Any, name: str = "") -> list[str]:
         return [line for key in old | new for line in _changes(old.get(key), new.get(key), key)]
     both = old["methods"].keys() & new["methods"].keys()
     doubted = {name for name in both if not upgrades.comparable(old["methods"][name], new["methods"][name])}
+    defaults = setting_values(EvaluationSettings.for_env(new["task"]["env"]))
     return [
         *compare_tasks(old["task"], new["task"])[0],
-        *output.differences(setting_values(EvaluationSettings()) | old["settings"], new["settings"]),
+        *output.differences(defaults | old["settings"], new["settings"]),
         *output.differences(old["methods"] | {name: new["methods"][name] for name in doubted}, new["methods"]),
     ]
 

@@ -10,6 +10,7 @@ from typing import Any
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.search.refine import Search, search_of
 from jpalb_agents.evaluation.baselines.table import METHODS, maker
+from jpalb_agents.evaluation.playing import entries
 from jpalb_agents.evaluation.policies.agents import AgentContender
 from jpalb_agents.evaluation.policies.contenders import BASELINE, OPEN, PLAIN, Contender
 from jpalb_agents.evaluation.policies.models import Model
@@ -88,6 +89,15 @@ def of_policy(name: str, given: Any, settings: EvaluationSettings) -> list[Conte
             row.family = given.family, number
         return rows
     entry = given if isinstance(given, Entry) else Entry(given)
+    rows = _of_entry(name, entry, settings)
+    for row in rows if entry.hand_made_features is not None else ():
+        if row.hand_made_features and not entry.hand_made_features:
+            raise ValueError(f"{name!r} does use hand-made features, so hand_made_features cannot be False")
+        row.hand_made_features = entry.hand_made_features
+    return rows
+
+
+def _of_entry(name: str, entry: Entry, settings: EvaluationSettings) -> list[Contender]:
     policy = _loaded(entry.policy)
     if isinstance(policy, Actions):
         if entry.wrap or entry.observation or not entry.deterministic:
@@ -179,6 +189,8 @@ def as_stored(agents: Any, begun: Collection[tuple[str, str]]) -> dict[str, Any]
 def _name(given: Any, policy: Any) -> str:
     if place := _in_a_module(given):
         return place[2]
+    if entries.files_of(given):
+        return str(given)
     policy = policy.policy if isinstance(policy, Entry) else policy
     for path in filter(is_actions_file, (given, policy)):
         return method_name(path)
@@ -196,6 +208,9 @@ def _loaded(given: Any) -> Any:
         return _imported(place[1].removesuffix(".py"), place[2])
     if is_actions_file(given):
         return load_actions(given)
+    if files := entries.files_of(given):
+        seeds = [load_actions(path) for path in files]
+        return seeds if len(seeds) > 1 else seeds[0]
     if not isinstance(given, str | os.PathLike):
         return given
     from jpalb_agents.agent.saved import load_agent  # torch is loaded only if an agent is

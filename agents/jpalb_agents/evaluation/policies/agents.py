@@ -14,6 +14,7 @@ from jpalb_agents.evaluation.policies.contenders import (
     Contender,
     Turn,
     Turns,
+    has_graph_network,
     own_identity,
 )
 from jpalb_envs.environment import CellFreeISACEnv
@@ -39,6 +40,10 @@ class AgentContender(Contender):
             self.track = _track_of(agent)
         else:
             super().__init__(name, own_identity(agent))
+        if has_graph_network(agent):
+            self.hand_made_features = True
+        elif self._ours and not agent.origin.sight.own_size:
+            self.hand_made_features = False
         self.agent = agent
         self.max_solves = max_solves
         if max_solves is None:

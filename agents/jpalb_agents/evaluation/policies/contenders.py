@@ -15,6 +15,7 @@ Choice = tuple[Any, dict[str, Any]]
 """An action, and further columns of its row. For many episodes, each has an entry for every episode."""
 
 TRACK_NAMES = PLAIN, OPEN, UNDECLARED, BASELINE = "plain", "open", "undeclared", "baseline"
+_GRAPH_MODULE = "jpalb_agents.agent.networks.graph"  # importing it would load torch
 
 
 class Turn(NamedTuple):
@@ -55,6 +56,14 @@ def own_identity(*parts: Any) -> str:
     return UNKNOWN if digest is None else OWN + digest
 
 
+def has_graph_network(policy: Any) -> bool:
+    """Whether a torch module, an agent, or a method of either, holds our graph network, and so its features."""
+    owner = getattr(policy, "__self__", policy)
+    network = owner if hasattr(owner, "named_modules") else getattr(owner, "network", None)
+    modules = network.modules() if network is not None and hasattr(network, "named_modules") else ()
+    return any(kind.__module__ == _GRAPH_MODULE for module in modules for kind in type(module).__mro__)
+
+
 class Contender:
     """One row of the table. `identity` tells a resumed evaluation whether it is still the same one."""
 
@@ -69,6 +78,10 @@ class Contender:
     family: tuple[str, int] | None = None
     """The same for rows that a user gave as seeds of one policy."""
     track = UNDECLARED
+    uses_hidden_state = False
+    """Whether it reads what no sensor shows. One on the open track is marked as if it did."""
+    hand_made_features: bool | None = None
+    """Whether a learned policy is given features that were made with knowledge of radio; None if that is not known."""
     episodes: float = math.inf
     """How many of the first episodes it can play."""
     wraps = False
@@ -83,6 +96,11 @@ class Contender:
         self.identity = identity
         self.label = name
         """What tables and figures call it. Files of data use `name`."""
+
+    @property
+    def may_see_hidden_state(self) -> bool:
+        """Whether the tables mark it."""
+        return self.uses_hidden_state or self.track == OPEN
 
     @classmethod
     def suits(cls, env: CellFreeISACEnv) -> bool:

@@ -9,7 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from jpalb_agents.evaluation.policies.contenders import UNDECLARED, Choice, Contender, Turn, Turns, own_identity
+from jpalb_agents.evaluation.policies.contenders import (
+    UNDECLARED,
+    Choice,
+    Contender,
+    Turn,
+    Turns,
+    has_graph_network,
+    own_identity,
+)
 from jpalb_agents.evaluation.policies.vector import EveryAp, OneEnv, action_masks
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.view import TRACKS
@@ -32,6 +40,8 @@ class Entry:
     :param batched: The policy decides for N episodes at once. It gets (N, size) observations, and gives (N, K).
     :param track: "plain" refuses hidden state and branches, and "open" allows both. Without a track, the entry may
         branch, and is shown as undeclared.
+    :param hand_made_features: Whether the policy is given features that were made with knowledge of radio, beyond the
+        observation. Our graph network has some. For any other policy it is shown as undeclared, unless you say.
     """
 
     policy: Any
@@ -41,6 +51,7 @@ class Entry:
     deterministic: bool = True
     batched: bool = False
     track: str | None = None
+    hand_made_features: bool | None = None
 
     def __post_init__(self) -> None:
         if self.wrap is not None and not callable(self.wrap):
@@ -50,10 +61,14 @@ class Entry:
                 raise ValueError(f"{name} must be True or False, got {getattr(self, name)!r}")
         if self.track is not None:
             check_choice("track", self.track, TRACKS)
+        if not isinstance(self.hand_made_features, bool | None):
+            raise ValueError(f"hand_made_features must be True, False or None, got {self.hand_made_features!r}")
 
     def __getstate__(self) -> dict[str, Any]:
         """A stored evaluation knows an Entry by a digest of this, so fields that came later count only if given."""
         unused = [name for name in ("batched", "track") if not getattr(self, name)]
+        if self.hand_made_features is None:
+            unused.append("hand_made_features")
         return {name: value for name, value in vars(self).items() if name not in unused}
 
 
@@ -70,6 +85,8 @@ class OwnPolicy(Contender):
         given = {"observation": entry.observation, "track": entry.track}
         self.changes = {name: value for name, value in given.items() if value is not None}
         self.has_memory = entry.batched
+        if has_graph_network(entry.policy):
+            self.hand_made_features = True
         if entry.wrap is not None:
             self.wraps = True
             self.revision = 2  # the first was scored on the environment that it had wrapped

@@ -39,9 +39,13 @@ class Actions:
     track: str
     task: dict[str, Any]
     """What decides the episodes and their watts; see playing/task_record.py."""
+    uses_hidden_state: bool = False
+    hand_made_features: bool | None = None
 
-    def save(self, path: Path) -> None:
-        """Write the file, which holds no pickle."""
+    def save(self, path: Path, **more: Any) -> None:
+        """Write the file, which holds no pickle. `more` are further arrays, which playing it does not need."""
+        if self.hand_made_features is not None:
+            more["hand_made_features"] = self.hand_made_features
         content = io.BytesIO()
         np.savez_compressed(
             content,
@@ -52,6 +56,8 @@ class Actions:
             seconds=self.seconds,
             track=self.track,
             task=json.dumps(self.task),
+            uses_hidden_state=self.uses_hidden_state,
+            **more,
         )
         output.write_atomic(path, content.getvalue())
 
@@ -98,6 +104,8 @@ def load_actions(path: str | os.PathLike[str]) -> Actions:
             seconds=stored["seconds"],
             track=str(stored["track"]),
             task=dict(json.loads(str(stored["task"]))),
+            uses_hidden_state=bool(stored.get("uses_hidden_state", False)),
+            hand_made_features=bool(stored["hand_made_features"]) if "hand_made_features" in stored else None,
         )
         _check_whole(found)
     except KeyError as error:
@@ -141,6 +149,8 @@ class Replayed(Contender):
         super().__init__(name, f"actions {digest[:16]}")
         self.stored = stored
         self.track = stored.track
+        self.uses_hidden_state = stored.uses_hidden_state
+        self.hand_made_features = stored.hand_made_features
         self.episodes = len(stored.steps)
 
     def choose(self, turn: Turn) -> Choice:

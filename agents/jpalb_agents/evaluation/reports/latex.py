@@ -25,6 +25,8 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "’": "{'}",
     "−": "$-$",
     "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "§": r"$^\S$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
 }

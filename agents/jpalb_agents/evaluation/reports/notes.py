@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from jpalb_agents.evaluation.policies.contenders import BASELINE, OPEN
 from jpalb_agents.evaluation.statistics.intervals import FEWEST_UNITS
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.scenario import Scenario
@@ -12,6 +13,9 @@ Summary = Mapping[str, Any]
 
 FEWER_EPISODES = "*"
 """The mark of a method that covers only the first episodes."""
+HAND_MADE = "‡"
+HIDDEN_STATE = "§"
+SEES_HIDDEN_STATE = "may use hidden state, in play or in training"
 _UNITS = {"db": "dB", "dbm": "dBm", "dbsm": "dBsm", "deg": "degrees", "gbps": "W per Gb/s", "hz": "Hz", "m": "m"}
 _UNITS |= {"w": "W", "rate": "b/s/Hz"}
 _BATCHED = "decided for many {} at once, and its time is a share of that; --no-batched times one decision"
@@ -27,7 +31,39 @@ def row_label(summary: Summary, names: Sequence[str]) -> str:
     """The name in a table of one method, or of the seeds of one policy."""
     labels = [labeller(summary)(name) for name in names]
     label = labels[0] if len(labels) == 1 else _shared_name(labels)
-    return label if covered(summary, names) == summary["drops"] else label + FEWER_EPISODES
+    if covered(summary, names) < summary["drops"]:
+        label += FEWER_EPISODES
+    if any(name in summary.get("hidden_state", ()) for name in names):
+        label += HIDDEN_STATE
+    return label
+
+
+def standing_label(summary: Summary, names: Sequence[str]) -> str:
+    """The same in a standing, which also marks hand-made features."""
+    hand_made = any(summary.get("hand_made_features", {}).get(name) for name in names)
+    return row_label(summary, names) + (HAND_MADE if hand_made else "")
+
+
+def our_label(entry: Mapping[str, Any]) -> str:
+    """The name in a standing of one of our entries."""
+    label: str = entry["label"]
+    if entry["seeds"] > 1:
+        label += f" ({entry['seeds']} seeds)"
+    if entry["track"] == OPEN:
+        label += HIDDEN_STATE
+    return label + (HAND_MADE if entry["hand_made_features"] else "")
+
+
+def of_features(summary: Summary) -> list[str]:
+    """What the mark of hand-made features means, and which rows do not say whether they have any."""
+    known = summary.get("hand_made_features", {})
+    lines = []
+    if any(known.values()) or any(entry["hand_made_features"] for entry in summary.get("our_entries", ())):
+        lines.append(f"{HAND_MADE} A learned policy with hand-made features, which bring knowledge of radio.")
+    silent = [name for name, has in known.items() if has is None and summary["tracks"][name] != BASELINE]
+    if silent:
+        lines.append(f"Hand-made features are undeclared for {', '.join(map(labeller(summary), silent))}.")
+    return lines
 
 
 def covered(summary: Summary, names: Sequence[str]) -> int:
@@ -123,7 +159,10 @@ def essentials(summary: Summary) -> list[str]:
     if summary["methods"] and summary["drops"] < FEWEST_UNITS:
         lines.append(f"The interval of a gap needs {FEWEST_UNITS} {units(summary)}.")
     label = labeller(summary)
-    lines += of_methods({label(name): note for name, note in summary.get("notes", {}).items()})
+    by_label = {label(name): note for name, note in summary.get("notes", {}).items()}
+    open_entries = [entry for entry in summary.get("our_entries", ()) if entry["track"] == OPEN]
+    by_label = dict.fromkeys((entry["label"] for entry in open_entries), SEES_HIDDEN_STATE) | by_label
+    lines += [f"{HIDDEN_STATE} {line}" if SEES_HIDDEN_STATE in line else line for line in of_methods(by_label)]
     lines += of_methods({label(name): _BATCHED.format(units(summary)) for name in summary.get("batched", ())})
     return lines + _of_the_optimisers(summary)
 

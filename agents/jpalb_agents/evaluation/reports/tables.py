@@ -8,11 +8,14 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+from jpalb_agents.evaluation.baselines.table import about
 from jpalb_agents.evaluation.playing.sheet import DELIVERED
 from jpalb_agents.evaluation.reports import cells, notes
 from jpalb_agents.evaluation.reports.notes import Summary
 from jpalb_agents.evaluation.statistics.intervals import Estimate
 from jpalb_agents.evaluation.statistics.summary import grouped
+
+TIME = "Time (ms)"
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,9 @@ def tables(summary: Summary) -> list[Table]:
     leading = [_standing(summary)] if "benchmark" in summary else []
     leading.append(_power(summary, each_seed + pooled_seeds))
     first, *others = [replace(table, notes=[*table.notes, *notes.background(summary)]) for table in leading]
-    found = [first, between_entries(summary), *others, _outage(summary), delivered(summary)]
+    found = [first, between_entries(summary), against_ours(summary), *others, _outage(summary), delivered(summary)]
     found += [_against(summary, rival) for rival in summary["methods"]["nlb"]["versus"]]
-    found.append(_over_seeds(summary))
+    found += [_over_seeds(summary), _our_training(summary)]
     return [table for table in found if table.rows]
 
 
@@ -55,10 +58,10 @@ def entries(summary: Summary) -> list[list[str]]:
     return grouped(summary["methods"], [family["methods"] for family in summary["seeds"]])
 
 
-def _main_rival(summary: Summary) -> str:
-    """JPALB where steps are independent, and otherwise the planner; without it, the best baseline."""
-    usual = "planner" if _is_timed(summary) else "jpalb"
-    return usual if usual in summary["methods"] else str(summary["best_baseline"])
+def main_rival(summary: Summary) -> str:
+    """JPALB where steps are independent, and otherwise the strongest planner; without one, the best baseline."""
+    usual = ("planner-strong", "planner") if _is_timed(summary) else ("jpalb",)
+    return next((name for name in usual if name in summary["methods"]), str(summary["best_baseline"]))
 
 
 def _is_timed(summary: Summary) -> bool:
@@ -103,7 +106,7 @@ def _printable(summary: Summary) -> cells.Printable:
 
 def _power(summary: Summary, groups: Sequence[Sequence[str]]) -> Table:
     methods = summary["methods"]
-    rival = _main_rival(summary)
+    rival = main_rival(summary)
     printable = _printable(summary)
     rows = []
     for names in groups:
@@ -121,7 +124,7 @@ def _power(summary: Summary, groups: Sequence[Sequence[str]]) -> Table:
             ]
         )
     gap_heading = f"Gap to {notes.labeller(summary)(rival)} (%)"
-    headings = ["Method", "Power (W)", "Saving", "APs on", "Outage (%)", "Time (ms)", gap_heading]
+    headings = ["Method", "Power (W)", "Saving", "APs on", "Outage (%)", TIME, gap_heading]
     steps = "steps" if _is_timed(summary) else "drops"
     title = f"Mean power over the servable {steps}, with 95% intervals, for {notes.network(summary)}"
     reading = f"Saving is against all on. A gap is paired over the same {notes.units(summary)}, and negative is better."
@@ -129,45 +132,99 @@ def _power(summary: Summary, groups: Sequence[Sequence[str]]) -> Table:
 
 
 def _standing(summary: Summary) -> Table:
-    """What an entry must report. Only a row that covers the whole benchmark gets a verdict."""
-    benchmark = summary["benchmark"]
-    tracks = summary.get("tracks", {})
-    rival = _main_rival(summary)
+    """What an entry must report: the baselines, then our learned entries, then the user's."""
+    rival = main_rival(summary)
     printable = _printable(summary)
-    rows = []
-    for names in entries(summary):
-        gap = _gap(summary, names, rival)
-        episodes = notes.covered(summary, names)
-        row = [notes.row_label(summary, names)]
-        if tracks:
-            row.append(", ".join(dict.fromkeys(tracks.get(name, "undeclared") for name in names)))
-        if episodes == summary["drops"]:
-            row.append(_power_cell(summary, names, printable))
-        else:
-            row.append(f"{episodes} episodes only")
-        row += _outage_and_time(summary, names)
-        row.append(cells.gap(gap) if gap else "")
-        if not notes.is_part(summary):
-            whole = notes.covered(summary, [*names, rival]) == benchmark["episodes"]
-            row.append(_verdict(gap) if gap and whole else "")
-        rows.append(row)
+    groups = entries(summary)
+    baselines = [names for names in groups if about(names[0]).role != "policy"]
+    rows = [_standing_row(summary, names, rival, printable) for names in baselines]
+    rows += [_our_row(entry, rival, printable) for entry in _ours_by_power(summary)]
+    rows += [_standing_row(summary, names, rival, printable) for names in groups if names not in baselines]
 
-    naming = ["Method", "Track"] if tracks else ["Method"]
-    headings = [*naming, "Power (W)", "Outage (%)", "Time (ms)", f"Gap to {notes.labeller(summary)(rival)} (%)"]
+    mark = notes.labeller(summary)(rival)
+    headings = ["Method", "Track", "Power (W)", "Outage (%)", TIME, f"Gap to {mark} (%)", "Beats it"]
+    benchmark = summary["benchmark"]
+    validation = summary["settings"]["stream"] == "validation"
+    title = f"Standing in the {benchmark['name']} benchmark"
     if notes.is_part(summary):
-        part = f"{summary['drops']} of its {benchmark['episodes']} episodes"
-        title = f"Standing on a part of the {benchmark['name']} benchmark, {part}, with 95% intervals"
+        part = f"{summary['drops']} of its {benchmark['episodes']} {'validation ' if validation else ''}episodes"
+        title = f"Standing on a part of the {benchmark['name']} benchmark, {part}"
+    elif validation:
+        title = f"Standing on the validation episodes of the {benchmark['name']} benchmark, which give no verdict"
+    reading = "To beat it, a gap's whole interval must be below 0."
+    if validation or notes.is_part(summary):
         reading = "A negative gap is better."
-    else:
-        headings.append("Beats it")
-        title = f"Standing in the {benchmark['name']} benchmark, with 95% intervals"
-        reading = "To beat it, a gap's whole interval must be below 0."
-    said = [f"{reading} The stored baselines were timed on another machine.", *notes.essentials(summary)]
-    return Table(title, headings, rows, [*said, *printable.notes()], "standing", names=len(naming))
+        headings = headings[:-1]
+        rows = [row[:-1] for row in rows]
+
+    said = [f"{reading} The stored rows were timed on another machine."]
+    paired = notes.covered(summary, [rival])
+    if paired < summary["drops"]:
+        said.append(f"Every gap to {mark} is paired on the first {paired} episodes, which are those that it covers.")
+    said += [*notes.of_features(summary), *notes.essentials(summary), *printable.notes()]
+    return Table(f"{title}, with 95% intervals", headings, rows, said, "standing", names=2)
+
+
+def _standing_row(summary: Summary, names: Sequence[str], rival: str, printable: cells.Printable) -> list[str]:
+    """A reference gets no verdict, and neither does a row that lacks some of the rival's episodes."""
+    gap = _gap(summary, names, rival)
+    episodes = notes.covered(summary, names)
+    is_reference = about(names[0]).role == "reference"
+    judged = not is_reference and episodes >= notes.covered(summary, [rival])
+    tracks = dict.fromkeys(summary.get("tracks", {}).get(name, "undeclared") for name in names)
+    return [
+        notes.standing_label(summary, names),
+        "reference" if is_reference else ", ".join(tracks),
+        _power_cell(summary, names, printable) if episodes == summary["drops"] else f"{episodes} episodes only",
+        *_outage_and_time(summary, names),
+        cells.gap(gap) if gap else "",
+        _verdict(gap) if gap and judged else "",
+    ]
+
+
+def _our_row(entry: Any, rival: str, printable: cells.Printable) -> list[str]:
+    gap = entry["versus"][rival]["gap"]
+    return [
+        notes.our_label(entry),
+        entry["track"],
+        printable.power(entry["power_w"], may_fail=True),
+        f"{100 * entry['outage_share']:.2f}",
+        cells.milliseconds(entry["seconds"]),
+        cells.gap(gap),
+        _verdict(gap),
+    ]
+
+
+def _ours_by_power(summary: Summary) -> list[Any]:
+    return sorted(summary.get("our_entries", ()), key=lambda entry: -entry["power_w"]["value"])
 
 
 def _verdict(gap: Estimate) -> str:
     return "yes" if gap["high"] is not None and gap["high"] < 0 else "no"
+
+
+def against_ours(summary: Summary) -> Table:
+    """A row for each of our shipped entries, with the gap of each of the user's to it. Without those, it is empty."""
+    ours = [entry for entry in _ours_by_power(summary) if entry["newcomers"]]
+    rows = [[notes.our_label(entry), *(cells.gap(pair["gap"]) for pair in entry["newcomers"])] for entry in ours]
+    newcomers = [notes.row_label(summary, pair["methods"]) for pair in ours[0]["newcomers"]] if ours else []
+    title = "Gap of your entries to ours (%), paired by episode, with 95% intervals"
+    return Table(title, ["Against", *newcomers], rows, ["Negative is better for yours."], "against-ours")
+
+
+def _our_training(summary: Summary) -> Table:
+    rows = [
+        [
+            notes.our_label(entry),
+            f"{summary['benchmark']['name']}/{entry['name']}",
+            entry["help"] or "None",
+            f"{entry['training_steps']:,}",
+            f"{entry['core_hours']:.2f}",
+        ]
+        for entry in _ours_by_power(summary)
+    ]
+    headings = ["Entry", "Name of its actions", "Help", "Steps", "Core-hours"]
+    return Table("The training of each seed of our entries", headings, rows, key="ours", names=3)
 
 
 def between_entries(summary: Summary) -> Table:

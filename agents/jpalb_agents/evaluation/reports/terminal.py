@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rich.cells import cell_len
 from rich.text import Text
@@ -24,7 +25,10 @@ def screen(summary: Summary) -> str:
         return "\n".join(_wrapped(advice))
     headline = tables.headline(summary)
     delivered = tables.delivered(summary)
-    blocks = [_aligned(headline), _between_entries(summary)]
+    blocks = [_aligned(_narrowed(headline)), _between_entries(summary)]
+    against_ours = tables.against_ours(summary)
+    if against_ours.rows:
+        blocks.append(_aligned(against_ours))
     if delivered.rows:
         blocks.append(_aligned(delivered))
     blocks.append(_wrapped([*headline.notes, *delivered.notes, *advice]))
@@ -44,6 +48,15 @@ def _joined(blocks: Iterable[list[str]]) -> str:
 def _wrapped(sentences: Iterable[str]) -> list[str]:
     wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     return [line for sentence in sentences for line in wrapper.wrap(sentence)]
+
+
+def _narrowed(table: Table) -> Table:
+    """A table that is too wide for the screen goes without its times, which the report has."""
+    if max(map(cell_len, _aligned(table))) <= WIDTH:
+        return table
+    place = table.headings.index(tables.TIME)
+    headings, *rows = (row[:place] + row[place + 1 :] for row in [table.headings, *table.rows])
+    return replace(table, headings=headings, rows=rows)
 
 
 def _aligned(table: Table) -> list[str]:

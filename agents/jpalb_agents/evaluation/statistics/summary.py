@@ -6,12 +6,14 @@ A method may cover only the first drops. Two methods are then compared on those 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jpalb_agents.evaluation.baselines.table import about
+from jpalb_agents.evaluation.playing.entries import OurEntry
 from jpalb_agents.evaluation.playing.sheet import DELIVERED, PARTS, Sheet
 from jpalb_agents.evaluation.statistics.intervals import (
     Estimate,
@@ -45,6 +47,7 @@ def summarise(
     step_s: float | None,
     failure_w: dict[str, float],
     ceiling_w: float,
+    our_entries: Sequence[OurEntry] = (),
 ) -> dict[str, Any]:
     """The figures of summary.json.
 
@@ -53,6 +56,7 @@ def summarise(
     :param step_s: The length of a step, where steps follow one another in time.
     :param failure_w: What a failure is charged, for each method that may fail.
     :param ceiling_w: The most that a feasible answer can draw.
+    :param our_entries: The learned entries that ship with the benchmark.
     """
     all_on = sheets["nlb"]
     summary: dict[str, Any] = {
@@ -67,6 +71,7 @@ def summarise(
         "methods": {},
         "seeds": [],
         "versus": [],
+        "our_entries": [],
     }
     if not all_on["servable"].any():
         return summary
@@ -87,7 +92,16 @@ def summarise(
     for names in families:
         seeds = [scored[name] for name in names]
         summary["seeds"].append({"methods": names} | _over_seeds(seeds, rivals))
-    summary["versus"] = _between_entries(scored, families)
+    newcomers = grouped((name for name in scored if about(name).role == "policy"), families)
+    summary["versus"] = _between_entries(scored, newcomers)
+    for entry in our_entries:
+        seeds = [_by_episode(seed.charged_w, scored["nlb"]) for seed in entry.seeds]
+        figures = _of_our_entry(entry, seeds, all_on.drops)
+        figures["versus"] = {name: _against_each_seed(seeds, rival) for name, rival in rivals.items()}
+        figures["newcomers"] = [
+            {"methods": names} | _pooled_pair([scored[name] for name in names], seeds) for names in newcomers
+        ]
+        summary["our_entries"].append(figures)
     return summary
 
 
@@ -264,9 +278,8 @@ def _pooled_pair(ours: Sequence[_Scored], theirs: Sequence[_Scored]) -> dict[str
     return {"difference_w": difference, "gap": gap}
 
 
-def _between_entries(scored: Mapping[str, _Scored], families: Sequence[Sequence[str]]) -> list[dict[str, Any]]:
+def _between_entries(scored: Mapping[str, _Scored], entries: Sequence[Sequence[str]]) -> list[dict[str, Any]]:
     """Each of the user's entries against each one before it. The seeds of one policy are one entry."""
-    entries = grouped((name for name in scored if about(name).role == "policy"), families)
     pairs = []
     for earlier, later in combinations(entries, 2):
         figures = _pooled_pair([scored[name] for name in later], [scored[name] for name in earlier])
@@ -287,3 +300,30 @@ def _over_seeds(seeds: Sequence[_Scored], rivals: Mapping[str, _Scored]) -> dict
         "power_w": mean_estimate(pooled, drop),
         "versus": {name: _pooled_pair(seeds, [rival]) for name, rival in rivals.items()},
     }
+
+
+def _by_episode(charged_w: Floats, all_on: _Scored) -> _Scored:
+    """A method of which only each episode's mean is known. Intervals rest on the episodes' sums, which this keeps."""
+    power = all_on.power._replace(values=charged_w[all_on.drop], failure=all_on.power.most)
+    return all_on._replace(power=power)
+
+
+def _of_our_entry(entry: OurEntry, seeds: Sequence[_Scored], drops: int) -> dict[str, Any]:
+    """Its description, and its means over the seeds in the first `drops` episodes."""
+    drop = _common_drops(seeds)
+    return {
+        "name": entry.name,
+        **asdict(entry.description),
+        "seeds": len(seeds),
+        "core_hours": float(np.mean([seed.run["core_hours"] for seed in entry.seeds])),
+        "power_w": mean_estimate(_mean_over(seeds, len(drop)), drop),
+        "outage_share": float(np.mean([seed.outage[:drops] for seed in entry.seeds])),
+        "seconds": float(np.mean([seed.seconds[:drops] for seed in entry.seeds])),
+    }
+
+
+def _against_each_seed(seeds: Sequence[_Scored], rival: _Scored) -> dict[str, Any]:
+    """The pooled difference and gap, and each seed's own gap."""
+    rival_w = rival.power.values
+    seed_gaps = [float(seed.power.values[: len(rival_w)].sum() / rival_w.sum() - 1) for seed in seeds]
+    return _pooled_pair(seeds, [rival]) | {"seed_gaps": seed_gaps}

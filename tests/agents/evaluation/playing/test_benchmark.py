@@ -89,7 +89,7 @@ def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):
         ({"task": Task(env=WAKING_ID, scenario=Scenario(num_aps=16))}, "num_aps was 32 and is now 16"),
         ({"task": replace(TASK, options={"wake_delay_steps": 2})}, "wake_delay_steps"),
         ({"task": replace(TASK, options={"outage_price_w": 50})}, "outage_price_w"),
-        ({"stream": "validation"}, "stream was 'test'"),
+        ({"stream": "validation", "drops": 101}, "has 100 episodes in its validation stream"),
         ({"planner_futures": 8}, "planner_futures was 32"),
         ({"task": replace(TASK, options={"wrappers": [gymnasium.Wrapper]})}, "own code"),
         ({"drops": 1001}, "has 1000 episodes"),
@@ -98,6 +98,11 @@ def test_the_command_plays_only_the_newcomer_and_resumes(tmp_path, monkeypatch):
 def test_settings_that_would_make_the_stored_rows_wrong_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         evaluate({"mine": first_half}, benchmark="waking", **options)
+
+
+def test_a_setting_that_no_stored_row_in_the_standing_reads_is_taken():
+    results = evaluate([], ["margin"], benchmark="waking", drops=1, planner_futures=8, strong_futures=9)
+    assert list(results.summary["methods"]) == ["nlb", "margin"]
 
 
 def test_the_city_has_its_own_tuned_baselines_and_its_own_map():
@@ -112,7 +117,7 @@ def test_the_standing_pools_seeds_and_says_who_beats_the_planner():
     results = evaluate(seeds, ["planner", "margin"], benchmark="waking", drops=5, workers=1)
     results.summary["benchmark"]["episodes"] = 5
     standing = tables(results.summary)[0]
-    rows = {row[0]: row for row in standing.rows}
+    rows = {row[0].rstrip("§"): row for row in standing.rows if row[1] in ("baseline", "undeclared")}
     assert list(rows) == ["All on", "Planner", "Margin rule", "mine (2 seeds)"]
     outage = np.mean([not row["feasible"] for row in results.rows if row["method"].startswith("mine")])
     assert (
