@@ -18,6 +18,7 @@ CONTENTS = {
         *("environments", "benchmark", "referee", "results"),
     ],
     "How to": ["extending", "own-policy", "other-tools", "own-data", "radio-maps", "traces", "training", "evaluation"],
+    "Studies": [f"studies/{name}" for name in ("offline", "constrained", "imperfect", "shift")],
     "Background": ["method", "model", "reliability"],
     "Reference": ["reference", "api", "formats", "performance", "architecture"],
 }
@@ -31,6 +32,7 @@ API = {
     },
     "Evaluate": {"jpalb_agents": ["evaluate", "Entry", "Task", "Results", "sweep", "least_margin"]},
     "Train and use an agent": {"jpalb_agents": ["load_agent", "Agent", "train", "TrainSettings", "PhysicsWarning"]},
+    "Learn from the baselines": {"jpalb_agents": ["make_dataset", "load_baseline", "BaselinePolicy"]},
     "Use other RL libraries": {
         "jpalb_agents": ["GraphPolicy", "BatchVecEnv", "GraphActorCritic"],
         "jpalb_envs": [

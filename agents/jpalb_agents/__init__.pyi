@@ -11,4 +11,7 @@ from .evaluation.studies.sweeps import sweep as sweep
 from .interop.actor_critic import GraphActorCritic as GraphActorCritic
 from .interop.graph_policy import GraphPolicy as GraphPolicy
 from .interop.vec_env import BatchVecEnv as BatchVecEnv
+from .offline.dataset import make_dataset as make_dataset
+from .offline.policy import BaselinePolicy as BaselinePolicy
+from .offline.policy import load_baseline as load_baseline
 from .training.trainer import train as train

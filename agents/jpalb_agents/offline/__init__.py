@@ -1,0 +1,1 @@
+"""The baselines as policies, and data sets of their episodes."""
