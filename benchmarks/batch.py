@@ -11,10 +11,11 @@ import gymnasium
 import numpy as np
 
 from benchmarks.measure import Rows, in_fresh_process, resident_mb, timed
-from jpalb_envs import STATIC_ID, WAKING_ID, make_batch
+from jpalb_envs import CITY_ID, STATIC_ID, WAKING_ID, make_batch
 
 _ENVS, _STEPS, _TURN = 256, 96, 8
-_AGENTS = {WAKING_ID: "waking", STATIC_ID: "mrt"}
+_AGENTS = {WAKING_ID: "waking", STATIC_ID: "mrt", CITY_ID: "city"}
+_SENSOR = {"gain_error_db": 3, "gain_delay_steps": 1, "hide_sleepers": True}
 # A moment belongs to the innermost of these functions that is running.
 _PARTS = {
     "answer": "the dual solver and the audit",
@@ -27,13 +28,13 @@ _PARTS = {
 }
 
 
-def agents_sets(name: str) -> Any:
+def agents_sets(name: str, steps: int = _STEPS) -> Any:
     """The actions of a shipped agent on the episodes of seed 0."""
     from jpalb_agents import load_agent
 
     network, envs = load_agent(_AGENTS[name]).network, make_batch(name, _ENVS)
     seen, actions = envs.reset(seed=0)[0], []
-    for _ in range(_STEPS):
+    for _ in range(steps):
         actions.append(network.logits(seen, 8, 32) > 0)
         seen = envs.step(actions[-1])[0]
     return np.array(actions)
@@ -63,6 +64,27 @@ def _ratios(name: str, kind: str, actions: Any) -> dict[str, object]:
         "Batch (µs)": round(1e6 * seconds[1] / _ENVS / _STEPS),
         "Ratio": f"{seconds[0] / seconds[1]:.1f}",
         "With two threads": f"{seconds[0] / seconds[2]:.1f}",
+    }
+
+
+def study_speeds(name: str, actions: Any) -> dict[str, object]:
+    """The batch's speed with each of the studies' settings, as a share of its usual one, by the process's time."""
+    studies: dict[str, dict[str, Any]] = {"Errors": {"gain_error_db": 3}, "Dict": {"observation": "dict"}}
+    if name != STATIC_ID:
+        studies["Errors, delay and hidden sleepers"] = _SENSOR
+    batches = {study: make_batch(name, _ENVS, **settings) for study, settings in ({"usual": {}} | studies).items()}
+    for envs in batches.values():
+        envs.reset(seed=0)
+        envs.step(actions[0])
+        envs.reset(seed=0)
+    seconds = dict.fromkeys(batches, 0.0)
+    for turn in np.split(actions, len(actions) // _TURN):
+        for study, envs in batches.items():
+            started = time.process_time()
+            _play(envs, turn)
+            seconds[study] += time.process_time() - started
+    return {"Speed with a study's settings": name} | {
+        study: f"{seconds['usual'] / seconds[study]:.0%}" for study in studies
     }
 
 
@@ -103,6 +125,9 @@ def _memory(count: int, steps: int) -> dict[str, object]:
 def run() -> Rows:
     sets = {name: in_fresh_process(agents_sets, name)[0] for name in _AGENTS}
     random = np.random.default_rng(0).random((_STEPS, _ENVS, 32)) < 0.5
-    rows = [_ratios(name, *kind) for name in sets for kind in (("an agent's", sets[name]), ("random", random))]
+    rows = []
+    for name in (WAKING_ID, STATIC_ID):
+        rows += [_ratios(name, "an agent's", sets[name]), _ratios(name, "random", random)]
+    rows += [study_speeds(name, actions) for name, actions in sets.items()]
     sizes = ((256, 1_000_000), (1024, 100_000), (4096, 100_000))
     return rows + shares(WAKING_ID, sets[WAKING_ID]) + [in_fresh_process(_memory, *size)[0] for size in sizes]

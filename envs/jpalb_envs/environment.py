@@ -18,16 +18,17 @@ from jpalb_envs.parts import own_copy
 from jpalb_envs.presets import PRESETS, STATIC_ID
 from jpalb_envs.reward import Outcome, PowerReward
 from jpalb_envs.scoring import Scoring
+from jpalb_envs.sensor import Sensor
 from jpalb_envs.setup import check_arguments, set_up
 from jpalb_envs.state import SingleSimulator, State, World
 from jpalb_envs.view import TRACKS, View
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.foundation.abilities import Ability
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, frozen, on_off
 from jpalb_opt.foundation.settings import check_choice, from_settings
 from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.drops.site import DropSource, Site
-from jpalb_opt.model.drops.streams import branch_rng, stream_rng
+from jpalb_opt.model.drops.streams import branch_rng, sensor_rng, stream_rng
 from jpalb_opt.model.network import HiddenStateError
 from jpalb_opt.model.problem import Problem
 from jpalb_opt.model.scenario import Scenario
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 # What a branch need not copy, since it never changes in place or is replaced anyway.
 _SHARED_WITH_BRANCHES = {
-    *("scenario", "settings", "dynamics_settings", "rule", "spec", "observation_space", "outcome"),
+    *("scenario", "settings", "dynamics_settings", "rule", "sensor", "spec", "observation_space", "outcome"),
     *("drops", "_reward", "_observation", "_state", "_scoring", "_np_random", "_viewer"),
 }
 
@@ -56,9 +57,11 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     :param reward: Replaces the reward. It is a function of an Outcome.
     :param observation: Replaces the observation. "dict" is the id's own, as a Dict of its named parts.
     :param stream: "train", "validation" or "test". Resets then play that stream's episodes in order.
-    :param track: With "open", `problem` has the simulator's hidden state. With "plain", `branch` is refused.
+    :param track: With "open", `problem` is the true one, with the simulator's hidden state. With "plain", `branch` is
+        refused.
     :param render_mode: "rgb_array" or "human".
     :param settings: Any field of Scenario, and the id's own settings, such as `solver` and `episode_steps`.
+        With `gain_error_db`, `gain_delay_steps` or `hide_sleepers`, the controller gets measured gains.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -90,6 +93,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.dynamics_settings = setup.dynamics
         """The settings of motion, load and waking, defaults included."""
         self.rule = setup.rule
+        self.sensor = setup.sensor
         self.carries_over = setup.rule.carries_over
         self.wake_cost_w = setup.rule.wake_cost_w
         self.ceiling_w = setup.rule.ceiling_w
@@ -107,7 +111,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.episode: Episode | None = None
         """The stream and the number of the episode in play."""
         self.outcome: Outcome | None = None
-        """What the last action led to."""
+        """What the last action led to. Like the reward, it is worked out from the true gains."""
         self._state: State[Any] = State(world=None, on_steps=self.rule.all_awake(self.scenario.num_aps), steps=0)
         self._scoring: Scoring | None = None
         self._viewer: Viewer | None = None
@@ -129,25 +133,32 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         self.episode = next_episode(self.np_random, self.stream, last, options)
         self.outcome = None
         all_awake = self.rule.all_awake(self.scenario.num_aps)
-        self._state = State(world=self.first_world(self.episode), on_steps=all_awake, steps=0)
+        world = self.first_world(self.episode)
+        reading = None
+        if self.sensor.in_use:
+            reading = self.sensor.first(self._simulator.truth(world), sensor_rng(*self.episode))
+        self._state = State(world=world, on_steps=all_awake, steps=0, reading=reading)
         if self._scoring is not None:
             self._scoring.has_own_future = False
         begin_episode(self._observation, *self.episode)
         return self._show(), dict(BEFORE_ANY_ACTION)
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Judge the action on `problem`, then move on to the next drop."""
+        """Judge the action on the true drop, then move on to the next drop."""
         self._check_begun()
         powered = on_off(action, len(self.on_steps))
         if self._scoring is not None:
             self._before_scored_step(self._scoring)
-        simulator = SingleSimulator(self.rule, self.draw_next, self._shown_track)
-        after, outcome = simulator.step(self._state, powered)
+        after, outcome = self._simulator.step(self._state, powered)
         reward = self.reward(outcome)
         self._state = after
         self.outcome = outcome
         truncated = after.steps >= self.settings.episode_steps
         return self._show(), reward, False, truncated, describe(outcome)
+
+    @property
+    def _simulator(self) -> SingleSimulator:
+        return SingleSimulator(self.rule, self.sensor, self.scenario.num_users, self.draw_next, self._shown_track)
 
     def reward(self, outcome: Outcome) -> float:
         """The reward of an outcome."""
@@ -163,7 +174,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def observation_of(self, view: View) -> Any:
         """The observation of any view."""
         more = {"waiting": view.waiting} if self._shows_waiting else {}
-        return self._observation(view.scenario, view.problem, view.awake, view.wake_cost_w, **more)
+        return self._observation(view.scenario, view.measured, view.awake, view.wake_cost_w, **more)
 
     def _show(self) -> Any:
         if self.render_mode == "human":
@@ -177,6 +188,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         return View(
             scenario=self.scenario,
             rule=self.rule,
+            sensor=self.sensor,
+            measured=self._measured,
             problem=self.problem,
             awake=self.awake,
             waiting=self.waiting,
@@ -191,15 +204,26 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
 
     @property
     def problem(self) -> Problem:
-        """The drop on which the next action is judged. Its arrays are read-only."""
-        self._check_begun()
-        return self._state.world.shown(self._shown_track)
+        """The present drop, as it is measured; on the open track, as it is. Its arrays are read-only."""
+        return self._true_problem if self._shown_track == "open" else self._measured
 
     @problem.setter
     def problem(self, problem: Problem) -> None:
+        if self.sensor.in_use:
+            raise ValueError(f"problem cannot be set with {self.sensor.in_use[0]}; give your own drops instead")
         world = self._state.world
         rng = self.np_random if world is None else world.rng
         self._state = replace(self._state, world=World(problem, rng))
+
+    @property
+    def _measured(self) -> Problem:
+        reading = self._state.reading
+        return self._true_problem if reading is None else reading.problem(self._state.world.problem)
+
+    @property
+    def _true_problem(self) -> Problem:
+        self._check_begun()
+        return self._state.world.shown(self._shown_track)
 
     @property
     def on_steps(self) -> Ints:
@@ -275,6 +299,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
                 f"drops returned {aps} APs and {users} users, but the environment has "
                 f"num_aps={self.scenario.num_aps} and at most num_users={self.scenario.num_users}"
             )
+        if self.sensor.in_use and not can(source, Ability.STACKS):
+            self.sensor.check_drop(problem)
         return problem
 
     # Copies.
@@ -302,6 +328,16 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
         other.outcome = None
         return other
 
+    def without_sensor(self) -> Self:
+        """This environment as it is now, for a method that works from the true gains. The plain track refuses it."""
+        if not self.sensor.in_use:
+            return self
+        if self._track == "plain":
+            raise HiddenStateError('the true gains are hidden state, which the plain track lacks; use track="open"')
+        other = self.in_state(replace(self._state, reading=None), self.episode)
+        other.sensor = Sensor()
+        return other
+
     def branch(self, seed: int) -> "CellFreeISACEnv":
         """A copy with the same present, and a future of its own that `seed` decides. This one does not change."""
         self._check_track()
@@ -327,7 +363,8 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     def _draw_future_from(self, rng: np.random.Generator) -> None:
         world = self._state.world
         if world is not None:
-            self._state = replace(self._state, world=World(world.problem, rng))
+            reading = self._state.reading and self._state.reading.with_future_of(rng)
+            self._state = replace(self._state, world=World(world.problem, rng), reading=reading)
         if self._scoring is not None:
             self._scoring.has_own_future = True
 
@@ -353,7 +390,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
     # Drawing pictures.
 
     def render(self) -> Any:
-        """The map of the last action on the drop that it was judged on; after a reset, of all-on."""
+        """The map of the last action on the true drop that it was judged on; after a reset, of all-on."""
         if self.render_mode is None:
             gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode")
             return None
@@ -363,7 +400,7 @@ class CellFreeISACEnv(gymnasium.Env[Any, Any]):
             self._viewer = Viewer(self.render_mode == "human", self.metadata["render_fps"], self.rule.delay_steps > 0)
         outcome = self.outcome
         if outcome is None:
-            result = allocate(self.problem, self.awake, self.rule.solver)
+            result = allocate(self._true_problem, self.awake, self.rule.solver)
             outcome = self.rule.outcome(result, self.on_steps, self.awake)
         return self._viewer.show(outcome, f"step {self.steps}", self.streets_m)
 

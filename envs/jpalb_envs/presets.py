@@ -6,6 +6,7 @@ from typing import Any
 
 from jpalb_envs.observation import CityObservation, LinkObservation, WakingObservation
 from jpalb_envs.reward import PowerReward
+from jpalb_envs.sensor import Sensor
 from jpalb_envs.settings import DelaySettings, EpisodeSettings, WakeSettings
 from jpalb_opt.foundation.settings import setting_fields
 from jpalb_opt.model.drops.city import City
@@ -36,7 +37,7 @@ class Preset:
     @property
     def fields(self) -> Mapping[str, Any]:
         """Every setting that the environment takes."""
-        groups = filter(None, (Scenario, EpisodeSettings, PowerReward, self.drops, self.waking))
+        groups = filter(None, (Scenario, EpisodeSettings, PowerReward, Sensor, self.drops, self.waking))
         return {name: item for group in groups for name, item in setting_fields(group).items()}
 
 
@@ -70,3 +71,6 @@ PRESETS = {
         defaults={"num_aps": 100, "num_users": 40, "area_m": 1000.0, "min_rate": 1.0, "solver": "dual"},
     ),
 }
+
+SETTINGS = {name: item for preset in PRESETS.values() for name, item in preset.fields.items()}
+"""Every setting that any of the ids takes."""

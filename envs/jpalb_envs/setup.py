@@ -7,6 +7,7 @@ from typing import Any
 from jpalb_envs.presets import PRESETS, Preset
 from jpalb_envs.reward import PowerReward
 from jpalb_envs.rule import Rule
+from jpalb_envs.sensor import Sensor
 from jpalb_envs.settings import EpisodeSettings
 from jpalb_opt.foundation.settings import (
     check_field,
@@ -31,6 +32,7 @@ class Setup:
     dynamics: dict[str, Any]
     drops: DropSource
     rule: Rule
+    sensor: Sensor
 
 
 def check_arguments(preset: Preset, given: Mapping[str, Any], has_own_reward: bool) -> None:
@@ -72,7 +74,9 @@ def set_up(
     elif drops is None:
         drops = site if preset.drops is None else from_settings(preset.drops, values, site=site)
     rule = _rule(preset, scenario, settings, dynamics)
-    return Setup(scenario=scenario, settings=settings, dynamics=dynamics, drops=drops, rule=rule)
+    sensor = from_settings(Sensor, values)
+    sensor.check_task(rule.carries_over, settings.episode_steps)
+    return Setup(scenario=scenario, settings=settings, dynamics=dynamics, drops=drops, rule=rule, sensor=sensor)
 
 
 def _scenario(preset: Preset, scenario: Scenario | None, site: Site, given: Mapping[str, Any]) -> Scenario:

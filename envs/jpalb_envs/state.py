@@ -13,6 +13,7 @@ import numpy as np
 
 from jpalb_envs.reward import Outcome
 from jpalb_envs.rule import Rule
+from jpalb_envs.sensor import Reading, Sensor, Truth, truth_of
 from jpalb_envs.view import shown
 from jpalb_opt.allocation.allocate import allocate
 from jpalb_opt.allocation.cost import Costs
@@ -35,24 +36,27 @@ class State(Generic[AnyWorld]):
     """For how many steps each AP has been powered; see rule.py."""
     steps: Any
     """How many steps of the episode have been played."""
+    reading: Reading | None = None
+    """What has been measured of the world, or None if the controller knows the true gains."""
 
 
 class Simulator(ABC, Generic[AnyWorld]):
     """The step from one State to the next. A subclass says how its kind of world is served, and how it moves on."""
 
     rule: Rule
+    sensor: Sensor
 
     def step(self, state: State[AnyWorld], powered: Bools) -> tuple[State[AnyWorld], Outcome]:
         """The next state, and what powering these APs led to. Equal arguments give equal answers."""
         serving = self.rule.serving(state.on_steps, powered)
         result = self.allocate(state.world, serving)
         outcome = self.rule.outcome(result, state.on_steps, powered, self.servable(state.world, result))
-        after = State(
-            world=self.advance(state.world),
-            on_steps=self.rule.after(state.on_steps, powered),
-            steps=state.steps + 1,
-        )
-        return after, outcome
+        world = self.advance(state.world)
+        on_steps = self.rule.after(state.on_steps, powered)
+        reading = state.reading
+        if reading is not None:
+            reading = self.sensor.next(reading, self.truth(world), self.rule.awake(on_steps))
+        return State(world=world, on_steps=on_steps, steps=state.steps + 1, reading=reading), outcome
 
     @abstractmethod
     def allocate(self, world: AnyWorld, serving: Bools) -> Any:
@@ -65,6 +69,10 @@ class Simulator(ABC, Generic[AnyWorld]):
     @abstractmethod
     def advance(self, world: AnyWorld) -> AnyWorld:
         """The world one step later."""
+
+    @abstractmethod
+    def truth(self, world: AnyWorld) -> Truth:
+        """What the sensor measures of the world."""
 
 
 class World:
@@ -91,7 +99,7 @@ class World:
         return Costs(self.problem).serves(np.ones(self.problem.scenario.num_aps, dtype=bool))
 
     def shown(self, track: str | None) -> Problem:
-        """The drop as a controller on that track gets it."""
+        """The true drop, with as much of the hidden state as that track allows."""
         if track not in self._shown:
             self._shown[track] = shown(self.problem, track)
         return self._shown[track]
@@ -102,9 +110,11 @@ class World:
 
 @dataclass(frozen=True)
 class SingleSimulator(Simulator[World]):
-    """Steps one environment. An outcome's problem is the one that is shown on the `track`."""
+    """Steps one environment. It has room for `slots` users. An outcome has the true problem, as on the `track`."""
 
     rule: Rule
+    sensor: Sensor
+    slots: int
     draw: Draw
     track: str | None = None
 
@@ -121,3 +131,7 @@ class SingleSimulator(Simulator[World]):
     def advance(self, world: World) -> World:
         """The next drop."""
         return world.next(self.draw)
+
+    def truth(self, world: World) -> Truth:
+        """That of its drop."""
+        return truth_of(world.problem, self.slots)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from jpalb_envs.rule import Rule
+from jpalb_envs.sensor import Sensor
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, frozen
 from jpalb_opt.model.network import Network, read_only, with_fields
 from jpalb_opt.model.problem import Problem
@@ -19,8 +20,11 @@ class View:
     scenario: Scenario
     """That of the environment. The problem's own may have fewer users."""
     rule: Rule
+    sensor: Sensor
+    measured: Problem
+    """The present drop as the sensor shows it. Observations are made of this on every track."""
     problem: Problem
-    """The drop on which the next action is judged."""
+    """The same; but on the open track the true drop, on which the next action is judged."""
     awake: Bools
     """The APs that serve in this step if the action keeps them on."""
     waiting: Floats

@@ -40,6 +40,14 @@ class Network:
         """The network without what only the simulator knows. `with_seal`, a source of drops can still go on from it."""
         return self
 
+    def measured(self, gain: Floats, ahead_db: Floats | None = None) -> "Network":
+        """The network with measured gains, and without what would give the true ones away, such as the users' places.
+
+        :param gain: Takes the place of `gain`.
+        :param ahead_db: Takes the place of the probes, in a network that has them.
+        """
+        return Network(gain=gain, echo_gain=self.echo_gain, clutter_gain=self.clutter_gain, layout=self.layout)
+
 
 def with_fields(record: Record, **changes: Any) -> Record:
     """`dataclasses.replace` for values that need no checking. It keeps what the record has cached."""

@@ -15,6 +15,7 @@ from jpalb_envs import (
     CITY_ID,
     MOBILE_ID,
     STATIC_ID,
+    VARIED_ID,
     WAKING_ID,
     NumericBatchInfo,
     ScoreActions,
@@ -69,6 +70,7 @@ gymnasium.register("BatchDoubled-v0", Doubled)
 NETWORKS = [draw_problem(Scenario(num_aps=8, num_users=3, area_m=200), seed).network for seed in range(5)]
 PLACED = Site(aps_m=NETWORKS[0].layout.aps_m, users_m=[each.users_m for each in NETWORKS])
 BUSY = SMALL | {"stay_steps": 3, "day_steps": 7}
+SENSOR = {"gain_error_db": 3, "gain_delay_steps": 1, "hide_sleepers": True}
 CASES = (
     PLAYED
     | {f"sampled, {name}": case for name, case in SAMPLED.items()}
@@ -90,6 +92,14 @@ CASES = (
         "own observation": (WAKING_ID, BUSY | {"observation": Stale()}),
         "dict": (WAKING_ID, BUSY | {"observation": "dict", "wake_delay_steps": 2}),
         "dict, static": (STATIC_ID, SMALL | {"observation": "dict"}),
+        "errors, static": (STATIC_ID, SMALL | {"gain_error_db": 3}),
+        "errors, varied": (VARIED_ID, SMALL | {"gain_error_db": 3}),
+        "late gains, mobile": (MOBILE_ID, BUSY | {"gain_delay_steps": 2, "gain_error_db": 1}),
+        "sensor, waking": (WAKING_ID, BUSY | SENSOR | {"wake_delay_steps": 2}),
+        "sensor, city": (CITY_ID, SENSOR | {"site": town(), "sensing": False, "stay_steps": 3}),
+        "sensor, sampled": (WAKING_ID, BUSY | SENSOR | {"precoder": "rzf", "fading_samples": 16}),
+        "sensor, trace": (WAKING_ID, SMALL | SENSOR | {"site": Site(trace=strolls(40))}),
+        "sensor, own observation": (WAKING_ID, BUSY | SENSOR | {"observation": Stale(), "track": "open"}),
         "own reward": (WAKING_ID, BUSY | {"reward": Tally()}),
         "own drops": (WAKING_ID, SMALL | {"drops": Drifting()}),
         "subclass": ("BatchDoubled-v0", BUSY | {"reward": Tally()}),
@@ -143,7 +153,7 @@ def test_cvxpy_can_judge_a_batch():
     assert ours.get_attr("settings")[0].solver == "cvxpy" and make_batch().get_attr("settings")[0].solver == "dual"
 
 
-@pytest.mark.parametrize("case", ["radio map, waking", "sampled, waking", "own observation"])
+@pytest.mark.parametrize("case", ["radio map, waking", "sampled, waking", "own observation", "sensor, city"])
 def test_some_environments_can_be_reset_while_the_others_go_on(case):
     name, arguments = CASES[case]
     ours, theirs = (make(name, 4, **arguments | {"episode_steps": 5}) for make in (make_batch, singles))

@@ -2,15 +2,15 @@
 
 import argparse
 from collections.abc import Mapping, Sequence
+from dataclasses import Field
 from typing import Any, NamedTuple
 
 from jpalb_agents.cli.common import read_value
-from jpalb_opt.foundation.settings import setting_fields
-from jpalb_opt.model.scenario import Scenario
+from jpalb_envs.presets import SETTINGS
 
 
 class Swept(NamedTuple):
-    """A field of Scenario, and its values."""
+    """A setting of the task, and its values."""
 
     field: str
     values: list[Any]
@@ -56,10 +56,17 @@ def _field(words: Sequence[str]) -> str:
 def _read(words: Sequence[str]) -> Swept:
     name = _field(words)
     texts = list(words[1:])
-    field = setting_fields(Scenario).get(name)
+    field = SETTINGS.get(name)
     if field is None:  # the sweep itself refuses it, and suggests a name
         return Swept(name, texts)
     try:
-        return Swept(name, [read_value(field, text) for text in texts])
+        return Swept(name, [_read_value(field, text) for text in texts])
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"argument --sweep: {error}") from None
+
+
+def _read_value(field: Field[Any], text: str) -> Any:
+    """A setting that may be left out, such as `stay_steps`, is so at the value "none"."""
+    if field.default is None and text.lower() == "none":
+        return None
+    return read_value(field, text)

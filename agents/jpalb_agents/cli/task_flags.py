@@ -9,6 +9,7 @@ from jpalb_agents.cli.site_flags import add_site_flags, beside, build_site
 from jpalb_agents.support.commands import find_modules_here
 from jpalb_envs.presets import CITY_ID, PRESETS, STATIC_ID
 from jpalb_envs.reward import PowerReward
+from jpalb_envs.sensor import Sensor
 from jpalb_envs.settings import DelaySettings, EpisodeSettings
 from jpalb_opt.files.load_profile import read_load_profile
 from jpalb_opt.files.scenario_file import read_settings
@@ -18,7 +19,7 @@ from jpalb_opt.model.drops.city import City
 from jpalb_opt.model.drops.varied import Varied
 from jpalb_opt.model.scenario import Scenario
 
-_OPTIONS = (EpisodeSettings, PowerReward, City, DelaySettings, Varied)
+_OPTIONS = (EpisodeSettings, PowerReward, Sensor, City, DelaySettings, Varied)
 
 
 def add_task_flags(parser: Parser) -> None:
@@ -33,6 +34,7 @@ def add_task_flags(parser: Parser) -> None:
     )
     parser.add_settings("scenario", Scenario)
     parser.add_settings("environment", EpisodeSettings, PowerReward)
+    parser.add_settings("imperfect knowledge", Sensor)
     parser.add_settings("mobile, waking and city environments", City, DelaySettings)
     parser.add_settings("varied environment", Varied)
     add_site_flags(parser)

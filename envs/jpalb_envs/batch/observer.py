@@ -1,16 +1,23 @@
 """From the state of a batch to what its controller is shown."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any
 
+import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from jpalb_envs.batch.simulator import BatchState
+from jpalb_envs.batch.worlds import SharedWorlds
 from jpalb_envs.environment import CellFreeISACEnv
-from jpalb_envs.observation import DictObservation, begin_episode, show_state
+from jpalb_envs.layout import Layout
+from jpalb_envs.observation import DictObservation, begin_episode, encode_drop, show_state
+from jpalb_envs.sensor import Reading, measured_slots
 from jpalb_envs.view import View
 from jpalb_opt.foundation.abilities import Ability, can
-from jpalb_opt.foundation.arrays import frozen
+from jpalb_opt.foundation.arrays import Singles, frozen
+from jpalb_opt.foundation.stacks import across
+from jpalb_opt.model.problems import Problems
 
 
 class Observer:
@@ -30,10 +37,15 @@ class Observer:
         """What the controller of environment n can know."""
         env = self._envs[n]
         on_steps = frozen(state.on_steps[n])
+        world = state.world.of(n)
+        true = world.shown(env.declared_track)
+        measured = true if state.reading is None else state.reading.problem(world.problem, n)
         return View(
             scenario=env.scenario,
             rule=env.rule,
-            problem=state.world.of(n).shown(env.declared_track),
+            sensor=env.sensor,
+            measured=measured,
+            problem=true if env.declared_track == "open" else measured,
             awake=frozen(env.rule.awake(on_steps)),
             waiting=frozen(env.rule.waiting(on_steps)),
             on_steps=on_steps,
@@ -56,10 +68,30 @@ class Observer:
         if self._layout is None:
             return self._one_by_one(state, range(len(self._envs)))
         env = self._envs[0]
-        of_each_world = state.world.worlds.encoded(self._layout, env.wake_cost_w)
-        seen = of_each_world[state.world.place]
+        if state.reading is None:
+            of_each_world = state.world.worlds.encoded(self._layout, env.wake_cost_w)
+            seen = of_each_world[state.world.place]
+        else:
+            seen = self._encode_measured(state.world, state.reading, self._layout)
         show_state(seen, self._layout, env.rule.awake(state.on_steps), env.rule.waiting(state.on_steps))
         return self._layout.as_dict(seen) if self._as_dict else seen
+
+    def _encode_measured(self, world: SharedWorlds, reading: Reading, parts: Layout) -> Singles:
+        """The observations but for the state of the APs. A world's rows are alike, unless sleepers are hidden."""
+        env = self._envs[0]
+        if env.sensor.hide_sleepers:
+            rows = alike = np.arange(len(world.place))
+        else:
+            _, rows, alike = np.unique(world.place, return_index=True, return_inverse=True)
+
+        true = world.worlds.problems
+        if true is None:
+            drops = [reading.problem(world.of(n).problem, n) for n in rows.tolist()]
+            return np.array([encode_drop(drop, env.wake_cost_w, parts) for drop in drops])[alike]
+        places = world.place[rows]
+        networks = across(itemgetter(places), true.network.measured(true.network.gain))
+        measured = Problems(env.scenario, measured_slots(networks, reading.tables_db[-1][rows]), true.present[places])
+        return encode_drop(measured, env.wake_cost_w, parts)[alike]
 
     def _one_by_one(self, state: BatchState, changed: Iterable[int]) -> Any:
         """An observation may keep a memory, so it is called just as often as in a single environment."""

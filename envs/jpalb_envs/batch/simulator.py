@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from jpalb_envs.batch.threads import Threads
 from jpalb_envs.batch.worlds import ListedWorlds, SharedWorlds, StackedWorlds, Start, Worlds, can_stack
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.episode import Episode
+from jpalb_envs.sensor import Reading, Truth
 from jpalb_envs.state import Simulator, State
 from jpalb_opt.allocation import many
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, distinct_rows, frozen
+from jpalb_opt.foundation.stacks import across
+from jpalb_opt.model.drops.streams import sensor_rng
 from jpalb_opt.model.power import PowerParts, power_parts
 
 BatchState = State[SharedWorlds]
@@ -48,6 +52,7 @@ class BatchSimulator(Simulator[SharedWorlds]):
     def __init__(self, envs: list[CellFreeISACEnv], threads: int = 1, spread: Map = map) -> None:
         self.envs = envs
         self.rule = envs[0].rule
+        self.sensor = envs[0].sensor
         self.threads = Threads(threads)
         self._spread = spread
         self._needs_singles = not can(envs[0].parts["reward"], Ability.STACKS)
@@ -83,7 +88,18 @@ class BatchSimulator(Simulator[SharedWorlds]):
             world=world,
             on_steps=frozen(np.where(chosen[:, None], self.rule.all_awake(1), state.on_steps)),
             steps=np.where(chosen, 0, state.steps),
+            reading=self._restarted_reading(state.reading, world, episodes) if self.sensor.in_use else None,
         )
+
+    def _restarted_reading(self, last: Reading | None, world: SharedWorlds, episodes: Mapping[int, Episode]) -> Reading:
+        rows = np.array(sorted(episodes))
+        truth = across(itemgetter(world.place[rows]), world.worlds.truth())
+        first = self.sensor.first(truth, np.array([sensor_rng(*episodes[n]) for n in rows]))
+        return first if last is None else last.with_rows(rows, first)
+
+    def truth(self, world: SharedWorlds) -> Truth:
+        """A row for each environment."""
+        return across(itemgetter(world.place), world.worlds.truth())
 
     def advance(self, world: SharedWorlds) -> SharedWorlds:
         """The next drops."""

@@ -154,7 +154,8 @@ class Batch(VectorEnv[Any, Any, Any]):
         if shared.place[n] < 0:
             return copy.copy(env)
         world = World(shared.of(n).problem, env.np_random)  # stepping it must not draw from the batch's generators
-        state = State(world=world, on_steps=self.state.on_steps[n], steps=int(self.state.steps[n]))
+        reading = self.state.reading and self.state.reading.taken_from(n).with_future_of(env.np_random)
+        state = State(world=world, on_steps=self.state.on_steps[n], steps=int(self.state.steps[n]), reading=reading)
         return env.in_state(state, shared.episodes[n])
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:

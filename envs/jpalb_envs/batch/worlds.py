@@ -12,11 +12,12 @@ from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.episode import Episode
 from jpalb_envs.layout import Layout
 from jpalb_envs.observation import encode_drop
+from jpalb_envs.sensor import Truth, truth_of, truth_of_slots
 from jpalb_envs.state import World
 from jpalb_opt.allocation.cost import RowCosts
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Ints, Singles
-from jpalb_opt.foundation.stacks import across
+from jpalb_opt.foundation.stacks import across, stack
 from jpalb_opt.model.drops.mobility import present_problem
 from jpalb_opt.model.drops.moving_network import MovingNetwork
 from jpalb_opt.model.drops.streams import stream_rng
@@ -71,6 +72,10 @@ class Worlds(ABC):
         """Whether all APs together can serve one episode's drop. It is solved once."""
 
     @abstractmethod
+    def truth(self) -> Truth:
+        """What a sensor measures, with a row for each episode."""
+
+    @abstractmethod
     def scenarios_of(self, rows: Ints) -> Scenarios:
         """The scenarios of the drops of these episodes."""
 
@@ -106,6 +111,11 @@ class ListedWorlds(Worlds):
     def servable(self, n: int) -> bool:
         """As its world says."""
         return self._worlds[n].servable
+
+    def truth(self) -> Truth:
+        """A row for each episode."""
+        slots = self._envs[0].scenario.num_users
+        return stack([truth_of(world.problem, slots) for world in self._worlds])
 
     def scenarios_of(self, rows: Ints) -> Scenarios:
         """The scenarios of the drops of these episodes."""
@@ -170,6 +180,10 @@ class StackedWorlds(Worlds):
             all_on = np.ones(self._env.scenario.num_aps, dtype=bool)
             self._servable[n] = RowCosts(self.problems, n).serves(all_on)
         return self._servable[n]
+
+    def truth(self) -> Truth:
+        """A row for each episode."""
+        return truth_of_slots(self.problems.network)
 
     def scenarios_of(self, rows: Ints) -> Scenarios:
         """The scenarios of the drops of these episodes."""

@@ -35,7 +35,7 @@ _TURN_RAD_PER_ROOT_S = 0.15
 
 
 class Users(NamedTuple):
-    """The user slots in one step. The fields are those of a MovingNetwork, and which slots have a newcomer."""
+    """The user slots in one step. The fields are those of a MovingNetwork."""
 
     step: PerRow
     present: Bools
@@ -307,6 +307,7 @@ class Mobility:
             "step": users.step,
             "time_of_day": users.step % self.day_steps / self.day_steps,
             "present": users.present,
+            "arrived": users.arrived,
             "expected_share": users.expected_share,
             "slots_m": users.slots_m,
             "users_m": users.slots_m,

@@ -31,11 +31,17 @@ class ObservedNetwork(Network):
     # On streets: the gains a little further on (probes, U, K), and the newcomers to expect in the next step.
     ahead_db: Floats | None = None
     arrivals: Any = None
+    arrived: Bools | None = None  # (U,): the slots that a newcomer took in this step
     sealed: Sealed | None = field(default=None, repr=False)
 
     def observable(self, with_seal: bool) -> "ObservedNetwork":
         """The same, perhaps without its seal."""
         return self if with_seal else replace(self, sealed=None)
+
+    def measured(self, gain: Floats, ahead_db: Floats | None = None) -> "ObservedNetwork":
+        """The same with measured gains and probes. It has no seal, and whatever says where the users are is None."""
+        unknown = dict.fromkeys(("users_m", "spots", "slots_m", "moved_m"))
+        return ObservedNetwork(**_observed(self) | unknown | {"gain": gain, "ahead_db": ahead_db})
 
     if not TYPE_CHECKING:  # a type checker would take every name for an attribute
 
@@ -68,7 +74,7 @@ def simulated(network: Network | None) -> MovingNetwork:
         raise ValueError("users can move on only from a drop in which they move")
     if network.sealed is None:
         raise HiddenStateError(
-            "moving users on needs the simulator's hidden state, which the plain track does not allow; "
+            "moving users on needs the simulator's hidden state, which measured gains and the plain track lack; "
             'use track="open". A trace has one future only, so no track allows it while one is scored'
         )
     return MovingNetwork(**_observed(network), links=network.sealed._links, headings=network.sealed._headings)

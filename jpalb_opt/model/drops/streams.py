@@ -33,6 +33,12 @@ def observation_rng(stream: str, seed: int) -> np.random.Generator:
     return np.random.default_rng(_StreamSeed(seed, spawn_key=key))
 
 
+def sensor_rng(stream: str, seed: int) -> np.random.Generator:
+    """The generator of the errors in one episode's measured gains. The users do not depend on it."""
+    key = STREAMS.index(stream), 2**32 - 3
+    return np.random.default_rng(_StreamSeed(seed, spawn_key=key))
+
+
 def stream_of(rng: np.random.Generator) -> str:
     """The stream of a generator that `stream_rng` made, or of its copy or child. Any other one is for training."""
     seed = rng.bit_generator.seed_seq

@@ -58,7 +58,7 @@ def gain_ranges(task: Task) -> Ranges:
     drops = []
     for drop in range(min(_MOST_DROPS, math.ceil(_USERS_SAMPLED / task.scenario.num_users))):
         env.reset(options={"stream": "train", "drop": drop})
-        drops.append(_figures(env.problem))
+        drops.append(_figures(env.controller_view().measured))
     return {
         name: np.quantile(np.concatenate([each[name] for each in drops]), [0.01, 0.99]).round(1).tolist()
         for name in _FIGURES

@@ -51,7 +51,8 @@ def shows_default(env: Any, observation: Any) -> bool:
     users = env.scenario.num_users
     aps = env.scenario.num_aps
     waiting = env.waiting if env.preset.kind == "waking" else None
-    default = encode(env.problem, env.awake, env.wake_cost_w, users, aps, waiting, env.preset.observation.level)
+    measured = env.controller_view().measured
+    default = encode(measured, env.awake, env.wake_cost_w, users, aps, waiting, env.preset.observation.level)
     return isinstance(observation, np.ndarray) and np.array_equal(observation, default)
 
 

@@ -29,7 +29,10 @@ class Margin(Baseline):
         return wanted | _needed_now(view.problem, kept=wanted & ready, awake=view.powered & ready), {}
 
     def _wanted(self, view: View) -> Bools:
-        """The set for the widest margin that can be had. If the drop cannot be served at all, the present set."""
+        """The set for the widest margin that can be had. If the drop cannot be served at all, the present set.
+
+        Where sleepers are hidden it is then all of them, since only waking an AP shows whether it would help.
+        """
         settings = self._settings
         wake_cost_w = view.wake_cost_w * settings.margin_wake_weight
         for echo_share, signal_share in _BACK_OFF:
@@ -37,7 +40,7 @@ class Margin(Baseline):
             result = select_aps(harder, "local-search", solver="dual", start=view.powered, wake_cost_w=wake_cost_w)
             if result.feasible:
                 return result.active
-        return view.powered
+        return np.ones_like(view.powered) if view.sensor.hide_sleepers else view.powered
 
 
 def weakened(problem: Problem, signal_db: float, echo_db: float) -> Problem:

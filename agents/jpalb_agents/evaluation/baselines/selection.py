@@ -33,8 +33,10 @@ class Selected(Baseline):
             settings["time_limit_s"] = self._settings.time_limit_s
         if self.name == "jpalb":
             settings["penalty_weight"] = self._settings.jpalb_penalty_w
-        result = select_aps(turn.env.problem, self.name, solver="dual", **settings)
-        return result.active, {"converged": result.converged, "lower_bound_w": result.lower_bound_w}
+        view = turn.view
+        result = select_aps(view.problem, self.name, solver="dual", **settings)
+        bound_w = None if view.sensor.in_use else result.lower_bound_w  # one for measured gains bounds no true watts
+        return result.active, {"converged": result.converged, "lower_bound_w": bound_w}
 
 
 class AllOn(Selected):

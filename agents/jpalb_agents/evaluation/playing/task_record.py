@@ -1,6 +1,6 @@
-"""What decides a task's episodes and their watts, as read from the built environment. Two tasks are compared by it.
+"""What decides a task's episodes, their watts and what is known of them, as read from the built environment.
 
-It leaves out what changes neither: the solver, the reward, the observation, and the name that an id goes by.
+Two tasks are compared by it. It leaves out the solver, the reward, the observation, and the name that an id goes by.
 """
 
 import hashlib
@@ -20,6 +20,7 @@ from jpalb_agents.support import output
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.parts import has_own_step, users_wrappers
 from jpalb_envs.presets import PRESETS
+from jpalb_envs.sensor import Sensor
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.settings import setting_values
 from jpalb_opt.model.drops.replay import Replay
@@ -45,6 +46,8 @@ def task_record(task: Task, stream: str, **changes: Any) -> dict[str, Any]:
         "dynamics": base.dynamics_settings | source_settings,
         "site": _site_digests(base),
     }
+    if base.sensor.in_use:  # so that the records of tasks with true gains stay as they were stored
+        record["sensor"] = setting_values(base.sensor)
     if has_own_step(env) or not ours:
         record["own code"] = _own_code(env, base)
         record["first steps"] = _first_steps(own_env(task, **changes | {"solver": "dual"}), stream)
@@ -59,6 +62,8 @@ def other_task(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
     steps = np.array(now.pop("first steps", []), dtype=float)
     defaults = json.loads(json.dumps(setting_values(Scenario())))
     stored["scenario"] = defaults | dict(stored.get("scenario", {}))
+    stored.setdefault("sensor", setting_values(Sensor()))
+    now.setdefault("sensor", setting_values(Sensor()))
     changes = output.differences(stored, now)
     if not changes and (stored_steps.shape != steps.shape or not np.allclose(stored_steps, steps, rtol=1e-4)):
         return ["your own code gives other drops or watts in the first steps"]

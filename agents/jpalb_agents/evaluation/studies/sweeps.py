@@ -1,4 +1,4 @@
-"""Evaluations along one Scenario field."""
+"""Evaluations along one setting of the task."""
 
 import functools
 import os
@@ -19,11 +19,17 @@ from jpalb_agents.evaluation.reports.results import Results
 from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.statistics.intervals import Sample, as_columns, mean_estimate
 from jpalb_agents.evaluation.statistics.summary import least_power_w, pooled_delivery
+from jpalb_envs.presets import PRESETS, SETTINGS
 from jpalb_opt.foundation.arrays import Ints
-from jpalb_opt.foundation.settings import setting_fields, suggestion
+from jpalb_opt.foundation.settings import check_field, setting_fields, suggestion
 from jpalb_opt.model.scenario import Scenario
 
 _SHARES = "Servable (by all APs together) and outage are shares of all {unit}. Power includes the charge for outages."
+_POINTLESS = {
+    "solver": "both solvers give the same watts",
+    "episode_steps": "the points of a sweep are compared on the steps that they share",
+    **dict.fromkeys(("rate_penalty_w", "sensing_penalty_w"), "it shapes the reward, and an evaluation counts watts"),
+}
 
 
 def sweep(
@@ -38,13 +44,14 @@ def sweep(
     arguments: list[str] | None = None,
     **evaluation: Any,
 ) -> list[dict[str, Any]]:
-    """Evaluate at each value of a Scenario field; return the rows of sweep.csv.
+    """Evaluate at each value of a setting of the task; return the rows of sweep.csv.
 
-    :param field: The name of the field along the figure's horizontal axis.
+    :param field: The setting along the figure's horizontal axis: a field of Scenario, or one of the environment's own,
+        such as `user_speed_mps`, `wake_delay_steps` or `gain_error_db`.
     :param values: Its values.
     :param by: A second field and its values, as in `("precoder", ["mrt", "rzf"])`. Each method gets a curve for each
         of them, and the rows get a column of that field's name.
-    :param task: The task whose scenario is varied; by default the static one.
+    :param task: The task that is varied; by default the static one.
     :param out: The folder for the figure, the table, and a folder for each evaluation. Without it, nothing is written.
     :param resume: Whether to continue the work in `out`.
     :param overwrite: Whether to move the work in `out` aside and start again.
@@ -75,15 +82,33 @@ def _write(folder: Path, data: plots.Data, field: str, by: str | None) -> None:
 
 def _tasks(task: Task, field: str, values: Sequence[Any]) -> dict[Any, Task]:
     """The task at each value. Numbers are put in order."""
-    known = setting_fields(Scenario)
-    if field not in known:
-        raise ValueError(f"cannot sweep {field!r}, which is no field of Scenario{suggestion(field, known)}")
-    if len(values) == 0:
-        raise ValueError(f"the sweep of {field} needs at least one value")
-    scenarios = [replace(task.scenario, **{field: value}) for value in values]
-    tasks = {getattr(scenario, field): replace(task, scenario=scenario) for scenario in scenarios}
-    numeric = all(type(value) in (int, float) for value in tasks)
-    return dict(sorted(tasks.items())) if numeric else tasks
+    _check_sweepable(task, field)
+    if isinstance(values, str) or not isinstance(values, Sized) or len(values) == 0:
+        raise ValueError(f"the sweep of {field} needs a list of at least one value, got {values!r}")
+    checked = [check_field(SETTINGS[field], value) for value in values]
+    if all(type(value) in (int, float) for value in checked):
+        checked.sort()
+    return {value: _with_setting(task, field, value) for value in checked}
+
+
+def _with_setting(task: Task, field: str, value: Any) -> Task:
+    if field in setting_fields(Scenario):
+        return replace(task, scenario=replace(task.scenario, **{field: value}))
+    return replace(task, options={**task.options, field: value})
+
+
+def _check_sweepable(task: Task, field: str) -> None:
+    """Raise unless the task has this setting, and it can change a score."""
+    preset = task.preset
+    if field not in SETTINGS:
+        raise ValueError(f"cannot sweep {field!r}, which is no setting of the task{suggestion(field, preset.fields)}")
+    if field not in preset.fields:
+        owners = [name for name, other in PRESETS.items() if field in other.fields]
+        raise ValueError(f"cannot sweep {field} in {task.env}; it belongs to {' and '.join(owners)}")
+    if field in _POINTLESS:
+        raise ValueError(f"cannot sweep {field}: {_POINTLESS[field]}")
+    if "drops" in task.options and preset.drops and field in setting_fields(preset.drops):
+        raise ValueError(f"cannot sweep {field}, which does not reach your own source of drops")
 
 
 class Sweep:
@@ -147,7 +172,7 @@ def _warn_if_alike(field: str, by_value: list[list[Results]]) -> None:
 
 
 def _all_powers(results: Results) -> bytes:
-    return b"".join(sheet["total_power_w"].tobytes() for sheet in results.sheets.values())
+    return b"".join(sheet["charged_power_w"].tobytes() for sheet in results.sheets.values())
 
 
 def _servable_throughout(evaluations: Iterable[Results]) -> Ints:
