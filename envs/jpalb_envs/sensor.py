@@ -151,12 +151,12 @@ class Sensor:
     def next(self, last: Reading, truth: Truth, awake: Bools) -> Reading:
         """The reading one step after the `last`, in which the APs `awake` (K,) are so."""
         table_db, noise = self._with_errors(truth.gains_db, last.noise)
-        is_newcomer = truth.arrived[..., None, :, None]
         if self.hide_sleepers:
-            held_db = np.where(is_newcomer, last.typical_db[..., None, None, :], last.tables_db[0])
+            typical_db = np.broadcast_to(last.typical_db[..., None, None, :], table_db.shape)
+            held_db = _with_newcomers(last.tables_db[0], typical_db, truth.arrived)
             table_db = np.where(awake[..., None, None, :], table_db, held_db)
         # A newcomer's first measurement stands in for those from before it came.
-        earlier_db = [np.where(is_newcomer, table_db, old_db) for old_db in last.tables_db[:-1]]
+        earlier_db = [_with_newcomers(old_db, table_db, truth.arrived) for old_db in last.tables_db[:-1]]
         return Reading(tables_db=(table_db, *earlier_db), typical_db=last.typical_db, noise=noise)
 
     def _with_errors(self, gains_db: Singles, noise: Noise) -> tuple[Singles, Noise]:
@@ -165,12 +165,21 @@ class Sensor:
             return gains_db, noise
         normals, later = noise.draw(gains_db.shape[-2:])
         error_db = (self.gain_error_db * normals).astype(np.float32)
-        return gains_db + error_db[..., None, :, :] * (gains_db > _NO_PATH_DB), later
+        table_db = error_db[..., None, :, :] * (gains_db > _NO_PATH_DB)
+        table_db += gains_db
+        return table_db, later
+
+
+def _with_newcomers(table_db: Singles, theirs_db: Singles, arrived: Bools) -> Singles:
+    """A table in which the slots that have a newcomer are those of another."""
+    joined_db = table_db.copy()
+    joined_db.swapaxes(-2, -3)[arrived] = theirs_db.swapaxes(-2, -3)[arrived]
+    return joined_db
 
 
 def truth_of_slots(network: Network) -> Truth:
     """That of a network, or of a stack, whose `gain` has a row for every slot."""
-    gains_db = (10 * np.log10(network.gain + 1e-30)).astype(np.float32)[..., None, :, :]
+    gains_db = 10 * np.log10(network.gain.astype(np.float32) + 1e-30)[..., None, :, :]
     everyone = np.ones(network.gain.shape[:-1], dtype=bool)
     if not isinstance(network, ObservedNetwork):
         return Truth(gains_db=gains_db, arrived=everyone, survey_db=None)

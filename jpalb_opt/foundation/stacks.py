@@ -47,6 +47,13 @@ def stack(records: Sequence[Record]) -> Record:
     return across(lambda *arrays: np.array(arrays), *records)
 
 
+def rows_of(record: Record, rows: NDArray[np.integer], count: int) -> Record:
+    """These `rows` of a stack or an array that has `count`. If they are all in order, nothing is copied."""
+    if np.array_equal(rows, np.arange(count)):
+        return record
+    return across(lambda array: array[rows], record)
+
+
 def repeated(record: Record, count: int) -> Record:
     """The stack of `count` rows that all are `record`."""
     return across(lambda array: np.asarray(array)[None].repeat(count, axis=0), record)

@@ -1,7 +1,6 @@
 """From the state of a batch to what its controller is shown."""
 
 from collections.abc import Iterable
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from jpalb_envs.sensor import Reading, measured_slots
 from jpalb_envs.view import View
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Singles, frozen
-from jpalb_opt.foundation.stacks import across
+from jpalb_opt.foundation.stacks import rows_of
 from jpalb_opt.model.problems import Problems
 
 
@@ -89,9 +88,10 @@ class Observer:
             drops = [reading.problem(world.of(n).problem, n) for n in rows.tolist()]
             return np.array([encode_drop(drop, env.wake_cost_w, parts) for drop in drops])[alike]
         places = world.place[rows]
-        networks = across(itemgetter(places), true.network.measured(true.network.gain))
-        measured = Problems(env.scenario, measured_slots(networks, reading.tables_db[-1][rows]), true.present[places])
-        return encode_drop(measured, env.wake_cost_w, parts)[alike]
+        networks = rows_of(true.network, places, len(true.present))
+        known_db = rows_of(reading.tables_db[-1], rows, len(alike))
+        measured = Problems(env.scenario, measured_slots(networks, known_db), true.present[places])
+        return rows_of(encode_drop(measured, env.wake_cost_w, parts), alike, len(rows))
 
     def _one_by_one(self, state: BatchState, changed: Iterable[int]) -> Any:
         """An observation may keep a memory, so it is called just as often as in a single environment."""

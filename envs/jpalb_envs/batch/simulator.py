@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from jpalb_opt.allocation import many
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints, distinct_rows, frozen
-from jpalb_opt.foundation.stacks import across
+from jpalb_opt.foundation.stacks import rows_of
 from jpalb_opt.model.drops.streams import sensor_rng
 from jpalb_opt.model.power import PowerParts, power_parts
 
@@ -93,13 +92,14 @@ class BatchSimulator(Simulator[SharedWorlds]):
 
     def _restarted_reading(self, last: Reading | None, world: SharedWorlds, episodes: Mapping[int, Episode]) -> Reading:
         rows = np.array(sorted(episodes))
-        truth = across(itemgetter(world.place[rows]), world.worlds.truth())
+        truth = rows_of(self.truth(world), rows, len(self.envs))
         first = self.sensor.first(truth, np.array([sensor_rng(*episodes[n]) for n in rows]))
         return first if last is None else last.with_rows(rows, first)
 
     def truth(self, world: SharedWorlds) -> Truth:
         """A row for each environment."""
-        return across(itemgetter(world.place), world.worlds.truth())
+        of_worlds = world.worlds.truth()
+        return rows_of(of_worlds, world.place, len(of_worlds.arrived))
 
     def advance(self, world: SharedWorlds) -> SharedWorlds:
         """The next drops."""
