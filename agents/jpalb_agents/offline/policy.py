@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
+from gymnasium.vector.utils import concatenate, create_empty_array
 from numpy.typing import NDArray
 
 from jpalb_agents.evaluation.baselines.planner import Planner
@@ -62,8 +63,7 @@ class BaselinePolicy:
 
         _check_actions(env, first)
         _check_task(contender, first)
-        if self.uses_hidden_state and first.declared_track == "plain":
-            raise ValueError(f"{name} uses hidden state, which the plain track does not allow; leave track out")
+        _check_track(name, self.uses_hidden_state, first)
 
         self.revision = contender.revision
         """It is raised when a release changes the baseline's answers."""
@@ -93,9 +93,13 @@ class BaselinePolicy:
         return action
 
     def _check_present(self, observation: Any, singles: list[CellFreeISACEnv]) -> None:
-        observations = [single.observe() for single in singles]
-        present = np.array(observations) if isinstance(self._env, VectorEnv) else observations[0]
-        if np.shape(observation) != present.shape or not np.allclose(observation, present, atol=_ROUNDING):
+        present: Any = singles[0].observe()
+        if isinstance(self._env, VectorEnv):
+            space = self._env.single_observation_space
+            rows = [present, *(single.observe() for single in singles[1:])]
+            empty: Any = create_empty_array(space, len(rows))
+            present = concatenate(space, rows, empty)
+        if not _alike(observation, present):
             raise ValueError(
                 f"{self.name} reads the environment that it was loaded for, and this is not the observation that it "
                 f"last returned. To score the baseline, give evaluate methods=[{self.name!r}]"
@@ -111,6 +115,13 @@ def _singles(env: Env) -> list[CellFreeISACEnv]:
     if not isinstance(found[0], CellFreeISACEnv):
         raise ValueError(f"env must be one of jpalb's, from gymnasium.make or make_batch; got {type(base).__name__}")
     return found
+
+
+def _alike(given: Any, present: Any) -> bool:
+    """Whether two observations, flat or as a dict of parts, are the same."""
+    if isinstance(present, dict):
+        return isinstance(given, dict) and all(_alike(given.get(name), part) for name, part in present.items())
+    return np.shape(given) == np.shape(present) and np.allclose(given, present, atol=_ROUNDING)
 
 
 def _id_of(env: CellFreeISACEnv) -> str:
@@ -135,6 +146,16 @@ def _check_task(contender: Contender, env: CellFreeISACEnv) -> None:
         if given != needed:
             raise ValueError(f"{contender.name} needs an environment with {name}={needed}, but this one has {given}")
     contender.check(env)
+
+
+def _check_track(name: str, uses_hidden_state: bool, env: CellFreeISACEnv) -> None:
+    """An evaluation plays its baselines with no track. Refuse a track on which this one would act otherwise."""
+    if env.declared_track == "plain" and uses_hidden_state:
+        raise ValueError(f"{name} uses hidden state, which the plain track does not allow; leave track out")
+    if env.declared_track == "open" and env.sensor.in_use:
+        raise ValueError(
+            f"on the open track {name} would get the true gains in spite of {env.sensor.in_use[0]}; leave track out"
+        )
 
 
 def _shows_own_observation(env: Env, single: CellFreeISACEnv) -> bool:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -70,6 +71,22 @@ def test_a_batch_gets_the_actions_of_single_environments_also_after_its_own_rese
         assert np.array_equal(together[:, row], np.concatenate(alone))
 
 
+@pytest.mark.parametrize("name", ["local-search", "margin"])
+def test_with_imperfect_gains_it_acts_on_the_measurements_of_an_evaluation(name, tmp_path):
+    sensor = {"gain_error_db": 6, "gain_delay_steps": 1, "hide_sleepers": True}
+    task = replace(WAKING, options=WAKING.options | sensor)
+    settings = QUICK.get(name, {})
+    evaluate([], [name], task, drops=2, stream="validation", workers=1, out=tmp_path, report=False, **settings)
+    expected = load_actions(tmp_path / "actions" / f"{name}.npz").actions
+
+    def played(env, drop):
+        return actions(env, load_baseline(name, env, **settings), 6, stream="validation", drop=drop)
+
+    assert np.array_equal(played(task.wrapped(), 1), expected[1])
+    assert np.array_equal(played(make_batch(WAKING_ID, 2, **SMALL, **task.options), [0, 1]).swapaxes(0, 1), expected)
+    assert not np.array_equal(played(WAKING.wrapped(), 1), expected[1])
+
+
 def test_it_works_through_wrappers_that_change_the_observation():
     plain = WAKING.wrapped()
     wrapped = gymnasium.wrappers.FrameStackObservation(gymnasium.wrappers.NormalizeObservation(WAKING.wrapped()), 2)
@@ -99,6 +116,7 @@ def on_a_trace():
         ("ranking", WAKING.wrapped, {}, "ranking is part of an agent's search"),
         ("no-delay", WAKING.wrapped, {}, "no-delay needs an environment with wake_delay_steps=0, but this one has 1"),
         ("planner", lambda: WAKING.wrapped(track="plain"), {}, "planner uses hidden state, which the plain track"),
+        ("margin", lambda: WAKING.wrapped(track="open", gain_error_db=3), {}, "true gains in spite of gain_error_db"),
         ("planner", on_a_trace, {}, "on this trace"),
         ("schedule", EASY.wrapped, {}, "the schedule needs the mobile or the waking environment"),
         ("margin", WAKING.wrapped, {"planner_futures": 3}, "margin has no setting 'planner_futures'; it has margin_db"),
@@ -124,9 +142,10 @@ def test_a_baseline_without_hidden_state_plays_the_plain_track(name):
     assert np.array_equal(*played)
 
 
-@pytest.mark.parametrize("make", [WAKING.wrapped, lambda: make_batch(WAKING_ID, 2, **SMALL)])
-def test_a_call_before_reset_or_with_an_old_observation_is_refused(make):
-    env = make()
+@pytest.mark.parametrize("observation", [None, "dict"])
+@pytest.mark.parametrize("make", [WAKING.wrapped, partial(make_batch, WAKING_ID, 2, **SMALL)], ids=["single", "batch"])
+def test_a_call_before_reset_or_with_an_old_observation_is_refused(make, observation):
+    env = make(observation=observation)
     policy = load_baseline("margin", env)
     with pytest.raises(gymnasium.error.ResetNeeded, match="that margin was loaded for"):
         policy(env.observation_space.sample())
