@@ -1,26 +1,22 @@
 """The planner: local search on the cost of this step and of sampled futures."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from jpalb_agents.evaluation.baselines.sampled_search import Sample, SampledSearch
+from jpalb_agents.evaluation.baselines.futures import draw_futures
+from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
 from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.view import View
 from jpalb_opt.allocation.allocate import allocate
-from jpalb_opt.allocation.cost import Costs, RowCosts
 from jpalb_opt.allocation.result import Allocation
 from jpalb_opt.foundation.abilities import Ability, can
-from jpalb_opt.foundation.arrays import Bools
-from jpalb_opt.model.drops.mobility import Mobility
+from jpalb_opt.foundation.arrays import Bools, Floats, distinct_rows
 from jpalb_opt.model.drops.replay import Replay
-from jpalb_opt.model.problem import Problem, has_closed_form
-from jpalb_opt.model.problems import Problems
+from jpalb_opt.model.problem import Problem
 
 _GROUP_SIZES = (2, 3, 4, 6, 9, 13, 20)
 
@@ -48,23 +44,21 @@ class Planner(Simulating):
     """Runs the simulator forward from the present state, on a branch that is seeded by the episode and step."""
 
     revision = 2
+    uses_hidden_state = True
 
     def choose(self, turn: Turn) -> Choice:
         """A set that no drop, addition or swap of one AP improves, nor the addition of several."""
         view = turn.view
         settings = self._settings
         now = _PresentStep(view, settings.planner_wake_weight)
-        wait_steps = view.wait_steps
-        samples = [
-            Sample(future.costs, ready=wait_steps <= future.steps_ahead)
-            for future in _futures(turn.env, settings.planner_futures)
-        ]
+        futures = draw_futures(turn.env, settings.planner_futures, view.wait_steps)
         search = SampledSearch(
             start=view.powered,
             known_w=now.cost_w,
-            samples=samples,
+            samples=futures.samples,
             amplifier_factor=view.scenario.amplifier_factor,
             price_w=settings.planner_price_w,
+            outages=futures.outages,
         )
         while _improve(search, now):
             pass
@@ -98,9 +92,14 @@ class _PresentStep:
         self._rule = view.rule._replace(outage_price_w=view.rule.ceiling_w, wake_cost_w=view.wake_cost_w * wake_weight)
         self._allocations: dict[bytes, Allocation] = {}
 
-    def cost_w(self, powered: Bools) -> float:
-        """The charge for the step."""
-        return self._rule.outcome(self.allocation(powered), self._on_steps, powered).charged_w
+    def cost_w(self, sets: Bools) -> Floats:
+        """The charge for the step, for each of G sets (G, K)."""
+        first_rows, group = distinct_rows(self._rule.serving(self._on_steps, sets))
+        charged_w = np.empty(len(sets))
+        for number, first in enumerate(first_rows):
+            alike = group == number
+            charged_w[alike] = self._rule.outcome(self.allocation(sets[first]), self._on_steps, sets[alike]).charged_w
+        return charged_w
 
     def allocation(self, powered: Bools) -> Allocation:
         """That of the APs which serve. Sets that differ only in waking APs share it."""
@@ -135,41 +134,3 @@ def _groups_to_wake(problem: Problem, powered: Bools) -> Iterator[list[int]]:
             if size < len(best_first):
                 yield best_first[:size]
         yield best_first
-
-
-class _Future(NamedTuple):
-    """One sampled step."""
-
-    steps_ahead: int
-    costs: Costs
-
-
-def _futures(env: CellFreeISACEnv, count: int) -> list[_Future]:
-    """`count` sampled paths, each at its first step and at the delay of waking.
-
-    Paths of one step are drawn as a stack where that gives the same steps as drawing them in turn.
-    """
-    digest = hashlib.sha256(f"planner {env.episode} {env.steps}".encode()).digest()
-    branch = env.branch(int.from_bytes(digest))
-    source = branch.drops
-    stacks = can(branch, Ability.STACKS) and has_closed_form(branch.scenario)
-    if branch.rule.delay_steps == 1 and stacks and isinstance(source, Mobility):
-        return _as_a_stack(branch, source, count)
-    return [future for _ in range(count) for future in _path(branch)]
-
-
-def _as_a_stack(branch: CellFreeISACEnv, source: Mobility, count: int) -> list[_Future]:
-    present = branch.problem.network
-    assert present is not None
-    networks = source.sample_next(branch.scenario, present, branch.np_random, count, in_turn=True)
-    problems = Problems(branch.scenario, networks, networks.present)
-    return [_Future(1, RowCosts(problems, row)) for row in range(count)]
-
-
-def _path(branch: CellFreeISACEnv) -> Iterator[_Future]:
-    delay_steps = branch.rule.delay_steps
-    problem = branch.problem
-    for steps_ahead in range(1, delay_steps + 1):
-        problem = branch.draw_next(branch.np_random, problem)
-        if steps_ahead in (1, delay_steps):
-            yield _Future(steps_ahead, Costs(problem))

@@ -1,6 +1,7 @@
 """Local search for the set of APs that costs least over sampled steps. The planner and the schedule both use it."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpalb_opt.allocation.cost import Costs
+from jpalb_opt.allocation.outages import Outages
 from jpalb_opt.foundation.arrays import Bools, Floats
 
 _LEAST_GAIN_W = 1e-3
@@ -21,6 +23,19 @@ class Sample(NamedTuple):
     """The APs that would serve in it if they were powered now."""
 
 
+class _Later(NamedTuple):
+    """What a set costs in the sampled steps, or at least costs."""
+
+    outages_w: float
+    """The price times the share of the `outages`' steps that fail."""
+    shares_w: Floats
+    """What each sample adds to that."""
+
+    @property
+    def total_w(self) -> float:
+        return self.outages_w + self.shares_w.sum()
+
+
 class SampledSearch:
     """The cost of a set is `known_w(set)`, plus the mean over the samples of the amplifiers' watts or of `price_w`.
 
@@ -28,32 +43,37 @@ class SampledSearch:
     Each move says whether it changed `powered`.
 
     :param start: The set to start from, shape (K,).
-    :param known_w: The part of a set's cost that does not depend on the samples.
+    :param known_w: The part of a set's cost that does not depend on the samples, for each of G sets (G, K).
     :param samples: The steps to take the mean over.
     :param amplifier_factor: The watts drawn for each watt radiated.
     :param price_w: What an outage costs. No sample costs more.
+    :param outages: A stack of steps that begins with the samples. The chance of an outage is then taken from all of
+        it, and only the watts from the samples. Outages are rare and quick to count, and watts are neither.
     """
 
     def __init__(
         self,
         start: Bools,
-        known_w: Callable[[Bools], float],
+        known_w: Callable[[Bools], Floats],
         samples: Sequence[Sample],
         amplifier_factor: float,
         price_w: float,
+        outages: Outages | None = None,
     ) -> None:
         self._known_w = known_w
         self._samples = samples
         self._amplifier_factor = amplifier_factor
         self._price_w = price_w
+        self._outages = outages
         self.powered = start.copy()
         """The best set so far."""
-        self._shares_w = self._all_shares_w(start)
-        self._cost_w = known_w(start) + self._shares_w.sum()
+        self._later = self._in_full(start)
+        self._cost_w = known_w(start[None])[0] + self._later.total_w
 
     def drop(self, aps: Iterable[int]) -> bool:
         """Put these APs to sleep together if that helps."""
-        return self._attempt(_toggled(self.powered, aps), self._shares_w)
+        powered = _toggled(self.powered, aps)
+        return self._attempt(powered, self._known_w(powered[None])[0], self._later)
 
     def drop_each(self, aps: Iterable[int]) -> bool:
         """Go through these APs, and put each to sleep if that helps."""
@@ -73,27 +93,58 @@ class SampledSearch:
         return self._switch_best(itertools.product(on, off))
 
     def _switch_best(self, groups: Iterable[Iterable[int]]) -> bool:
-        start = self.powered
-        kept = [self._attempt(_toggled(start, aps), self._all_on_shares_w) for aps in groups]
+        sets = [_toggled(self.powered, aps) for aps in groups]
+        if not sets:
+            return False
+        known_w = self._known_w(np.array(sets))
+        hopeful = np.flatnonzero(known_w + self._all_on.total_w < self._cost_w)
+        kept = [self._attempt(sets[index], known_w[index], self._all_on) for index in hopeful]
         return any(kept)
 
-    def _attempt(self, powered: Bools, least_w: Floats) -> bool:
-        """Keep `powered` if it costs less. No sample's share of its cost is below `least_w`."""
-        to_beat_w = self._cost_w - _LEAST_GAIN_W
-        cost_w = self._known_w(powered) + least_w.sum()
-        if cost_w > to_beat_w:
+    def _attempt(self, powered: Bools, known_w: float, least: _Later) -> bool:
+        """Keep `powered` if it costs less. No part of its cost is taken to be below that of `least`."""
+        room_w = self._cost_w - _LEAST_GAIN_W - known_w
+        if least.total_w > room_w:
             return False
-        shares_w = least_w.copy()
+        screened = self._screen(powered, least.shares_w, room_w)
+        if screened is None:
+            return False
+        (outages_w, shares_w), to_solve = screened
+        later_w = outages_w + shares_w.sum()
         # A poor set shows soonest in the samples that are now furthest above their bound, and then in the dearest.
-        for index in np.lexsort((-self._shares_w, least_w - self._shares_w)):
-            shares_w[index] = self._share_w(self._samples[index], powered)
-            cost_w += shares_w[index] - least_w[index]
-            if cost_w > to_beat_w:
+        order = np.lexsort((-self._later.shares_w, shares_w - self._later.shares_w))
+        for index in order[to_solve[order]]:
+            if later_w > room_w:
                 return False
+            share_w = self._share_w(self._samples[index], powered)
+            later_w += share_w - shares_w[index]
+            shares_w[index] = share_w
+        if later_w > room_w:
+            return False
         self.powered = powered
-        self._shares_w = shares_w
-        self._cost_w = cost_w
+        self._later = _Later(outages_w, shares_w)
+        self._cost_w = known_w + later_w
         return True
+
+    def _screen(self, powered: Bools, least_w: Floats, room_w: float) -> tuple[_Later, Bools] | None:
+        """A bound that needs few solves, and the samples whose watts it lacks. None if it is above `room_w`."""
+        count = len(self._samples)
+        if self._outages is None:
+            return _Later(0.0, least_w.copy()), np.ones(count, dtype=bool)
+        for_echo_w = np.minimum(self._amplifier_factor * self._outages.least_sent_w(powered, count), self._price_w)
+        shares_w = np.maximum(least_w, for_echo_w / count)
+        steps = len(self._outages.ready)
+        each_w = self._price_w / steps
+        spare_w = room_w - shares_w.sum()
+        if spare_w < 0:
+            return None
+        net_w = each_w - shares_w.max() * count / steps  # a step that fails needs no watts
+        most = steps if spare_w >= net_w * steps else math.floor(spare_w / net_w)
+        failed = self._outages.up_to(powered, most)
+        if failed is None:
+            return None
+        served = ~failed[:count]
+        return _Later(each_w * np.count_nonzero(failed), shares_w * served), served
 
     def _share_w(self, sample: Sample, powered: Bools) -> float:
         """One sample's share of the mean. A dear allocation counts as an outage at most."""
@@ -101,12 +152,17 @@ class SampledSearch:
         cost_w = min(self._amplifier_factor * cost.sent_w, self._price_w) if cost.served else self._price_w
         return cost_w / len(self._samples)
 
-    def _all_shares_w(self, powered: Bools) -> Floats:
-        return np.array([self._share_w(sample, powered) for sample in self._samples])
+    def _in_full(self, powered: Bools) -> _Later:
+        screened = self._screen(powered, np.zeros(len(self._samples)), math.inf)
+        assert screened is not None
+        later, to_solve = screened
+        for index in np.flatnonzero(to_solve):
+            later.shares_w[index] = self._share_w(self._samples[index], powered)
+        return later
 
     @cached_property
-    def _all_on_shares_w(self) -> Floats:
-        return self._all_shares_w(np.ones_like(self.powered))
+    def _all_on(self) -> _Later:
+        return self._in_full(np.ones_like(self.powered))
 
 
 def _toggled(powered: Bools, aps: Iterable[int]) -> Bools:
