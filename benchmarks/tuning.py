@@ -4,20 +4,16 @@
 """
 
 import sys
-from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.expected import expected_scores
 from benchmarks.measure import Rows
 from jpalb_agents import Task
 from jpalb_agents.evaluation.playing import lineup
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
-from jpalb_agents.evaluation.playing.player import play
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_agents.training.futures.rewards import bad_luck_w
 
-FUTURES = 64
 # The episodes of each method. Each knob is tried in turn, with the others at their best so far.
 EPISODES = {"margin": 12, "planner": 12, "schedule": 48}
 KNOBS = {
@@ -45,37 +41,6 @@ KNOBS = {
 }
 
 
-class Score(NamedTuple):
-    """Means over the steps. `outage` is the expected share, and `charged_w` prices it at the ceiling."""
-
-    drawn_w: float
-    outage: float
-    charged_w: float
-
-
-def score(task: Task, contender: Contender, episodes: int) -> Score:
-    """What a contender earns on the first validation episodes."""
-    env = task.make(track="open")  # sampling next steps needs the hidden state
-    rng = np.random.default_rng(0)
-    bad_lucks_w = []
-
-    def choose(turn: Turn) -> Choice:
-        if env.outcome is not None:
-            bad_lucks_w.append(bad_luck_w(FUTURES, env, rng))
-        return contender.choose(turn)
-
-    drawn_w = []
-    outages = 0
-    for episode in range(episodes):
-        for step in play(env, choose, "validation", episode):
-            drawn_w.append(step.outcome.drawn_w)
-            outages += not step.outcome.allocation.feasible
-    expected_outages = outages - np.sum(bad_lucks_w) / env.ceiling_w
-    outage = expected_outages / len(drawn_w)
-    mean_w = np.mean(drawn_w)
-    return Score(mean_w, outage, charged_w=mean_w + outage * (env.ceiling_w - mean_w))
-
-
 def tune(task: Task, method: str, knobs: dict[str, tuple[float, ...]]) -> Rows:
     """A row for each setting that is tried, which is also printed as soon as it is known."""
     best = {name: values[0] for name, values in knobs.items()}
@@ -89,7 +54,7 @@ def tune(task: Task, method: str, knobs: dict[str, tuple[float, ...]]) -> Rows:
                 continue
             tried.append(chosen)
             contender = lineup.line_up([method], [], task, EvaluationSettings(**chosen))[-1]
-            result = score(task, contender, EPISODES[method])
+            result = expected_scores(task, [contender], EPISODES[method])[0].mean()
             if result.charged_w < best_w:
                 best = chosen
                 best_w = result.charged_w
