@@ -1,4 +1,4 @@
-"""Which network an agent has, and the plain one that is there for comparison."""
+"""Which network an agent has, and how an agent reads observations with it."""
 
 import hashlib
 from typing import Any
@@ -9,13 +9,14 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from jpalb_agents.agent.networks.arrays import Linear, plain
+from jpalb_agents.agent.networks.generic import GenericNetwork
 from jpalb_agents.agent.networks.graph import GraphNetwork
 from jpalb_agents.agent.run import upgrades
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.run.sight import Sight, private_env
 from jpalb_agents.agent.run.task import Task
 from jpalb_envs import observation
-from jpalb_envs.layout import USER, Layout
+from jpalb_envs.layout import AP, USER, Layout
 from jpalb_opt.foundation.arrays import Singles
 
 _MLP_WIDTH = 256
@@ -42,6 +43,30 @@ class MlpNetwork(nn.Module):
         return self.logits(hidden), self.value(hidden.detach()).flatten()
 
 
+class AnySize(nn.Module):
+    """The generic network, for a run. It finds the lengths of the axes in those of the environment at hand."""
+
+    def __init__(self, layout: Layout, settings: TrainSettings, is_own: bool) -> None:
+        super().__init__()
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(settings.seed)
+            self.generic = GenericNetwork(layout, settings.width, settings.stages, settings.gates)
+        self._is_own = is_own
+
+    def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
+        """Logits (B, K) and values (B,)."""
+        trained = self.generic.layout
+        layouts = [trained.resized({USER: users, AP: aps})] if self._is_own else _our_layouts(users, aps)
+        readable = [each for each in layouts if all(part.name in each for part in trained.parts)]
+        for layout in readable:
+            if layout.size == flat.shape[1]:
+                return self.generic(layout.split(flat))
+        raise ValueError(
+            f"this generic network reads observations of {readable[0].size} numbers for {aps} APs and {users} users, "
+            f"not {flat.shape[1]}"
+        )
+
+
 def build_network(settings: TrainSettings, task: Task, sight: Sight | None = None) -> nn.Module:
     """A network for what a task shows, with the first weights of `settings.seed`."""
     generator = torch.Generator().manual_seed(settings.seed)
@@ -50,6 +75,8 @@ def build_network(settings: TrainSettings, task: Task, sight: Sight | None = Non
     layout = task.preset.observation().layout(scenario)
     if settings.policy == "mlp":
         return MlpNetwork(sight.own_size or layout.size, scenario.num_aps, generator)
+    if settings.policy == "generic":
+        return AnySize(layout, settings, is_own=False)
     if sight.own_size:  # a stored run has no object of the user's, and so no space to ask
         layout = readable_layout(spaces.Box(-1, 1, (sight.own_size,)), scenario.num_aps, scenario.num_users)
     network = GraphNetwork(settings.width, settings.stages, layout, generator)
@@ -67,6 +94,22 @@ def readable_layout(space: spaces.Space[Any], aps: int, users: int | None) -> La
     if "signal" not in layout or layout not in _our_layouts(layout.count(USER), aps):
         names = ", ".join(part.name for part in layout.parts)
         raise ValueError(f"{_READS_ONLY} for {aps} APs, but this space declares another, of {names}; an MLP reads any")
+    return layout
+
+
+def declared_layout(space: spaces.Space[Any], aps: int) -> Layout:
+    """The layout of a Box or a Dict of observations for so many APs, or a ValueError that says how to declare one."""
+    layout = getattr(space, "layout", None)
+    if not isinstance(space, spaces.Dict) or not isinstance(layout, Layout):
+        try:
+            layout = observation.layout_of(space, aps)
+        except ValueError as error:
+            raise ValueError(
+                f"the generic network reads named parts, but {error}; make your space with Layout.space()"
+            ) from None
+    for part in layout.parts:
+        if AP in part.axes and part.shape[part.axes.index(AP)] != aps:
+            raise ValueError(f"the part {part.name!r} has the shape {part.shape}, but the action has {aps} APs")
     return layout
 
 

@@ -37,9 +37,10 @@ class TrainSettings:
         32_000, "environment steps in all (default: 128,000 if static, 80,000 if mobile, or 300,000)", 1
     )
     seed: int = setting(0, "seed of the weights, the actions and the training drops", 0, 2**32 - 1)
-    policy: str = setting("graph", "the network", choices=("graph", "mlp"))
-    width: int = setting(32, "features of each AP and user in the graph network", 2, 1024)
-    stages: int = setting(6, "stages of the graph network", 1, 64)
+    policy: str = setting("graph", "the network; only graph has radio features", choices=("graph", "generic", "mlp"))
+    width: int = setting(32, "features of each AP in the graph or the generic network", 2, 1024)
+    stages: int = setting(6, "stages of either (default: 3 if generic)", 1, 64)
+    gates: int = setting(3, "gates of each link in the generic network", 1, 64)
     mix: bool = setting(False, "vary sizes and requirements in half of the episodes")
     wide: bool = setting(False, "with mix, also draw much larger networks, SINR margins and sleep power")
     large_share: float = setting(0.08, "with wide, the share of the episodes that are on large networks", 0, 0.5)
@@ -75,6 +76,8 @@ class TrainSettings:
             raise ValueError("wide widens the mix, so it needs mix too")
         if self.mix and self.policy == "mlp":
             raise ValueError("mix needs the graph policy, because an MLP fits one size only")
+        if self.mix and self.policy == "generic":
+            raise ValueError("mix needs the graph policy, because the generic one would take the padding for APs")
         if self.groups * self.rollout_steps * self.group_size < 2:
             raise ValueError("groups × rollout_steps × group_size must be at least 2")
 
