@@ -34,7 +34,7 @@ API = {
     "Train and use an agent": {"jpalb_agents": ["load_agent", "Agent", "train", "TrainSettings", "PhysicsWarning"]},
     "Learn from the baselines": {"jpalb_agents": ["make_dataset", "load_baseline", "BaselinePolicy"]},
     "Use other RL libraries": {
-        "jpalb_agents": ["GraphPolicy", "BatchVecEnv", "GraphActorCritic"],
+        "jpalb_agents": ["GenericPolicy", "GenericNetwork", "GraphPolicy", "BatchVecEnv", "GraphActorCritic"],
         "jpalb_envs": [
             *("ScoreActions", "ToggleActions", "MultiDiscreteActions"),
             *("LocalObservations", "NumericInfo", "NumericBatchInfo"),

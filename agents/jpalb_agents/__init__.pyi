@@ -1,4 +1,5 @@
 from .agent.agent import Agent as Agent
+from .agent.networks.generic import GenericNetwork as GenericNetwork
 from .agent.run.settings import TrainSettings as TrainSettings
 from .agent.run.task import Task as Task
 from .agent.saved import load_agent as load_agent
@@ -9,6 +10,7 @@ from .evaluation.reports.results import Results as Results
 from .evaluation.studies.reliability import least_margin as least_margin
 from .evaluation.studies.sweeps import sweep as sweep
 from .interop.actor_critic import GraphActorCritic as GraphActorCritic
+from .interop.generic_policy import GenericPolicy as GenericPolicy
 from .interop.graph_policy import GraphPolicy as GraphPolicy
 from .interop.vec_env import BatchVecEnv as BatchVecEnv
 from .offline.dataset import make_dataset as make_dataset

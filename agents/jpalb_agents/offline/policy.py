@@ -9,7 +9,6 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array
 from numpy.typing import NDArray
 
-from jpalb_agents.evaluation.baselines.planner import Planner
 from jpalb_agents.evaluation.baselines.table import METHODS, maker, settings_read
 from jpalb_agents.evaluation.policies.contenders import Contender, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
@@ -58,7 +57,7 @@ class BaselinePolicy:
         """The baseline's name."""
         self.settings = settings_read(name, tuned)
         """Its settings, defaults included."""
-        self.uses_hidden_state = contender.uses_hidden_state or isinstance(contender, Planner)
+        self.uses_hidden_state = contender.uses_hidden_state
         """Whether it runs the simulator from the hidden state, and so knows more than any observation holds."""
 
         _check_actions(env, first)
