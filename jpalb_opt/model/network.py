@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jpalb_opt.foundation.arrays import Floats, Ints, frozen
+from jpalb_opt.foundation.arrays import Floats, Ints, Singles, frozen
 from jpalb_opt.model.geometry import Layout
 
 Record = TypeVar("Record")
@@ -40,7 +40,7 @@ class Network:
         """The network without what only the simulator knows. `with_seal`, a source of drops can still go on from it."""
         return self
 
-    def measured(self, gain: Floats, ahead_db: Floats | None = None) -> "Network":
+    def measured(self, gain: Floats, ahead_db: Singles | None = None) -> "Network":
         """The network with measured gains, and without what would give the true ones away, such as the users' places.
 
         :param gain: Takes the place of `gain`.

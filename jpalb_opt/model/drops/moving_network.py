@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from jpalb_opt.foundation.arrays import Bools, Floats, frozen
+from jpalb_opt.foundation.arrays import Bools, Floats, Singles, frozen
 from jpalb_opt.model.network import HiddenStateError, Network
 
 
@@ -38,10 +38,11 @@ class ObservedNetwork(Network):
         """The same, perhaps without its seal."""
         return self if with_seal else replace(self, sealed=None)
 
-    def measured(self, gain: Floats, ahead_db: Floats | None = None) -> "ObservedNetwork":
+    def measured(self, gain: Floats, ahead_db: Singles | None = None) -> "ObservedNetwork":
         """The same with measured gains and probes. It has no seal, and whatever says where the users are is None."""
-        unknown = dict.fromkeys(("users_m", "spots", "slots_m", "moved_m"))
-        return ObservedNetwork(**_observed(self) | unknown | {"gain": gain, "ahead_db": ahead_db})
+        known = _observed(self)
+        known.update(gain=gain, ahead_db=ahead_db, users_m=None, spots=None, slots_m=None, moved_m=None)
+        return ObservedNetwork(**known)
 
     if not TYPE_CHECKING:  # a type checker would take every name for an attribute
 
