@@ -1,7 +1,8 @@
 """The named parts of a flat observation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -65,6 +66,14 @@ class Layout:
     def count(self, axis: str) -> int:
         """How many users, APs, spots or probes there is room for."""
         return next(part.shape[part.axes.index(axis)] for part in self.parts if axis in part.axes)
+
+    def resized(self, lengths: Mapping[str, int]) -> "Layout":
+        """The same parts with other `lengths` of some axes, such as `{"user": 4, "ap": 16}`."""
+        parts = []
+        for part in self.parts:
+            shape = tuple(lengths.get(axis, length) for axis, length in zip(part.axes, part.shape, strict=True))
+            parts.append(replace(part, shape=shape))
+        return Layout(tuple(parts))
 
     def split(self, flat: Any) -> dict[str, Any]:
         """Views of the parts by name. `flat` is an array or a tensor whose last axis holds one observation."""

@@ -3,11 +3,11 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
-from envs_helpers import of_size
+from envs_helpers import make, of_size
 from release.surface import SMALL
 
 from jpalb_envs.observation import layout_of, split
-from jpalb_envs.presets import PRESETS
+from jpalb_envs.presets import PRESETS, WAKING_ID
 
 
 @pytest.fixture(params=PRESETS)
@@ -37,3 +37,10 @@ def test_a_space_that_has_lost_its_layout_is_recognised(env):
 def test_another_space_is_refused():
     with pytest.raises(ValueError, match="17 numbers for 8 APs is not the layout"):
         layout_of(gymnasium.spaces.Box(-1, 1, (17,)), 8)
+
+
+def test_a_resized_layout_is_that_of_the_other_size():
+    large, small = (
+        make(WAKING_ID, num_users=users, num_aps=aps).observation_space.layout for users, aps in ((5, 9), (2, 4))
+    )
+    assert large.resized({"user": 2, "ap": 4}) == small
