@@ -68,7 +68,7 @@ def build_parser() -> Parser:
         action="append",
         nargs="+",
         metavar=("FIELD", "VALUE"),
-        help="evaluate at each value of a scenario field; a second one gives a curve for each of its values",
+        help="evaluate at each value of a setting of the task; a second one gives a curve for each of its values",
     )
     what.add_argument("--paper-figures", action="store_true", help="draw the paper's three figures for MRT and RZF")
     what.add_argument("--frontier", action="store_true", help="draw power against outage in the waking environment")

@@ -291,8 +291,9 @@ def _settings_for(task: Task, given: dict[str, Any]) -> EvaluationSettings:
 
 
 def _may_fail(contender: Contender, env: CellFreeISACEnv) -> bool:
-    """Where waking takes time, only all-on is sure to serve what can be served."""
-    return contender.may_fail or (env.rule.delay_steps > 0 and contender.name != "nlb")
+    """Where waking takes time or the gains are measured, only all-on is sure to serve what can be served."""
+    uncertain = env.rule.delay_steps > 0 or bool(env.sensor.in_use)
+    return contender.may_fail or (uncertain and contender.name != "nlb")
 
 
 def _failure_w(env: CellFreeISACEnv) -> float:

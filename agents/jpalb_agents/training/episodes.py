@@ -48,6 +48,6 @@ def training_episodes(task: Task) -> Episodes:
     first_starts = getattr(env.drops, "start_within_steps", None)
     if env.preset.kind != "waking" or first_starts is None or not can(env.drops, Ability.SAMPLES_FUTURES):
         return Episodes(task, whole)
-    steps = min(whole, _WAKING_STEPS + env.rule.delay_steps)
+    steps = min(whole, _WAKING_STEPS + env.rule.delay_steps + env.sensor.gain_delay_steps)
     later_starts = max(whole - _WAKING_STEPS // 2 - 1, 0)
     return Episodes(task, steps, first_starts + later_starts)

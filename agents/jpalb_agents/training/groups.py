@@ -216,10 +216,12 @@ class Groups(VecEnv):
             batch.envs.state = replace(batch.envs.state, steps=of_members[batch.rows])
 
     def regroup(self) -> None:
-        """Give the APs of every member the state that they have for the first member of its group."""
+        """Give the APs of every member the state and the measurements of the first member of its group."""
         for batch in self._batches:
             state = batch.envs.state
-            batch.envs.state = replace(state, on_steps=frozen(self.as_first_member(state.on_steps)))
+            firsts = self.as_first_member(np.arange(batch.envs.num_envs))
+            reading = state.reading and state.reading.taken_from(firsts)
+            batch.envs.state = replace(state, on_steps=frozen(state.on_steps[firsts]), reading=reading)
 
     def as_first_member(self, rows: np.ndarray) -> np.ndarray:
         """A row for each environment, with that of each group's first member in the place of the others'."""

@@ -123,4 +123,4 @@ def _all_on(env: CellFreeISACEnv, observation: Singles) -> Bools:
 
 
 def _jpalb(env: CellFreeISACEnv, observation: Singles) -> Bools:
-    return select_aps(env.problem, "jpalb", solver="dual").active
+    return select_aps(env.controller_view().measured, "jpalb", solver="dual").active

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agents_helpers import EASY, WAKING
+from helpers import SMALL_FLAGS
 
-from jpalb_agents import Entry, evaluate
-from jpalb_agents.cli.evaluate import build_parser
+from jpalb_agents import Entry, PhysicsWarning, evaluate
+from jpalb_agents.cli.evaluate import build_parser, main
 from jpalb_agents.cli.task_flags import build_task
 from jpalb_agents.evaluation.playing.task_record import task_record
 from jpalb_agents.offline.policy import load_baseline
@@ -82,3 +83,30 @@ def test_flags_and_files_set_the_sensor(tmp_path):
     (tmp_path / "task.toml").write_text('env = "CellFreeISAC-Waking-v0"\ngain_delay_steps = 1\ngain_error_db = 2\n')
     flags = ["--config", str(tmp_path / "task.toml"), "--gain-error-db", "6", "--hide-sleepers"]
     assert build_task(build_parser().given(flags)).make().sensor == Sensor(**SENSOR)
+
+
+def test_the_planner_works_from_the_truth_and_is_marked():
+    true, measured = (run(task, methods=["planner", "margin"]) for task in (WAKING, MEASURED))
+    assert np.array_equal(true.sheets["planner"]["active"], measured.sheets["planner"]["active"])
+    assert measured.summary["hidden_state"] == ["planner"]
+
+
+def test_an_agent_gets_measurements_even_in_an_open_task_and_is_warned_of_them():
+    opened = replace(MEASURED, options=MEASURED.options | {"track": "open"})
+    with pytest.warns(PhysicsWarning, match="gain_error_db is 6"):
+        sheets = [run(task, ["waking"], batched=False).sheets["waking"] for task in (MEASURED, opened)]
+    assert np.array_equal(sheets[0]["active"], sheets[1]["active"])
+
+
+def test_a_search_may_fail_on_measured_gains(tmp_path):
+    noisy = replace(EASY, options=EASY.options | {"gain_error_db": 3})
+    assert list(run(noisy, methods=["greedy"], out=tmp_path).summary["failure_w"]) == ["greedy"]
+    assert (tmp_path / "report.html").exists()
+
+
+def test_the_command_sweeps_the_sensor_by_the_delay(tmp_path, capsys):
+    flags = "--env CellFreeISAC-Waking-v0 --episode-steps 4 --drops 2 --workers 1 --methods margin --agent"
+    sweeps = "--sweep gain_error_db 0 9 --sweep wake_delay_steps 1 2"
+    main([*SMALL_FLAGS, *flags.split(), *sweeps.split(), "--out", str(tmp_path)])
+    assert "Margin rule" in capsys.readouterr().out
+    assert (tmp_path / "wake_delay_steps=2/gain_error_db=9.0").is_dir() and (tmp_path / "sweep.png").exists()

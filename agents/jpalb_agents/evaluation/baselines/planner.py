@@ -48,10 +48,11 @@ class Planner(Simulating):
 
     def choose(self, turn: Turn) -> Choice:
         """A set that no drop, addition or swap of one AP improves, nor the addition of several."""
-        view = turn.view
+        env = turn.env.without_sensor()
+        view = env.controller_view()
         settings = self._settings
         now = _PresentStep(view, settings.planner_wake_weight)
-        futures = draw_futures(turn.env, settings.planner_futures, view.wait_steps)
+        futures = draw_futures(env, settings.planner_futures, view.wait_steps)
         search = SampledSearch(
             start=view.powered,
             known_w=now.cost_w,

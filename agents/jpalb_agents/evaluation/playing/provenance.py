@@ -12,7 +12,9 @@ from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.support.wording import unlike_training
 from jpalb_envs.observation import STREETS
 from jpalb_envs.parts import has_own_step
+from jpalb_envs.sensor import Sensor
 from jpalb_opt.foundation.abilities import Ability, can
+from jpalb_opt.foundation.settings import from_settings, setting_values
 from jpalb_opt.model.drops.replay import Replay
 from jpalb_opt.model.problem import Problem
 
@@ -37,6 +39,7 @@ def cautions(contenders: list[Contender], task: Task, problems: list[Problem]) -
     for contender in _deciding(contenders):
         agent = contender.agent
         changes = agent.differences(task.scenario) + _env_differences(agent.task, task)
+        changes += _sensor_differences(agent.task, task)
         changes += next(filter(None, map(agent.unfamiliar_gains, problems)), [])
         if changes:
             found.append(f"agent {contender.name!r} meets new physics: {'; '.join(changes)}")
@@ -118,6 +121,12 @@ def _env_differences(trained: Task, tested: Task) -> list[str]:
     old, new = (each.dynamics() if each.preset.kind != "static" else {} for each in (trained, tested))
     if old.keys() != new.keys():
         return [f"env is {tested.env} (trained on {trained.env})"]
+    return [unlike_training(name, new[name], old[name]) for name in new if old[name] != new[name]]
+
+
+def _sensor_differences(trained: Task, tested: Task) -> list[str]:
+    old = setting_values(from_settings(Sensor, trained.options))
+    new = setting_values(from_settings(Sensor, tested.options))
     return [unlike_training(name, new[name], old[name]) for name in new if old[name] != new[name]]
 
 

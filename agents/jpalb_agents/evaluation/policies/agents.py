@@ -76,8 +76,8 @@ class AgentContender(Contender):
                 raise ValueError(f"{error}. To show an observation to one policy alone, put both in an Entry") from None
         more = {"waiting": view.waiting} if self.waking else {}
         if self.max_solves is None:
-            return self.agent.propose(view.problem, view.awake, view.wake_cost_w, **more), {}
-        result = self.agent.decide(view.problem, view.awake, view.wake_cost_w, max_solves=self.max_solves, **more)
+            return self.agent.propose(view.measured, view.awake, view.wake_cost_w, **more), {}
+        result = self.agent.decide(view.measured, view.awake, view.wake_cost_w, max_solves=self.max_solves, **more)
         return result.active, {}
 
     def batches(self, env: CellFreeISACEnv) -> bool:
@@ -101,7 +101,7 @@ class AgentContender(Contender):
         if self.max_solves is None:
             return scores > 0, {}
         ready = turns.waiting == 0
-        results = [guarded(turns.view(n).problem, scores[n], ready[n], self.max_solves) for n in range(len(scores))]
+        results = [guarded(turns.view(n).measured, scores[n], ready[n], self.max_solves) for n in range(len(scores))]
         return np.array([result.active for result in results]), {}
 
 

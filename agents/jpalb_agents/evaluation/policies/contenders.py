@@ -70,7 +70,7 @@ class Contender:
     changes: Mapping[str, Any] = {}
     """Arguments of the environment that it alone gets."""
     may_fail = True
-    """False if it serves every drop that all-on serves, as long as waking takes no time."""
+    """False if it serves every drop that all-on serves, as long as waking takes no time and the gains are known."""
     note = ""
     """How it was played, such as "samples its actions". This is shown after its name, under the tables."""
     revision = 1

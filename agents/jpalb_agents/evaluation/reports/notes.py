@@ -6,8 +6,7 @@ from typing import Any
 
 from jpalb_agents.evaluation.policies.contenders import BASELINE, OPEN
 from jpalb_agents.evaluation.statistics.intervals import FEWEST_UNITS
-from jpalb_opt.foundation.settings import setting_fields
-from jpalb_opt.model.scenario import Scenario
+from jpalb_envs.presets import SETTINGS
 
 Summary = Mapping[str, Any]
 
@@ -17,7 +16,7 @@ HAND_MADE = "‡"
 HIDDEN_STATE = "§"
 SEES_HIDDEN_STATE = "may use hidden state, in play or in training"
 _UNITS = {"db": "dB", "dbm": "dBm", "dbsm": "dBsm", "deg": "degrees", "gbps": "W per Gb/s", "hz": "Hz", "m": "m"}
-_UNITS |= {"w": "W", "rate": "b/s/Hz"}
+_UNITS |= {"w": "W", "rate": "b/s/Hz", "mps": "m/s", "s": "s", "j": "J"}
 _BATCHED = "decided for many {} at once, and its time is a share of that; --no-batched times one decision"
 _AVERAGED = "An outage refers to the SINR averaged over the fading"
 
@@ -82,8 +81,8 @@ def _shared_name(labels: list[str]) -> str:
 
 
 def field_label(name: str) -> str:
-    """A field of Scenario in words, with its unit."""
-    words = setting_fields(Scenario)[name].metadata["help"].split(";")[0]
+    """A setting of a task in words, with its unit."""
+    words = SETTINGS[name].metadata["help"].split(";")[0]
     unit = _UNITS.get(name.split("_")[-1])
     return words[0].upper() + words[1:] + (f" ({unit})" if unit else "")
 

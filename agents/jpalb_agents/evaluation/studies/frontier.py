@@ -36,8 +36,8 @@ class Leaning(AgentContender):
     def choose(self, turn: Turn) -> Choice:
         """As the agent's `decide`."""
         view = turn.view
-        scores = self.agent.scores(view.problem, view.awake, view.wake_cost_w, waiting=view.waiting) + self._offset
-        return guarded(view.problem, scores, view.waiting == 0, self.max_solves or 0).active, {}
+        scores = self.agent.scores(view.measured, view.awake, view.wake_cost_w, waiting=view.waiting) + self._offset
+        return guarded(view.measured, scores, view.waiting == 0, self.max_solves or 0).active, {}
 
 
 def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] | None, **options: Any) -> Table:
