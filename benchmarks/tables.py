@@ -18,7 +18,7 @@ from jpalb_agents.evaluation.playing.entries import our_entries
 from jpalb_agents.evaluation.reports.cells import interval, milliseconds, probability
 from jpalb_agents.evaluation.reports.tables import main_rival
 from jpalb_agents.evaluation.reports.writers import true_minus
-from jpalb_agents.evaluation.settings import BENCHMARKS
+from jpalb_agents.evaluation.settings import BENCHMARKS, STORED_BUDGETS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -85,6 +85,38 @@ def _benchmark(benchmark: str) -> Cells:
         [*first, f"{100 * figures['outage_share']:.1f}", _gap(figures, rival), milliseconds(figures["seconds"])]
         for first, figures in rows
     ]
+
+
+def _budgets() -> Cells:
+    """The baselines that are stored for each benchmark's budget of outage."""
+    rows = [
+        [
+            "Benchmark and method",
+            "Budget (%)",
+            "Knob",
+            "Met on validation",
+            "Episodes, validation and test",
+            "Drawn (W)",
+            "Avoidable outage (%)",
+        ]
+    ]
+    for name, share in STORED_BUDGETS.items():
+        tunings = Benchmark(name, budget=share).tunings
+        summary = evaluate([], list(tunings), benchmark=name, outage_budget=share, workers=1).summary
+        for method, tuning in tunings.items():
+            figures = summary["methods"][method]
+            rows.append(
+                [
+                    f"`{name}`: {summary['labels'][method]}",
+                    f"{100 * share:g}",
+                    tuning["setting"],
+                    "yes" if tuning["met"] else "no",
+                    f"{tuning['tuning_drops']} and {figures['drops']}",
+                    interval(figures["drawn_power_w"], "{:.2f}"),
+                    interval(summary["budget"]["methods"][method]["avoidable_outage"], "{:.2f}", 100),
+                ]
+            )
+    return rows
 
 
 def _entries() -> Cells:
@@ -179,6 +211,7 @@ TABLES = {
     "decoder": _decoder,
     "unseen": partial(_methods, "unseen", "planner"),
     "entries": _entries,
+    "budgets": _budgets,
     "trained": partial(_methods, "trained", "jpalb"),
     "networks": _networks,
     "paper": _paper,

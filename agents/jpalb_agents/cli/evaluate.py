@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jpalb_agents.agent.run.task import Task
-from jpalb_agents.cli.common import OF_ONE_START, Defaults, Parser, output_folder
+from jpalb_agents.cli.common import OF_ONE_START, Defaults, Parser, flag, output_folder
 from jpalb_agents.cli.errors import one_line_errors
 from jpalb_agents.cli.sweep_flags import begun_sweeps, read_sweeps
 from jpalb_agents.cli.task_flags import add_task_flags, build_task, named_task, task_defaults
@@ -28,6 +28,8 @@ _EXAMPLES = """
 _COMMON = (
     "--agent --methods --drops --workers --benchmark --sweep --stream --env --config --num-aps --num-users --solver"
 )
+_OF_A_BUDGET = ("outage_budget", "tuning_drops")
+_STUDIES = ("sweep", "paper_figures", "frontier", "least_margin")
 
 
 def build_parser() -> Parser:
@@ -59,6 +61,15 @@ def build_parser() -> Parser:
         "--task-of", metavar="NAME_OR_DIR", help="start from the environment, scenario and site of this run"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--outage-budget",
+        metavar="SHARE",
+        type=float,
+        help="tune each method on validation to the least power within this share of avoidable outages",
+    )
+    parser.add_argument(
+        "--tuning-drops", metavar="N", type=int, help="validation episodes for --outage-budget (default: 30)"
+    )
     what = parser.add_mutually_exclusive_group()
     what.add_argument(
         "--benchmark", choices=BENCHMARKS, help="score agents on frozen episodes of --stream, beside stored baselines"
@@ -129,6 +140,9 @@ def _defaults(given: dict[str, Any]) -> Defaults | None:
 
 def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     """Do what the flags ask for, and return the text for the terminal."""
+    for name in sorted(given.keys() & _OF_A_BUDGET):
+        for study in given.keys() & _STUDIES:
+            raise ValueError(f"{flag(name)} cannot be combined with {flag(study)}")
     task = build_task(given, _base_task(given))
     swept = read_sweeps(given.get("sweep", []))
     for name in given.keys() & {"agent", "least_margin"}:  # a resumed command may repeat them
@@ -137,7 +151,7 @@ def _run(given: dict[str, Any], folder: Path, arguments: list[str]) -> str:
     from jpalb_agents.evaluation.reports import terminal
     from jpalb_agents.evaluation.studies import frontier, paper, reliability, sweeps
 
-    passed = ("benchmark", "drops", "workers", "scheduler", *setting_fields(EvaluationSettings))
+    passed = ("benchmark", "drops", "workers", "scheduler", *_OF_A_BUDGET, *setting_fields(EvaluationSettings))
     common: dict[str, Any] = {name: given[name] for name in passed if name in given}
     common |= {"task": task, "methods": given.get("methods")}
     place = journal.Place(folder, "resume" in given, "overwrite" in given, arguments)

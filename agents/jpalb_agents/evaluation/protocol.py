@@ -3,15 +3,18 @@
 import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, cast
 
 from jpalb_agents.agent.run.task import Task
 from jpalb_agents.agent.warning import PhysicsWarning
+from jpalb_agents.evaluation.baselines.knobs import knob_of, turned
 from jpalb_agents.evaluation.baselines.table import METHODS, maker
 from jpalb_agents.evaluation.playing import actions, entries, jobs, journal, lineup, provenance
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
+from jpalb_agents.evaluation.playing.budget import TEST_EPISODES, Budget, budget_of
 from jpalb_agents.evaluation.playing.figures import completed
 from jpalb_agents.evaluation.playing.referee import Referee, may_carry_over, own_env
 from jpalb_agents.evaluation.playing.sheet import FLAGS, Sheet
@@ -22,7 +25,7 @@ from jpalb_agents.evaluation.reports import notes
 from jpalb_agents.evaluation.reports.report import write_report
 from jpalb_agents.evaluation.reports.results import Results, write_data
 from jpalb_agents.evaluation.settings import EvaluationSettings
-from jpalb_agents.evaluation.statistics.summary import summarise
+from jpalb_agents.evaluation.statistics.summary import summarise, under_a_budget
 from jpalb_agents.support import output
 from jpalb_agents.support.parallel import count_workers
 from jpalb_envs.environment import CellFreeISACEnv
@@ -42,6 +45,8 @@ def evaluate(
     task: Task | None = None,
     *,
     benchmark: str | None = None,
+    outage_budget: float | None = None,
+    tuning_drops: int | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -58,6 +63,9 @@ def evaluate(
     :param task: The environment. By default the static one, or the benchmark's.
     :param benchmark: "waking" or "city". The task and the episodes are then that benchmark's, and its baselines' rows
         are not played but read from the package. With `stream="validation"`, they are its episodes for tuning.
+    :param outage_budget: A share of the steps that all-on serves. Each method is first tuned on validation episodes to
+        the least power drawn with no more outages than that. By default, 100 test episodes are then played.
+    :param tuning_drops: The number of those validation episodes, by default 30.
     :param out: The folder for the files. Without it, none are written.
     :param resume: Go on with the work in `out`.
     :param overwrite: Move the work in `out` aside, and start again.
@@ -68,7 +76,8 @@ def evaluate(
     """
     place = journal.Place(out, resume, overwrite, arguments)
     task = task or (Task() if benchmark is None else Benchmark(benchmark).task)
-    evaluation = Evaluation(task, agents, methods, benchmark=benchmark, begun=place.begun(), **options)
+    budget = budget_of(outage_budget, tuning_drops)
+    evaluation = Evaluation(task, agents, methods, benchmark=benchmark, budget=budget, begun=place.begun(), **options)
     with place.planned(evaluation.plan) as folder:
         results = evaluation.run(folder)
         if folder and (report or (folder / "report.html").exists()):  # an old page must not outlive its numbers
@@ -86,6 +95,7 @@ class Evaluation:
         methods: Sequence[str] | None = None,
         *,
         benchmark: str | None = None,
+        budget: Budget | None = None,
         drops: int | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -96,6 +106,7 @@ class Evaluation:
         check_type("task", task, Task)
         self._workers = jobs.Workers(count_workers(workers), scheduler)
         self._deliver_only = deliver_only
+        self._budget = budget
 
         # The task is recorded before any object of the user's is called.
         self._record: dict[str, Any] = {"task": task.describe()}
@@ -106,15 +117,18 @@ class Evaluation:
 
         self.task = task.split()[1] if self._settings.stream == "validation" else task
         self._env = cast("CellFreeISACEnv", own_env(self.task).unwrapped)
-        self._benchmark = None if benchmark is None else Benchmark(benchmark, self._settings.stream)
-        usual_drops = self._benchmark.episodes if self._benchmark else _USUAL_DROPS[task.preset.kind]
-        self.drops = _count_drops(self.task, self._env.drops, drops, usual_drops)
+        share = budget.share if budget else None
+        self._benchmark = None if benchmark is None else Benchmark(benchmark, self._settings.stream, share)
+        self.drops = _count_drops(self.task, self._env.drops, drops, self._usual_drops())
         if self._benchmark:
             self._benchmark.check(self.task, self.drops)
             self._record["benchmark"] = {"name": benchmark, "episodes": self._benchmark.episodes}
         first_problems = self._first_problems()
 
         names = self._baselines(methods, begun)
+        if budget:
+            self._check_budget(names, settings)
+            self._record["budget"] = {"outage_budget": budget.share, "tuning_drops": budget.tuning_drops}
         if self._benchmark:
             self._benchmark.check_settings(names, self._settings)
         self._contenders = lineup.line_up(names, lineup.as_stored(agents, begun), self.task, self._settings)
@@ -127,14 +141,18 @@ class Evaluation:
 
     def run(self, folder: Path | None, title: str = "evaluating") -> Results:
         """Play the drops that `folder` does not hold yet, and write the files of data there."""
-        played = self._play(folder, title)
+        tunings = self._tune(self._budget, folder) if self._budget else {}
+        played = self._play(self._as_tuned(tunings), folder, title)
         cautions = provenance.of_play(played.values())
         if folder:
             cautions += self._write_actions(folder, played)
         for caution in cautions:
             warnings.warn(caution, stacklevel=3)
         sheets = {name: completed(sheet.without(*FLAGS, "action"), played["nlb"]) for name, sheet in played.items()}
-        results = Results(sheets, self._summary(sheets, cautions))
+        summary = self._summary(sheets, cautions)
+        if self._budget:
+            summary["budget"] = summary["budget"] | under_a_budget(sheets, tunings, self._env.ceiling_w)
+        results = Results(sheets, summary)
         if folder:
             write_data(folder, results)
         return results
@@ -143,6 +161,26 @@ class Evaluation:
         """The same for one point of a study, which has a plan of its own in its folder."""
         with journal.Place(folder).planned(self.plan):
             return self.run(folder, title)
+
+    def _usual_drops(self) -> int:
+        """Under a budget, a benchmark has as many episodes as are stored for it."""
+        benchmark = self._benchmark
+        if self._budget:
+            stored_episodes = (
+                [len(benchmark.stored[name]["seconds"]) for name in benchmark.tunings] if benchmark else []
+            )
+            return max(stored_episodes, default=TEST_EPISODES)
+        return benchmark.episodes if benchmark else _USUAL_DROPS[self.task.preset.kind]
+
+    def _check_budget(self, methods: Sequence[str], given: Collection[str]) -> None:
+        """Raise for what makes no sense under a budget. `given` are the names of the settings that the user gave."""
+        if self.task.preset.kind != "waking":
+            raise ValueError("outage_budget needs the waking environment or the city, where care costs power")
+        if self._settings.stream != "test" or self._env.stream is not None:
+            raise ValueError("outage_budget tunes on the validation stream and scores on test, so leave stream out")
+        for name, method in METHODS.items():
+            if name in methods and method.knob and method.knob.field in given:
+                raise ValueError(f"outage_budget chooses {method.knob.field} itself, so leave that out")
 
     def _first_problems(self) -> list[Problem]:
         problems = []
@@ -157,10 +195,12 @@ class Evaluation:
             return [methods] if isinstance(methods, str) else methods
         if begun:
             return [name for name in METHODS if name in dict(begun)]
-        if self._benchmark:
-            return [name for name in METHODS if name in self._benchmark.stored]
         kind = self.task.preset.kind
-        return [name for name, method in METHODS.items() if kind in method.usual and maker(name).suits(self._env)]
+        usual = [name for name, method in METHODS.items() if kind in method.usual and maker(name).suits(self._env)]
+        if self._budget:
+            stored_tunings = self._benchmark.tunings if self._benchmark else {}
+            return list(stored_tunings) or [name for name in usual if METHODS[name].knob]
+        return [name for name in METHODS if name in self._benchmark.stored] if self._benchmark else usual
 
     def _check_contenders(self) -> set[str]:
         """Raise if one cannot play this task. The result names those that decide for many episodes at once."""
@@ -187,28 +227,74 @@ class Evaluation:
         cautions = provenance.cautions(self._contenders, self.task, first_problems)
         for caution in cautions:
             warnings.warn(caution, PhysicsWarning, stacklevel=4)
+        if self._budget:
+            cautions += self._budget.cautions(self._env.settings.episode_steps)
         cautions += provenance.repeats(self._env.drops, self.drops)
         cautions += provenance.other_sizes(self._contenders, self.task)
         cautions += provenance.other_sights(self._contenders, self.task)
         return cautions
 
-    def _play(self, folder: Path | None, title: str) -> dict[str, Sheet]:
+    def _tune(self, budget: Budget, folder: Path | None) -> dict[str, dict[str, Any]]:
+        """The record of tuning each method that has a knob. The benchmark may hold it already."""
+        stored_tunings = self._benchmark.tunings if self._benchmark else {}
+        files = stored.file_names(contender.name for contender in self._contenders)
+        tunings = {}
+        for contender in self._contenders:
+            knob = knob_of(contender)
+            if contender.name in stored_tunings:
+                tunings[contender.name] = stored_tunings[contender.name]
+            elif knob:
+                own_folder = folder and folder / "tuning" / files[contender.name]
+                play = partial(self._on_validation, contender, budget.tuning_drops, own_folder)
+                tunings[contender.name] = budget.tune(knob, play)
+        return tunings
+
+    def _on_validation(self, contender: Contender, drops: int, folder: Path | None, value: float) -> Sheet:
+        """The steps of one method with its knob at `value`. They are an evaluation of their own, which resumes."""
+        settings = replace(self._settings, stream="validation", delivered=False, decisions=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PhysicsWarning)  # said once, before the work starts
+            trial = Evaluation(
+                self.task,
+                {"trial": self._turned(contender, value)},
+                [],
+                drops=drops,
+                workers=self._workers.processes,
+                scheduler=self._workers.scheduler,
+                **setting_values(settings),
+            )
+        own_folder = folder and folder.with_name(f"{folder.stem} at {value:g}")
+        return trial.run_as_part(own_folder, f"tuning {contender.name} at {value:g}").sheets[contender.name]
+
+    def _turned(self, contender: Contender, value: float) -> Contender:
+        other = turned(contender, value, self._settings)
+        other.identity += f" at {value:g}"
+        return other
+
+    def _as_tuned(self, tunings: Mapping[str, Mapping[str, Any]]) -> list[Contender]:
+        """The contenders, each with its knob where its tuning left it."""
+        return [
+            self._turned(each, tunings[each.name]["value"]) if each.name in tunings else each
+            for each in self._contenders
+        ]
+
+    def _play(self, contenders: list[Contender], folder: Path | None, title: str) -> dict[str, Sheet]:
         """Each method's steps: from the benchmark, from the folder, or else from the referee."""
         sheets = self._stored_sheets()
-        playing = [contender for contender in self._contenders if contender.name not in sheets]
+        playing = [contender for contender in contenders if contender.name not in sheets]
         batched = set(self._batched)
         if self._settings.delivered or self._settings.decisions:  # these need the powers, which are not stored
-            replays = [_replay(each, sheets[each.name]) for each in self._contenders if each.name in sheets]
+            replays = [_replay(each, sheets[each.name]) for each in contenders if each.name in sheets]
             playing += replays
             batched.update(each.name for each in replays if not each.changes)
 
-        made_by = {contender.name: self._made_by(contender) for contender in self._contenders}
+        made_by = {contender.name: self._made_by(contender) for contender in contenders}
         done = journal.finished(folder, self.drops, made_by, self._env.scenario.num_aps) if folder else {}
         block = jobs.block_size(self._env, self._settings.delivered)
         planned = jobs.plan_jobs(playing, batched, block, self.drops, done)
         referee = Referee(self.task, playing, self._settings, self._deliver_only)
         sheets |= jobs.play_jobs(referee, planned, self._workers, done, folder, made_by, title)
-        return {contender.name: sheets[contender.name] for contender in self._contenders}
+        return {contender.name: sheets[contender.name] for contender in contenders}
 
     def _stored_sheets(self) -> dict[str, Sheet]:
         if self._benchmark is None:
@@ -259,8 +345,8 @@ class Evaluation:
         }
 
     def _our_entries(self) -> list[entries.OurEntry]:
-        """Those that ship with the benchmark, but for a shipped agent that is itself being played."""
-        if self._benchmark is None:
+        """Those that ship with the benchmark, but for a shipped agent that is itself being played. None is tuned."""
+        if self._benchmark is None or self._budget:
             return []
         played = {(each.label, each.identity) for each in self._contenders}
         shipped = entries.our_entries(self._benchmark)

@@ -11,6 +11,8 @@ BENCHMARKS = {"waking": (WAKING_ID, 1000), "city": (CITY_ID, 200)}
 """The id of each benchmark, and its number of test episodes."""
 VALIDATION_EPISODES = 100
 """How many validation episodes each benchmark has."""
+STORED_BUDGETS = {"waking": 0.005, "city": 0.01}
+"""The budget of outage for which each benchmark's baselines are stored."""
 _TUNED: dict[str, dict[str, Any]] = {
     CITY_ID: {"margin_db": 7.0, "margin_echo_db": 0.0, "planner_wake_weight": 1.0}
     | {"schedule_samples": 2048, "schedule_price_w": 200.0}

@@ -7,11 +7,20 @@ from jpalb_agents.evaluation.settings import EvaluationSettings
 
 
 class Knob(NamedTuple):
-    """The field of EvaluationSettings that trades power against outage, its values on the frontier, and their unit."""
+    """What trades a method's power against its outage. Higher values are more careful.
+
+    `field` is that of EvaluationSettings, or "lean" for a learned policy. The frontier plays each of `values`. A budget
+    of outage is sought by bisection among the `rungs`, so 15 of them take four evaluations, and 31 take five.
+    """
 
     field: str
     values: tuple[float, ...]
     unit: str
+    rungs: tuple[float, ...]
+
+    def text(self, value: float) -> str:
+        """A value with its unit. A lean has none, and gets a sign."""
+        return f"{value:g} {self.unit}" if self.unit else f"{value:+g}"
 
 
 class Method(NamedTuple):
@@ -33,8 +42,10 @@ class Method(NamedTuple):
 
 
 _ALL, _WAKING = ("static", "mobile", "waking"), ("waking",)
-_MARGINS = Knob("margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "dB")
-_PRICES = Knob("planner_price_w", (25.0, 60.0, 200.0), "W")
+_MARGINS = Knob("margin_db", (2.0, 3.5, 5.0, 6.5, 8.0), "dB", tuple(rung / 2 for rung in range(31)))
+_PRICES_W = tuple(float(round(25 * 2 ** (rung / 2))) for rung in range(15))
+_PRICES = Knob("planner_price_w", (25.0, 60.0, 200.0), "W", _PRICES_W)
+_SCHEDULES = Knob("schedule_price_w", (50.0, 150.0, 400.0), "W", tuple(2 * price_w for price_w in _PRICES_W))
 _OF_MARGIN = ("margin_db", "margin_echo_db", "margin_wake_weight")
 _OF_SCHEDULE = ("schedule_parts", "schedule_samples", "schedule_price_w")
 _OF_PLANNING = ("planner_price_w", "planner_wake_weight")
@@ -50,7 +61,9 @@ METHODS = {
     "random": Method("selection:Selected", "Random set", "#A6761D"),
     "warm-search": Method("warm_search:WarmSearch", "Warm search", "#B0558A", ("mobile", "waking")),
     "margin": Method("margin:Margin", "Margin rule", "#2B8CBE", _WAKING, rival=True, knob=_MARGINS, reads=_OF_MARGIN),
-    "schedule": Method("schedule:Schedule", "Schedule", "#882255", _WAKING, rival=True, reads=_OF_SCHEDULE),
+    "schedule": Method(
+        "schedule:Schedule", "Schedule", "#882255", _WAKING, rival=True, knob=_SCHEDULES, reads=_OF_SCHEDULE
+    ),
     "planner": Method("planner:Planner", "Planner", "#009E73", _WAKING, rival=True, knob=_PRICES, reads=_OF_PLANNER),
     "planner-128": Method("planner:WidePlanner", "Planner, 128 futures", "#117733", rival=True, reads=_OF_PLANNING),
     "planner-strong": Method(

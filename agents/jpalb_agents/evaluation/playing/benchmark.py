@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jpalb_agents.agent.run.task import Task
-from jpalb_agents.evaluation.baselines.table import settings_read
+from jpalb_agents.evaluation.baselines.table import METHODS, settings_read
 from jpalb_agents.evaluation.playing.sheet import PARTS, SETS, Sheet
 from jpalb_agents.evaluation.playing.task_record import task_record
 from jpalb_agents.evaluation.settings import BENCHMARKS, VALIDATION_EPISODES, EvaluationSettings
@@ -26,20 +26,34 @@ _FIGURES = (
 
 
 class Benchmark:
-    """The first `episodes` episodes of a stream, "test" or "validation", of an id with its default arguments."""
+    """The first `episodes` episodes of a stream, "test" or "validation", of an id with its default arguments.
 
-    def __init__(self, name: str, stream: str = "test") -> None:
+    With a `budget` of outage, the rows of a baseline that has a knob are those that were tuned to it, if any were.
+    """
+
+    def __init__(self, name: str, stream: str = "test", budget: float | None = None) -> None:
         self.name = check_choice("benchmark", name, BENCHMARKS)
         env, test_episodes = BENCHMARKS[name]
         self.task = Task(env=env, options={"solver": "dual"})
         self.settings = EvaluationSettings.for_env(env, stream=stream)
         self.episodes = test_episodes if stream == "test" else VALIDATION_EPISODES
         self.folder = FOLDER / name if stream == "test" else FOLDER / name / stream
+        self._tuned_folder = None if budget is None else self.folder / f"budget-{budget}"
 
     @cached_property
     def stored(self) -> dict[str, dict[str, Any]]:
         """Each baseline's columns, as arrays (episodes, steps). A slow one covers only the first episodes."""
-        return {path.stem: dict(np.load(path)) for path in sorted(self.folder.glob("*.npz"))}
+        paths = {method: self._path(method) for method in METHODS}
+        return {method: dict(np.load(path)) for method, path in paths.items() if path.exists()}
+
+    @property
+    def tunings(self) -> dict[str, dict[str, Any]]:
+        """For each baseline that is stored for the budget, the record of its tuning."""
+        return {method: json.loads(str(own["tuning"])) for method, own in self.stored.items() if "tuning" in own}
+
+    def _path(self, method: str) -> Path:
+        folder = self._tuned_folder if self._tuned_folder and METHODS[method].knob else self.folder
+        return folder / f"{method}.npz"
 
     def check(self, task: Task, drops: int) -> None:
         """Raise unless these are episodes of the benchmark."""
@@ -90,8 +104,8 @@ class Benchmark:
         columns["charged_power_w"] = np.where(feasible, cost_w, self.task.make().ceiling_w)
         return Sheet(method, columns)
 
-    def store(self, sheet: Sheet) -> None:
-        """Keep a baseline's whole episodes, from the first, in the package."""
+    def store(self, sheet: Sheet, tuning: dict[str, Any] | None = None) -> None:
+        """Keep a baseline's whole episodes, from the first, in the package; for a budget, with its `tuning`."""
         episodes = sheet.drops
         columns: dict[str, Any] = {}
         for name in (*_FIGURES, *SETS):
@@ -99,8 +113,11 @@ class Benchmark:
         radiated_w = np.where(columns["feasible"], columns["radiated_w"], 0)
         columns["radiated_w"] = radiated_w.astype(np.float32)  # most of the file
         columns["seconds"] = sheet["seconds"].reshape(episodes, -1).mean(axis=1)
+        if tuning:
+            columns["tuning"] = json.dumps(tuning)
         played_with = json.dumps(settings_read(sheet.method, self.settings))
         content = io.BytesIO()
         np.savez_compressed(content, format=FORMAT, settings=played_with, **columns)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        output.write_atomic(self.folder / f"{sheet.method}.npz", content.getvalue())
+        path = self._path(sheet.method)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        output.write_atomic(path, content.getvalue())

@@ -79,6 +79,7 @@ def _changes(old: Any, new: Any, name: str = "") -> list[str]:
     defaults = setting_values(EvaluationSettings.for_env(new["task"]["env"]))
     return [
         *compare_tasks(old["task"], new["task"])[0],
+        *output.differences(old.get("budget"), new.get("budget")),
         *output.differences(defaults | old["settings"], new["settings"]),
         *output.differences(old["methods"] | {name: new["methods"][name] for name in doubted}, new["methods"]),
     ]

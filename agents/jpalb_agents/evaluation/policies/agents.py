@@ -1,6 +1,8 @@
 """One of our own agents as a contender."""
 
-from typing import Any
+import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -44,6 +46,7 @@ class AgentContender(Contender):
             self.hand_made_features = True
         elif self._ours and not agent.origin.sight.own_size:
             self.hand_made_features = False
+        self.can_lean = self._ours and self.trained
         self.agent = agent
         self.max_solves = max_solves
         if max_solves is None:
@@ -52,6 +55,20 @@ class AgentContender(Contender):
             self.label = f"Agent {name}, with search"
         self.waking = agent.task.preset.kind == "waking"
         self.may_fail = max_solves is None or self.waking or not self._ours
+
+    @property
+    def may_see_hidden_state(self) -> bool:
+        """An agent of ours that is open only for its first weights or its many steps has not itself seen any."""
+        if self.track != OPEN or not self._ours:
+            return self.track == OPEN
+        return self.agent.settings.futures > 0 or self.agent.task.options.get("track") == OPEN
+
+    def leaning(self, lean: float) -> Self:
+        """With a copy of the agent, which has the same network and adds this lean to its own."""
+        other = super().leaning(lean)
+        other.agent = copy.copy(self.agent)
+        other.agent.settings = replace(self.agent.settings, lean=self.agent.settings.lean + lean)
+        return other
 
     def check(self, env: CellFreeISACEnv) -> None:
         """An MLP fits one size only."""

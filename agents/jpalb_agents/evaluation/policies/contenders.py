@@ -1,8 +1,9 @@
 """Baselines and agents behind one interface: look at the environment, and choose a set of APs."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from jpalb_agents.agent.run.upgrades import OWN, UNKNOWN
 from jpalb_agents.evaluation.settings import EvaluationSettings
@@ -82,6 +83,9 @@ class Contender:
     """Whether it reads what no sensor shows. One on the open track is marked as if it did."""
     hand_made_features: bool | None = None
     """Whether a learned policy is given features that were made with knowledge of radio; None if that is not known."""
+    can_lean = False
+    """Whether it is a policy that gives each AP a logit, to which `lean` can be added. More keeps more APs on."""
+    lean: float | None = None
     episodes: float = math.inf
     """How many of the first episodes it can play."""
     wraps = False
@@ -101,6 +105,12 @@ class Contender:
     def may_see_hidden_state(self) -> bool:
         """Whether the tables mark it."""
         return self.uses_hidden_state or self.track == OPEN
+
+    def leaning(self, lean: float) -> Self:
+        """The same policy with this lean."""
+        other = copy.copy(self)
+        other.lean = lean
+        return other
 
     @classmethod
     def suits(cls, env: CellFreeISACEnv) -> bool:

@@ -46,6 +46,7 @@ class Model(OwnPolicy):
         self._stock = stock
         self._state: Any = None
         self._normalisers: list[Any] = []
+        self.can_lean = stock and entry.deterministic and _acts_by_logits(policy)
         if entry.deterministic:
             self.note = "acts deterministically: it does not sample its actions"
         elif is_sb3s(policy, "BasePolicy") and not hasattr(getattr(policy, "actor", policy), "action_dist"):
@@ -167,6 +168,8 @@ class Model(OwnPolicy):
 
     def _predict(self, observation: Any, rows: int, masks: Any) -> Any:
         policy = self._entry.policy
+        if self.lean is not None:
+            return _logits(policy, observation) + self.lean > 0
         first = self._actions == 0
         if first and not self._entry.deterministic and getattr(getattr(policy, "actor", policy), "use_sde", False):
             policy.reset_noise()
@@ -182,6 +185,24 @@ class Model(OwnPolicy):
         answer = policy.predict(observation, **given)
         action, self._state = answer if isinstance(answer, tuple) else (answer, None)
         return action
+
+
+def _acts_by_logits(policy: Any) -> bool:
+    """Whether a policy of Stable-Baselines3 turns on just the APs whose logit is positive."""
+    if not is_sb3s(policy, "ActorCriticPolicy") or not isinstance(policy.action_space, spaces.MultiBinary):
+        return False
+    return all(method.__module__.startswith("stable_baselines3.") for method in (policy.predict, policy._predict))
+
+
+def _logits(policy: Any, observation: Any) -> Any:
+    """Such a policy's logits, in the shape of the actions that `predict` gives."""
+    import torch
+
+    policy.set_training_mode(False)
+    tensor, is_batch = policy.obs_to_tensor(observation)
+    with torch.no_grad():
+        logits = policy.get_distribution(tensor).distribution.logits.cpu().numpy()
+    return logits if is_batch else logits[0]
 
 
 class _Toggling(gymnasium.Wrapper[Any, Any, Any, Any]):

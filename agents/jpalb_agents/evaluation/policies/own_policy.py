@@ -164,7 +164,10 @@ class OwnPolicy(Contender):
 
 
 class Function(OwnPolicy):
-    """Any callable. Parameters with the names in `_BY_NAME` get those; a first one of another gets the observation."""
+    """Any callable. Parameters with the names in `_BY_NAME` get those; a first one of another gets the observation.
+
+    One named `lean` is its knob. It is given only where that is turned, so it needs a default.
+    """
 
     def __init__(self, name: str, entry: Entry) -> None:
         super().__init__(name, entry)
@@ -173,6 +176,7 @@ class Function(OwnPolicy):
         except ValueError:
             parameters = []
         self._named = [parameter for parameter in parameters if parameter in _BY_NAME]
+        self.can_lean = "lean" in parameters[1:]
         self.observes = not parameters or parameters[0] not in _BY_NAME
 
     def batches(self, env: CellFreeISACEnv) -> bool:
@@ -203,6 +207,8 @@ class Function(OwnPolicy):
     def _call(self, observation: Any, named: dict[str, Any]) -> Any:
         """What the function returns. An Allocation stands for its set, and (action, state) for the action."""
         policy = self._entry.policy
+        if self.lean is not None:
+            named = named | {"lean": self.lean}
         action = policy(observation, **named) if self.observes else policy(**named)
         if isinstance(action, tuple) and len(action) == 2 and (action[1] is None or np.ndim(action[0])):
             action = action[0]

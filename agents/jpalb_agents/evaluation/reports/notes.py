@@ -99,7 +99,8 @@ def units(summary: Summary) -> str:
 
 def is_part(summary: Summary) -> bool:
     """Whether it covers only the first episodes of a benchmark."""
-    return "benchmark" in summary and summary["drops"] < summary["benchmark"]["episodes"]
+    is_standing = "benchmark" in summary and "budget" not in summary
+    return is_standing and summary["drops"] < summary["benchmark"]["episodes"]
 
 
 def network(summary: Summary) -> str:
@@ -157,13 +158,38 @@ def essentials(summary: Summary) -> list[str]:
         lines.append(_charge(summary))
     if summary["methods"] and summary["drops"] < FEWEST_UNITS:
         lines.append(f"The interval of a gap needs {FEWEST_UNITS} {units(summary)}.")
+    lines += _how_played(summary)
+    label = labeller(summary)
+    lines += of_methods({label(name): _BATCHED.format(units(summary)) for name in summary.get("batched", ())})
+    return lines + _of_the_optimisers(summary)
+
+
+def of_the_budget(summary: Summary) -> list[str]:
+    """What nobody can read the table of a budget without."""
+    label = labeller(summary)
+    by_label = {}
+    for name, figures in summary["budget"]["methods"].items():
+        tuning = figures["tuning"]
+        if tuning is None:
+            by_label[label(name)] = "has no knob, so it is played as it is"
+        elif not tuning["met"]:
+            by_label[label(name)] = (
+                "cannot meet the budget on validation at any setting tried, so it has the one with the least outage"
+            )
+    lines = [
+        "An outage is avoidable in a step that all-on serves, and is given as a share of such steps.",
+        "Each knob was set on validation episodes to the least power within the budget; on test, it may exceed that.",
+        "The power drawn counts every step, with no charge for an outage, so a gap is fair only at a like outage.",
+    ]
+    return [*lines, *of_methods(by_label), *fewer_episodes(summary), *_how_played(summary)]
+
+
+def _how_played(summary: Summary) -> list[str]:
     label = labeller(summary)
     by_label = {label(name): note for name, note in summary.get("notes", {}).items()}
     open_entries = [entry for entry in summary.get("our_entries", ()) if entry["track"] == OPEN]
     by_label = dict.fromkeys((entry["label"] for entry in open_entries), SEES_HIDDEN_STATE) | by_label
-    lines += [f"{HIDDEN_STATE} {line}" if SEES_HIDDEN_STATE in line else line for line in of_methods(by_label)]
-    lines += of_methods({label(name): _BATCHED.format(units(summary)) for name in summary.get("batched", ())})
-    return lines + _of_the_optimisers(summary)
+    return [f"{HIDDEN_STATE} {line}" if SEES_HIDDEN_STATE in line else line for line in of_methods(by_label)]
 
 
 def _servable(summary: Summary) -> str:

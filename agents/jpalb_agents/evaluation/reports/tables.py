@@ -39,7 +39,7 @@ def tables(summary: Summary) -> list[Table]:
         return []
     each_seed = [[name] for name in summary["methods"]]
     pooled_seeds = [family["methods"] for family in summary["seeds"]]
-    leading = [_standing(summary)] if "benchmark" in summary else []
+    leading = [headline(summary)] if "benchmark" in summary or "budget" in summary else []
     leading.append(_power(summary, each_seed + pooled_seeds))
     first, *others = [replace(table, notes=[*table.notes, *notes.background(summary)]) for table in leading]
     found = [first, between_entries(summary), against_ours(summary), *others, _outage(summary), delivered(summary)]
@@ -50,6 +50,8 @@ def tables(summary: Summary) -> list[Table]:
 
 def headline(summary: Summary) -> Table:
     """The table that answers the question, with only the notes that it cannot do without."""
+    if "budget" in summary:
+        return _budget(summary)
     return _standing(summary) if "benchmark" in summary else _power(summary, entries(summary))
 
 
@@ -129,6 +131,36 @@ def _power(summary: Summary, groups: Sequence[Sequence[str]]) -> Table:
     title = f"Mean power over the servable {steps}, with 95% intervals, for {notes.network(summary)}"
     reading = f"Saving is against all on. A gap is paired over the same {notes.units(summary)}, and negative is better."
     return Table(title, headings, rows, [reading, *notes.essentials(summary), *printable.notes()])
+
+
+def _budget(summary: Summary) -> Table:
+    """What each method was tuned to on validation, and what that gave on test."""
+    share = summary["budget"]["outage_budget"]
+    rival = main_rival(summary)
+    rows = []
+    said = notes.of_the_budget(summary)
+    for name, figures in summary["budget"]["methods"].items():
+        tuning = figures["tuning"]
+        outage = figures["avoidable_outage"]
+        printable = cells.Printable(notes.covered(summary, [name]), notes.units(summary))
+        rows.append(
+            [
+                notes.row_label(summary, [name]),
+                tuning["setting"] if tuning else "none",
+                printable.power(summary["methods"][name]["drawn_power_w"], may_fail=False),
+                printable.outage(outage),
+                "yes" if outage["value"] <= share else "no",
+                cells.gap(figures["drawn_gap"][rival]) if name != rival else "",
+            ]
+        )
+        said += printable.notes()
+    gap_heading = f"Gap to {notes.labeller(summary)(rival)} (%)"
+    headings = ["Method", "Knob", "Drawn (W)", "Avoidable outage (%)", "Within", gap_heading]
+    title = (
+        f"Power drawn under a budget of {100 * share:g}% avoidable outage, on {summary['drops']} test episodes, "
+        "with 95% intervals"
+    )
+    return Table(title, headings, rows, list(dict.fromkeys(said)), "budget")
 
 
 def _standing(summary: Summary) -> Table:

@@ -25,7 +25,9 @@ def screen(summary: Summary) -> str:
         return "\n".join(_wrapped(advice))
     headline = tables.headline(summary)
     delivered = tables.delivered(summary)
-    blocks = [_aligned(_narrowed(headline)), _between_entries(summary)]
+    blocks = [_aligned(_narrowed(headline))]
+    if "budget" not in summary:  # these gaps charge for outages, and a budget does not
+        blocks.append(_between_entries(summary))
     against_ours = tables.against_ours(summary)
     if against_ours.rows:
         blocks.append(_aligned(against_ours))
@@ -52,7 +54,7 @@ def _wrapped(sentences: Iterable[str]) -> list[str]:
 
 def _narrowed(table: Table) -> Table:
     """A table that is too wide for the screen goes without its times, which the report has."""
-    if max(map(cell_len, _aligned(table))) <= WIDTH:
+    if tables.TIME not in table.headings or max(map(cell_len, _aligned(table))) <= WIDTH:
         return table
     place = table.headings.index(tables.TIME)
     headings, *rows = (row[:place] + row[place + 1 :] for row in [table.headings, *table.rows])

@@ -105,6 +105,37 @@ def summarise(
     return summary
 
 
+def under_a_budget(
+    sheets: Mapping[str, Sheet], tunings: Mapping[str, Mapping[str, Any]], ceiling_w: float
+) -> dict[str, Any]:
+    """Under "methods": each one's tuning, or None, its avoidable outage, and its gaps in the power drawn.
+
+    :param sheets: The completed test steps of each method.
+    :param tunings: The record of tuning, for each method that has a knob.
+    :param ceiling_w: The most that a feasible answer can draw.
+    """
+    methods = {}
+    for name, sheet in sheets.items():
+        servable = sheet["servable"]
+        if servable.any():
+            rivals = [theirs for rival, theirs in sheets.items() if rival != name]
+            methods[name] = {
+                "tuning": tunings.get(name),
+                "avoidable_outage": share_estimate(1.0 - sheet["feasible"][servable], sheet["drop"][servable]),
+                "drawn_gap": {theirs.method: _drawn_gap(sheet, theirs, ceiling_w) for theirs in rivals},
+            }
+    return {"methods": methods}
+
+
+def _drawn_gap(ours: Sheet, theirs: Sheet, ceiling_w: float) -> Estimate:
+    """Over every step that both cover."""
+    steps = min(len(ours), len(theirs))
+    our_w = Sample(ours["drawn_power_w"][:steps], ceiling_w)
+    their_w = Sample(theirs["drawn_power_w"][:steps], ceiling_w)
+    _, gap = paired_estimates(our_w, their_w, ours["drop"][:steps])
+    return gap
+
+
 def grouped(methods: Iterable[str], families: Sequence[Sequence[str]]) -> list[list[str]]:
     """The methods in their order, each alone, except that the seeds of one policy stand together."""
     family_of = {name: tuple(family) for family in families for name in family}

@@ -1,43 +1,25 @@
 """Power against outage, with each method run over its own knob."""
 
-from dataclasses import replace
+from collections.abc import Collection
 from typing import Any
 
 from jpalb_agents.agent.run.task import Task
-from jpalb_agents.agent.search.guard import guarded
+from jpalb_agents.evaluation.baselines.knobs import knob_of, turned
 from jpalb_agents.evaluation.baselines.table import METHODS, about, maker
 from jpalb_agents.evaluation.playing import journal, lineup
 from jpalb_agents.evaluation.policies.agents import AgentContender
-from jpalb_agents.evaluation.policies.contenders import Choice, Contender, Turn
+from jpalb_agents.evaluation.policies.contenders import Contender
 from jpalb_agents.evaluation.protocol import Evaluation
 from jpalb_agents.evaluation.reports import cells, latex, notes, plots, writers
 from jpalb_agents.evaluation.reports.tables import Table
 from jpalb_agents.evaluation.settings import EvaluationSettings
 from jpalb_agents.evaluation.statistics.intervals import as_columns
-from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_opt.foundation.settings import check_choice, setting_fields
 
-_KNOBS = {name: method.knob for name, method in METHODS.items() if method.knob}
+_WITH_A_KNOB = [name for name, method in METHODS.items() if method.knob]
+_AS_IT_IS = "as it is"
 _CAPTION = "Mean power drawn against outage, as each method is made more careful. Tags give its first and last setting."
-_OFFSETS = (-4.0, -2.0, 0.0, 2.0, 4.0)
-
-
-class Leaning(AgentContender):
-    """An agent of the waking environment with an offset added to each AP's score. More keeps more APs on."""
-
-    def __init__(self, name: str, agent: Any, max_solves: int, offset: float) -> None:
-        super().__init__(name, agent, max_solves)
-        self._offset = offset
-
-    def batches(self, env: CellFreeISACEnv) -> bool:
-        """It decides one episode at a time."""
-        return False
-
-    def choose(self, turn: Turn) -> Choice:
-        """As the agent's `decide`."""
-        view = turn.view
-        scores = self.agent.scores(view.measured, view.awake, view.wake_cost_w, waiting=view.waiting) + self._offset
-        return guarded(view.measured, scores, view.waiting == 0, self.max_solves or 0).active, {}
+_USUAL = ("margin", "planner")
 
 
 def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] | None, **options: Any) -> Table:
@@ -45,8 +27,9 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
     if task.preset.kind != "waking":
         raise ValueError("the frontier is that of the waking environment; pass --env CellFreeISAC-Waking-v0")
     given = {name: options[name] for name in options.keys() & setting_fields(EvaluationSettings)}
-    usual = [name for name in _KNOBS if maker(name).suits(task.make())]
-    curves = _curves(agents, usual if methods is None else methods, EvaluationSettings.for_env(task.env, **given))
+    usual = [name for name in _USUAL if maker(name).suits(task.make())]
+    settings = EvaluationSettings.for_env(task.env, **given)
+    curves = _curves(agents, usual if methods is None else methods, settings, dict(place.begun()))
     evaluation = Evaluation(task, {f"{method} {knob}": each for (method, knob), each in curves.items()}, [], **options)
     with place.planned(evaluation.plan) as folder:
         assert folder is not None
@@ -60,7 +43,7 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
             figures = summary["methods"][f"{method} {knob}".strip()]
             power = figures["drawn_power_w"]
             outage = figures["outage"]
-            searches = isinstance(curves.get((method, knob)), Leaning)
+            searches = isinstance(curves.get((method, knob)), AgentContender)
             label = about(method).label or (f"Agent {method}, with search" if searches else method)
             rows.append([label, knob, printable.power(power, may_fail=method != "nlb"), printable.outage(outage)])
             point = {"method": method, "knob": knob} | as_columns(power, "power_w", "low_w", "high_w")
@@ -75,20 +58,29 @@ def frontier(place: journal.Place, task: Task, agents: Any, methods: list[str] |
     return table
 
 
-def _curves(agents: Any, methods: list[str], settings: EvaluationSettings) -> dict[tuple[str, str], Contender]:
-    """A contender for each method and setting of its knob. A policy that has none is one point."""
-    curves: dict[tuple[str, str], Contender] = {}
+def _curves(
+    agents: Any, methods: list[str], settings: EvaluationSettings, begun: Collection[str]
+) -> dict[tuple[str, str], Contender]:
+    """A contender for each method and setting of its knob. A policy that has none is one point.
+
+    So is one that the work which is resumed has `begun` to play as one.
+    """
+    contenders = {}
     for method in methods:
-        field, values, unit = _KNOBS[check_choice("a method of the frontier", method, _KNOBS)]
-        for value in values:
-            knob = f"{value:g} {unit}"
-            changed = {field: value}
-            curves[method, knob] = maker(method)(f"{method} {knob}", replace(settings, **changed))  # type: ignore[arg-type]
+        contenders[method] = maker(check_choice("a method of the frontier", method, _WITH_A_KNOB))(method, settings)
     for name, policy in lineup.named(agents).items():
-        plain = lineup.of_policy(f"{name} as it is", policy, settings)[0]
-        if isinstance(plain, AgentContender) and plain.agent.task.preset.kind == "waking":
-            for offset in _OFFSETS:
-                curves[name, f"{offset:+g}"] = Leaning(f"{name} {offset:+g}", plain.agent, settings.max_solves, offset)
-        else:
-            curves[name, "as it is"] = plain
+        contenders[name] = lineup.of_policy(f"{name} {_AS_IT_IS}", policy, settings)[0]
+
+    curves: dict[tuple[str, str], Contender] = {}
+    for name, contender in contenders.items():
+        knob = knob_of(contender)
+        if knob is None or contender.name in begun:
+            curves[name, _AS_IT_IS] = contender
+            continue
+        for value in knob.values:
+            point = turned(contender, value, settings)
+            point.name = f"{name} {knob.text(value)}"
+            point.label = point.name
+            point.family = None
+            curves[name, knob.text(value)] = point
     return curves

@@ -1,5 +1,7 @@
 """Storing baselines and shipping entries, on a benchmark of a few episodes in a temporary folder."""
 
+import json
+
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
@@ -7,6 +9,7 @@ from stable_baselines3 import PPO
 from benchmarks import entries, store
 from jpalb_agents import Entry, GraphPolicy, evaluate, load_agent
 from jpalb_agents.evaluation import settings
+from jpalb_agents.evaluation.baselines.margin import Margin
 from jpalb_agents.evaluation.playing import benchmark
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.entries import our_entries
@@ -125,3 +128,18 @@ def test_hand_made_features_are_found_or_declared_and_the_open_track_is_marked()
         Entry(graph, hand_made_features="no")
     assert own_identity(Entry(np.sum)) != own_identity(Entry(np.sum, hand_made_features=False))
     assert "hand_made_features" not in Entry(np.sum).__getstate__()
+
+
+def test_under_the_stored_budget_only_the_newcomer_is_tuned_and_played(small, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Margin, "choose", lambda self, turn: (np.arange(32) < 4 + 2 * self._settings.margin_db, {}))
+    store.main(["waking", "margin", "--budget", "--episodes", "2", "--tuning-episodes", "1", "--workers", "1"])
+    played = json.loads((tmp_path / "results/budget-waking-margin/summary.json").read_text())
+
+    monkeypatch.delattr(Margin, "choose")
+    summary = evaluate({"mine": first(20)}, benchmark="waking", outage_budget=0.005, workers=1).summary
+    assert list(summary["methods"]) == ["nlb", "margin", "mine"] and summary["drops"] == 2
+    for key in ("tuning", "avoidable_outage"):
+        assert summary["budget"]["methods"]["margin"][key] == played["budget"]["methods"]["margin"][key]
+    assert summary["methods"]["margin"]["drawn_power_w"] == pytest.approx(played["methods"]["margin"]["drawn_power_w"])
+    assert "margin" not in Benchmark("waking").stored and not Benchmark("waking", budget=0.01).tunings
