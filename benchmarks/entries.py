@@ -31,6 +31,7 @@ class Source(NamedTuple):
 
 _PLAIN_STEPS = 2_998_272
 _FROM_V1 = "Futures, and the weights of waking-v1, which has 3.25 million steps"
+_FROM_DATA = "The planner's actions in 200 training episodes"
 _FROM_WAKING = "Futures, and the weights of waking"
 # A description is the label, the track, whether it has hand-made features, its training steps, and any help.
 ENTRIES = {
@@ -41,6 +42,7 @@ ENTRIES = {
     "ours-open": Source(
         "waking", "own_ppo", Description("Our trainer with futures", "open", True, 2_400_000, _FROM_V1)
     ),
+    "cloned": Source("waking", "cloning", Description("Cloned planner", "open", False, 19_200, _FROM_DATA), 1),
     "waking": Source(
         "waking", "entries", Description("Agent waking, with search", "open", True, 2_400_000, _FROM_V1), 1
     ),

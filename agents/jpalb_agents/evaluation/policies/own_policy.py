@@ -96,8 +96,9 @@ class OwnPolicy(Contender):
             )
 
     def check(self, env: CellFreeISACEnv) -> None:
-        """An entry that names no track is on that of its task."""
+        """An entry that names no track is on that of its task. Without any, its wrappers can get past a sensor."""
         self.track = env.declared_track or UNDECLARED
+        self.uses_hidden_state = self.track == UNDECLARED and self.wraps and bool(env.sensor.in_use)
 
     def wrap(self, env: Any) -> Any:
         """Reset the policy, and wrap the environment for it."""

@@ -98,15 +98,16 @@ def _maps(task: Task, results: Results) -> _Picture:
     wrapped = task.wrapped(track="open")  # a map shows the truth, whatever was measured
     env: Any = wrapped.unwrapped
     wrapped.reset(seed=0, options={"stream": stream, "drop": drop})
-    for _ in range(step):  # the users' paths do not depend on the actions
+    for _ in range(step + 1):  # the users' paths do not depend on the actions
         wrapped.step(np.ones(env.scenario.num_aps, dtype=bool))
+    true_problem = env.outcome.allocation.problem
 
     label = notes.labeller(results.summary)
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
     with plots.figure(8.4, 4.2 * rows + 0.5) as drawn:
         for number, (name, sheet) in enumerate(shown.items(), 1):
-            allocation = allocate(env.problem, sheet["active"][place], env.settings.solver)
+            allocation = allocate(true_problem, sheet["active"][place], env.settings.solver)
             axes = drawn.add_subplot(rows, columns, number)
             draw_map(axes, allocation, label(name), sheet["waking"][place], env.streets_m, fit=True)
         add_legend(drawn, columns=6, waking=env.rule.delay_steps > 0)

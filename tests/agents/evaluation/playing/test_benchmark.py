@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from itertools import islice
 
 import gymnasium
 import numpy as np
@@ -11,6 +12,7 @@ from jpalb_agents.cli.evaluate import main
 from jpalb_agents.evaluation.playing import lineup, player
 from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.reports.tables import tables
+from jpalb_agents.evaluation.settings import BENCHMARKS
 from jpalb_envs import CITY_ID, STATIC_ID, WAKING_ID
 from jpalb_opt import Scenario
 
@@ -45,6 +47,24 @@ def test_a_stored_episode_is_what_the_baseline_plays_today(name, method, drop, s
     for row, step in zip(stored[:steps], played, strict=False):
         assert row["active"] == np.flatnonzero(step.outcome.allocation.active).tolist()
         assert row["charged_power_w"] == pytest.approx(step.outcome.charged_w, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "stream", "method"),
+    [
+        (name, stream, method)
+        for name in BENCHMARKS
+        for stream in ("test", "validation")
+        for method in ("margin", "no-delay", "planner-strong")
+        if (Benchmark(name, stream).folder / f"{method}.npz").exists()
+    ],
+)
+def test_both_streams_begin_as_the_baseline_plays_them_today(name, stream, method):
+    benchmark = Benchmark(name, stream)
+    contender = lineup.line_up([method], [], benchmark.task, benchmark.settings)[-1]
+    played = player.play(benchmark.task.make(**contender.changes), contender.choose, stream, 0)
+    charged_w = [step.outcome.charged_w for step in islice(played, 4)]
+    assert benchmark.sheet(method, 1)["charged_power_w"][:4] == pytest.approx(charged_w, rel=1e-5)
 
 
 def test_the_benchmark_gives_the_figures_of_a_plain_evaluation():

@@ -1,9 +1,12 @@
 """Storing baselines and shipping entries, on a benchmark of a few episodes in a temporary folder."""
 
 import json
+from dataclasses import replace
 
+import gymnasium
 import numpy as np
 import pytest
+from agents_helpers import EASY
 from stable_baselines3 import PPO
 
 from benchmarks import entries, store
@@ -70,7 +73,7 @@ def test_rows_that_were_stored_with_other_futures_are_neither_shown_nor_extended
 
 def test_the_strong_planner_is_the_mark_on_the_episodes_that_it_covers(small):
     all_on = small[0]
-    Benchmark("waking").store(type(all_on)("planner-strong", all_on.take(all_on["drop"] < 5).columns))
+    Benchmark("waking").store(replace(all_on.take(all_on["drop"] < 5), method="planner-strong"))
     results = evaluate(benchmark="waking")
     planner, mark = (results.sheets[name] for name in ("planner", "planner-strong"))
     counted = np.flatnonzero(mark["servable"])
@@ -108,10 +111,13 @@ def test_our_entries_earn_what_is_stored_with_them(name):
     sheets = evaluate([f"{name}/{entry.name}" for entry in ours], [], benchmark=name, drops=1, workers=1).sheets
     earned_w = [sheet["charged_power_w"][sheet["servable"]].mean() for sheet in sheets.values()]
     assert earned_w[1:] == pytest.approx([seed.charged_w[0] for entry in ours for seed in entry.seeds], rel=1e-5)
+    for entry in ours:
+        if entries.ENTRIES[entry.name].trainer == "entries":  # a shipped agent, whose weights may have been replaced
+            assert entry.seeds[0].run["identity"] == entries.trained(entry.name, 0)[0].identity
 
 
 def test_hand_made_features_are_found_or_declared_and_the_open_track_is_marked():
-    task = type(TASK)(env=WAKING_ID, options={"solver": "dual", "episode_steps": 2})
+    task = replace(TASK, options={"solver": "dual", "episode_steps": 2})
     graph = PPO(GraphPolicy, task.make(), policy_kwargs={"width": 4, "stages": 1})
     policies = {
         "graph": graph,
@@ -143,3 +149,15 @@ def test_under_the_stored_budget_only_the_newcomer_is_tuned_and_played(small, tm
         assert summary["budget"]["methods"]["margin"][key] == played["budget"]["methods"]["margin"][key]
     assert summary["methods"]["margin"]["drawn_power_w"] == pytest.approx(played["methods"]["margin"]["drawn_power_w"])
     assert "margin" not in Benchmark("waking").stored and not Benchmark("waking", budget=0.01).tunings
+
+
+def test_under_a_sensor_searches_may_fail_and_whatever_can_get_past_it_is_marked(tmp_path):
+    task = replace(EASY, options={"solver": "dual", "gain_error_db": 10})
+    policies = {track: Entry(lambda seen: np.ones(8), gymnasium.Wrapper, track=track) for track in ("plain", "open")}
+    policies["undeclared"] = replace(policies["plain"], track=None)
+    summary = evaluate(policies, ["greedy"], task, drops=5, workers=1, out=tmp_path).summary
+    assert summary["methods"]["greedy"]["feasible_share"] < 1
+    assert "greedy" in summary["failure_w"] and "nlb" not in summary["failure_w"]
+    assert summary["hidden_state"] == ["open", "undeclared"] and "open§" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
