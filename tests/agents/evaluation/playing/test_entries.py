@@ -6,7 +6,7 @@ from dataclasses import replace
 import gymnasium
 import numpy as np
 import pytest
-from agents_helpers import EASY
+from agents_helpers import HARD
 from stable_baselines3 import PPO
 
 from benchmarks import entries, store
@@ -152,10 +152,10 @@ def test_under_the_stored_budget_only_the_newcomer_is_tuned_and_played(small, tm
 
 
 def test_under_a_sensor_searches_may_fail_and_whatever_can_get_past_it_is_marked(tmp_path):
-    task = replace(EASY, options={"solver": "dual", "gain_error_db": 10})
+    task = replace(HARD, options={"solver": "dual", "gain_error_db": 10})
     policies = {track: Entry(lambda seen: np.ones(8), gymnasium.Wrapper, track=track) for track in ("plain", "open")}
     policies["undeclared"] = replace(policies["plain"], track=None)
-    summary = evaluate(policies, ["greedy"], task, drops=5, workers=1, out=tmp_path).summary
+    summary = evaluate(policies, ["greedy"], task, drops=20, workers=1, out=tmp_path).summary
     assert summary["methods"]["greedy"]["feasible_share"] < 1
     assert "greedy" in summary["failure_w"] and "nlb" not in summary["failure_w"]
     assert summary["hidden_state"] == ["open", "undeclared"] and "open§" in (tmp_path / "report.html").read_text(
