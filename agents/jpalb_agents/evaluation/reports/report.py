@@ -95,7 +95,7 @@ def _maps(task: Task, results: Results) -> _Picture:
     step = int(all_on["step"][place])
     shown = {name: sheet for name, sheet in results.sheets.items() if place < len(sheet)}
 
-    wrapped = task.wrapped(track="open")  # a map shows the truth, whatever was measured
+    wrapped = task.wrapped()
     env: Any = wrapped.unwrapped
     wrapped.reset(seed=0, options={"stream": stream, "drop": drop})
     for _ in range(step + 1):  # the users' paths do not depend on the actions
