@@ -14,7 +14,7 @@ VALIDATION_EPISODES = 100
 STORED_BUDGETS = {"waking": 0.005, "city": 0.01}
 """The budget of outage for which each benchmark's baselines are stored."""
 _TUNED: dict[str, dict[str, Any]] = {
-    CITY_ID: {"margin_db": 7.0, "margin_echo_db": 0.0, "planner_wake_weight": 1.0}
+    CITY_ID: {"margin_db": 7.0, "margin_echo_db": 0.0, "planner_wake_weight": 1.0, "strong_futures": 1024}
     | {"schedule_samples": 2048, "schedule_price_w": 200.0}
 }
 """Where the baselines do better with other settings than the defaults, which suit the waking task."""
@@ -45,7 +45,7 @@ class EvaluationSettings:
     schedule_samples: int = setting(256, "schedule: simulated steps for each part", 1, 10**5)
     schedule_price_w: float = setting(400.0, "schedule: what it takes an outage to cost", 0, 1e12)
     planner_futures: int = setting(32, "planner: sampled futures", 1, 10**4)
-    strong_futures: int = setting(512, "planner-strong: sampled futures", 1, 10**5)
+    strong_futures: int = setting(256, "planner-strong: sampled futures", 1, 10**5)
     planner_price_w: float = setting(200.0, "planner: what it takes an outage to cost", 0, 1e12)
     planner_wake_weight: float = setting(0.4, "planner: the weight of the energy of waking", 0, 1e3)
 
