@@ -94,7 +94,7 @@ def _judge(stack: tuple[Arrays, Ints], ready: Bools, active: Bools, most: int, v
     _, users, aps = stack[0][0].shape
     work = proofs.room_for(users, aps)
     chosen = np.empty(aps, dtype=np.int64)
-    failures = np.count_nonzero(verdicts == FAILED)
+    failures = int(np.count_nonzero(verdicts == FAILED))
     in_doubt = []
     front = 0
     for place, drop in enumerate(order):

@@ -231,11 +231,11 @@ class Agent:
     def room(self, scenario: Scenario) -> tuple[int, int]:
         """The users and APs of this agent's observation of `scenario`; ValueError if it does not fit."""
         users, aps, trained = scenario.num_users, scenario.num_aps, self.task.scenario
-        if self.settings.policy == "graph":
+        if self.settings.policy != "mlp":
             return users, aps
         if aps != trained.num_aps or users > trained.num_users:
             raise ValueError(
                 f"agent {self.name!r} is an MLP for {trained.num_aps} APs and up to {trained.num_users} users, "
-                f"not {aps} and {users}; only the graph policy changes size"
+                f"not {aps} and {users}; only the graph and the generic policy change size"
             )
         return trained.num_users, aps

@@ -23,7 +23,7 @@ from jpalb_agents.agent.search.refine import search_of
 from jpalb_agents.support import output
 from jpalb_opt.foundation.settings import check_choice, from_record, setting_values
 
-FORMAT, _TENSOR_FORMAT = 3, 1
+FORMAT, _TENSOR_FORMAT = 4, 1
 RUN_FILE = "run.json"
 KIND = "jpalb run"
 SITE_FILE = "site.safetensors"

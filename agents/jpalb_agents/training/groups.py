@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from jpalb_agents.agent.run import mixture
 from jpalb_agents.agent.run.settings import TrainSettings
 from jpalb_agents.agent.run.task import Task
+from jpalb_agents.training.budget import OutagePrice
 from jpalb_agents.training.cities import made_up_city
 from jpalb_agents.training.episodes import training_episodes
 from jpalb_envs import observation
@@ -89,6 +90,8 @@ class Groups(VecEnv):
         self.steps = steps
         self.typical_w = task.scenario.ceiling_power_w * _TYPICAL_SHARE_OF_CEILING if in_watts else None
         """The scale of the costs, or None if the reward is the user's own."""
+        self.price = _outage_price(task, settings)
+        """What an avoidable outage costs, if the run has a budget for them."""
         self.figures: list[Floats] = []
         """The figures of every step since the list was last cleared."""
         self.users = task.scenario.num_users
@@ -178,6 +181,10 @@ class Groups(VecEnv):
 
         mix_is_over = self._steps_of_batches == self._mix_steps
         rewards = np.concatenate([step.rewards for step in steps])
+        if self.price is not None:
+            servable = np.concatenate([_of_step(step, "servable") > 0 for step in steps])
+            feasible = np.concatenate([_of_step(step, "feasible") > 0 for step in steps])
+            rewards = self.price.charge(rewards, servable, feasible)
         terminated = np.concatenate([step.terminated for step in steps])
         truncated = np.concatenate([step.truncated for step in steps])
         truncated = (truncated | mix_is_over) & ~terminated
@@ -254,6 +261,15 @@ class Groups(VecEnv):
             batch.envs.close()
 
 
+def _outage_price(task: Task, settings: TrainSettings) -> OutagePrice | None:
+    if settings.outage_budget is None:
+        return None
+    rule = task.make().rule
+    # The ceiling includes what the APs draw, and an outage at the least price must still cost more than that.
+    usual_w = rule.outage_price_w or rule.ceiling_w - task.scenario.idle_power_w(task.scenario.num_aps)
+    return OutagePrice(settings.outage_budget, usual_w, settings.timesteps)
+
+
 def truncation(last_observation: Singles) -> Info:
     """The `info` by which Stable-Baselines3 knows an episode that was cut short."""
     return {"TimeLimit.truncated": True, "terminal_observation": last_observation}
@@ -265,15 +281,15 @@ def _before_any_reset(step: _Step) -> np.ndarray:
     return np.array([now if final is None else final for now, final in zip(step.observations, finals, strict=True)])
 
 
+def _of_step(step: _Step, name: str) -> Floats:
+    """Where an episode has ended, `info` is of the next one's reset. A wrapper may have left a key out."""
+    ended = step.terminated | step.truncated
+    return np.where(ended, step.info.get("final_info", {}).get(name, np.nan), step.info.get(name, np.nan))
+
+
 def _figures(step: _Step) -> Floats:
     """A row for each environment, with the columns of FIGURES."""
-    ended = step.terminated | step.truncated
-    final_info = step.info.get("final_info", {})
-
-    def column(name: str) -> Floats:
-        """Where an episode has ended, `info` is of the next one's reset. A wrapper may have left a key out."""
-        return np.where(ended, final_info.get(name, np.nan), step.info.get(name, np.nan))
-
+    column = partial(_of_step, step)
     allocated_w = column("total_power_w")
     figures = {
         "reward": step.rewards,

@@ -33,6 +33,10 @@ class Progress:
     timesteps: int = 0
     starts: int = 0
     best_score: float | None = None
+    best_outage: float | None = None
+    """The share of the servable validation steps that the best agent fails in."""
+    price_factor: float = 1.0
+    """With a budget of outage, the price of one over the usual price."""
     references: dict[str, float] = field(default_factory=dict)
 
 
@@ -84,6 +88,8 @@ class Monitor(BaseCallback):
         point_is_due = is_last or self._is_due(_MOST_POINTS)
         validation_is_due = is_last or self._is_due(self._settings.validations) or self._progress.best_score is None
         self._progress.timesteps = self.model.num_timesteps
+        if self._groups.price is not None:
+            self._progress.price_factor = self._groups.price.factor
 
         if point_is_due and self._groups.figures:
             self._log_training()
@@ -105,13 +111,19 @@ class Monitor(BaseCallback):
         self._groups.figures.clear()
         means = np.ma.masked_invalid(rows).mean(axis=0).filled(np.nan)
         values = {f"rollout/{name}": mean for name, mean in zip(FIGURES, means, strict=True)}
+        if self._groups.price is not None:
+            values["rollout/outage_price_factor"] = self._groups.price.factor
         self.board.scalars("agent", self._progress.timesteps, values | self.model.logger.name_to_value)
 
     def _validate(self) -> Figures:
         rewards, figures = self._validator.validate(self._network)
         self._log_validation(figures)
-        utilities = utility(rewards, self._groups.typical_w, self._settings.cost_exponent)
-        self._keep_if_best(float(utilities.mean()))
+        outage = 1 - figures["feasible_share"]
+        if self._groups.price is None:
+            score = float(utility(rewards, self._groups.typical_w, self._settings.cost_exponent).mean())
+        else:
+            score = self._groups.price.score(figures["drawn_w"], outage)
+        self._keep_if_best(score, outage)
         return figures
 
     def _log_validation(self, figures: Figures) -> None:
@@ -124,9 +136,10 @@ class Monitor(BaseCallback):
         if "jpalb" in references:
             self._status += f", {figures['power_w']:.1f} W (JPALB {references['jpalb']:.1f})"
 
-    def _keep_if_best(self, score: float) -> None:
+    def _keep_if_best(self, score: float, outage: float) -> None:
         if self._progress.best_score is None or score > self._progress.best_score:
             self._progress.best_score = score
+            self._progress.best_outage = outage
             path = saved.checkpoint_path(self._folder, "best")
             saved.write_checkpoint(path, self._network, asdict(self._progress))
 

@@ -78,8 +78,8 @@ def steps_of_best(folder: Path) -> int:
     return saved.read_progress(path)["timesteps"] if path.exists() else 0
 
 
-def check(plan: Plan, sight: Sight) -> None:
-    """Raise if the settings do not go with the task, which shows `sight`."""
+def check(plan: Plan, sight: Sight, in_watts: bool) -> None:
+    """Raise if the settings do not go with the task, which shows `sight`, and whose reward may be `in_watts`."""
     task = plan.task
     settings = plan.settings
     env = task.make()
@@ -96,6 +96,10 @@ def check(plan: Plan, sight: Sight) -> None:
         raise ValueError("made_up_share needs the city environment, on its default map or your own, and no trace")
     if settings.mix and sight.own_size:
         raise ValueError("mix pads the default observation to one size, which it cannot do with your own")
+    if settings.outage_budget is not None and not in_watts:
+        raise ValueError("outage_budget changes the price of an outage in watts, which a reward of your own lacks")
+    if settings.outage_budget is not None and env.rule.outage_price_w == 0:
+        raise ValueError("outage_budget starts from the price of an outage, so outage_price_w cannot be 0")
     if settings.futures and env.declared_track == "plain":
         raise ValueError("futures run the simulator from its hidden state, which the plain track does not allow")
     if settings.futures and not can_sample_futures(task):

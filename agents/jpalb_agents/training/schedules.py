@@ -13,7 +13,6 @@ _LAST_ENTROPY_WEIGHT = 0.1
 # Adam's first steps are all of full size, which can wreck trained weights. So the rate rises over this share of a run.
 _WARM_UP = 0.04
 # With a low exponent failures are cheap, and their noise does not drown the small differences between feasible sets.
-_EXPONENT_RISE = 2.0
 _EXPONENT_PACE = 1.5  # it has risen after two thirds of the run
 # In typical costs.
 _FIRST_REACH = 1.2
@@ -53,7 +52,7 @@ class Schedules:
         if not self.fresh or self.settings.futures:
             return self.settings.cost_exponent
         still_to_rise = max(1 - _EXPONENT_PACE * self._progress(steps), 0)
-        return self.settings.cost_exponent - _EXPONENT_RISE * still_to_rise
+        return self.settings.cost_exponent - self.settings.exponent_rise * still_to_rise
 
     def clipping_reach_w(self, steps: int, typical_w: float) -> float:
         """With futures, how far a reward may lie from its group's median. It widens geometrically."""

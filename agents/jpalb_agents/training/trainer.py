@@ -73,7 +73,7 @@ def train(
 
     # Whatever can be refused is refused before the folder is touched.
     sight, in_watts = probe(plan.task)
-    check(plan, sight)
+    check(plan, sight, in_watts)
     if plan.origin is not None:
         sight = plan.origin.sight
     training_task, validation_task = plan.task.split()
@@ -90,6 +90,8 @@ def train(
             if progress.timesteps < plan.settings.timesteps:
                 progress.starts += 1
                 groups = Groups(training_task, plan.settings, in_watts, spread, progress.starts, progress.timesteps)
+                if groups.price is not None:
+                    groups.price.factor = progress.price_factor
                 _Start(folder, plan, network, groups, validator, progress).learn(variant, callbacks)
             else:
                 message = f"{folder} already has {progress.timesteps} steps; raise --timesteps to go on"
@@ -133,7 +135,9 @@ def _progress_so_far(folder: Path) -> Progress:
         return Progress()
     progress = Progress(**saved.read_progress(latest))
     if best.exists():  # it is written first, so after a crash it may be the newer one
-        progress.best_score = saved.read_progress(best)["best_score"]
+        of_best = Progress(**saved.read_progress(best))
+        progress.best_score = of_best.best_score
+        progress.best_outage = of_best.best_outage
     return progress
 
 
@@ -191,6 +195,14 @@ def _best_agent(folder: Path, task: Task, sight: Sight) -> Agent:
     if steps_of_best(folder) == 0:
         warnings.warn("training never improved on the first weights, so those are the best agent", stacklevel=3)
     agent = saved.load_agent(folder)
+    budget = agent.settings.outage_budget
+    outage = saved.read_progress(saved.checkpoint_path(folder, "best")).get("best_outage")
+    if budget is not None and outage is not None and outage > budget:
+        warnings.warn(
+            f"the best agent fails in {outage:.2%} of the servable validation steps, which is beyond its outage_budget "
+            f"of {budget:.2%}; train for longer, or give it a lean",
+            stacklevel=3,
+        )
     if sight.own_size:  # the folder has only the names of the user's objects
         agent.task = task
     return agent

@@ -28,10 +28,11 @@ _FEWEST_DROPS = 8
 
 @dataclass(frozen=True)
 class Scores:
-    """The reward and the watts of each validation drop; the watts are NaN where it was not served."""
+    """The reward and the watts of each validation drop; `power_w` is NaN where it was not served."""
 
     rewards: Floats
     power_w: Floats
+    drawn_w: Floats
 
 
 class Validator:
@@ -89,6 +90,7 @@ class Validator:
         served = np.isfinite(scores.power_w)
         figures = {
             "power_w": self._reference_power(scores),
+            "drawn_w": float(scores.drawn_w.mean()),
             "reward": float(rewards.mean()),
             "feasible_share": float(served[self._servable].mean()),
         }
@@ -111,11 +113,13 @@ class Validator:
         )
         rewards = []
         power_w = []
+        drawn_w = []
         for step in itertools.islice(itertools.chain.from_iterable(episodes), drops):
             cost_w = step.outcome.cost_w
             rewards.append(step.reward)
             power_w.append(cost_w if math.isfinite(cost_w) else math.nan)
-        return Scores(np.array(rewards), np.array(power_w))
+            drawn_w.append(step.outcome.drawn_w)
+        return Scores(np.array(rewards), np.array(power_w), np.array(drawn_w))
 
 
 def _all_on(env: CellFreeISACEnv, observation: Singles) -> Bools:

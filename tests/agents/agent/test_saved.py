@@ -43,7 +43,7 @@ def test_a_run_keeps_the_search_that_it_was_stored_with(copied):
         ("best.safetensors", lambda data: b"", "damaged"),
         ("run.json", lambda data: data[:100], "damaged"),
         ("run.json", lambda data: b"[]", "damaged"),
-        ("run.json", lambda data: data.replace(b'"format": 3', b'"format": 4'), "upgrade"),
+        ("run.json", lambda data: data.replace(b'"format": 4', b'"format": 5'), "upgrade"),
         ("run.json", lambda data: data.replace(b'"width": 8', b'"width": 9'), "do not fit"),
         ("run.json", lambda data: data.replace(b'"task"', b'"tusk"'), "lacks 'task'"),
         ("run.json", lambda data: data.replace(b'"area_m"', b'"aria_m"'), "aria_m"),

@@ -71,7 +71,7 @@ def test_a_batch_gets_the_actions_of_single_environments_also_after_its_own_rese
         assert np.array_equal(together[:, row], np.concatenate(alone))
 
 
-@pytest.mark.parametrize("name", ["local-search", "margin"])
+@pytest.mark.parametrize("name", ["local-search", "margin", "planner"])
 def test_with_imperfect_gains_it_acts_on_the_measurements_of_an_evaluation(name, tmp_path):
     sensor = {"gain_error_db": 6, "gain_delay_steps": 1, "hide_sleepers": True}
     task = replace(WAKING, options=WAKING.options | sensor)

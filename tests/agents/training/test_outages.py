@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from helpers import never_certify
 
-from jpalb_agents.training.futures import outages
 from jpalb_agents.training.futures.outages import Steps, charges, failures
 from jpalb_opt import Mobility, Scenario
 from jpalb_opt.model.problems import Problems
@@ -17,7 +16,7 @@ def sampled_steps(count):
 
 
 def test_a_solve_that_is_not_certified_is_neither_an_outage_nor_free(monkeypatch):
-    monkeypatch.setattr(outages, "_screen", lambda *_: None)  # so that steps which are served are solved too
+    monkeypatch.setattr("jpalb_opt.allocation.outages._judge", lambda *_: 0)  # so that every step is solved
     steps, sets = sampled_steps(4), np.random.default_rng(0).random((8, 8)) < 0.5
     problems = Problems(SCENARIO, steps.network, steps.present)
     failed, charged_w = failures(problems, sets), charges(steps, sets)

@@ -35,7 +35,7 @@ class GenericNetwork(nn.Module):
     :param gates: The gates of each link.
     """
 
-    def __init__(self, layout: Layout, width: int = 32, stages: int = 3, gates: int = 4) -> None:
+    def __init__(self, layout: Layout, width: int = 32, stages: int = 3, gates: int = 3) -> None:
         super().__init__()
         if not any(AP in part.axes for part in layout.parts):
             raise ValueError(f'no part of the observation has the axis "{AP}", so nothing tells the APs apart')
@@ -82,7 +82,7 @@ class _Kind(nn.Module):
         self.link_parts = [part for part in parts if AP in part.axes]
         self.embed = nn.Linear(len(self.node_parts) + 1, message)
         self.slopes = nn.Parameter(torch.randn(len(self.link_parts), gates, 1) / 2)
-        self.offsets = nn.Parameter(torch.zeros(gates, 1))
+        self.offsets = nn.Parameter(torch.randn(gates, 1) / 2)
 
     def forward(self, parts: Parts, ones: Tensor) -> tuple[Tensor, Tensor]:
         """The nodes' features (B, N, message), and their gates (B, N, gates × K). `ones` is (B, K)."""

@@ -55,16 +55,15 @@ class AnySize(nn.Module):
 
     def forward(self, flat: Tensor, users: int, aps: int) -> tuple[Tensor, Tensor]:
         """Logits (B, K) and values (B,)."""
-        trained = self.generic.layout
-        layouts = [trained.resized({USER: users, AP: aps})] if self._is_own else _our_layouts(users, aps)
-        readable = [each for each in layouts if all(part.name in each for part in trained.parts)]
-        for layout in readable:
-            if layout.size == flat.shape[1]:
-                return self.generic(layout.split(flat))
-        raise ValueError(
-            f"this generic network reads observations of {readable[0].size} numbers for {aps} APs and {users} users, "
-            f"not {flat.shape[1]}"
-        )
+        layout = self.generic.layout.resized({USER: users, AP: aps})
+        # Each of our observations begins with the shorter ones.
+        longer = [] if self._is_own else [each.size for each in _our_layouts(users, aps) if each.size > layout.size]
+        if flat.shape[1] not in (layout.size, *longer):
+            raise ValueError(
+                f"this generic network reads observations of {layout.size} numbers for {aps} APs and {users} users, "
+                f"not {flat.shape[1]}"
+            )
+        return self.generic(layout.split(flat))
 
 
 def build_network(settings: TrainSettings, task: Task, sight: Sight | None = None) -> nn.Module:
@@ -75,6 +74,9 @@ def build_network(settings: TrainSettings, task: Task, sight: Sight | None = Non
     layout = task.preset.observation().layout(scenario)
     if settings.policy == "mlp":
         return MlpNetwork(sight.own_size or layout.size, scenario.num_aps, generator)
+    if settings.policy == "generic" and sight.own_size:
+        space = sight.layout.space() if sight.layout else spaces.Box(-1, 1, (sight.own_size,))
+        return AnySize(declared_layout(space, scenario.num_aps), settings, is_own=True)
     if settings.policy == "generic":
         return AnySize(layout, settings, is_own=False)
     if sight.own_size:  # a stored run has no object of the user's, and so no space to ask
@@ -93,24 +95,35 @@ def readable_layout(space: spaces.Space[Any], aps: int, users: int | None) -> La
         raise ValueError(f"{_READS_ONLY}, but {error}; an MLP reads any") from None
     if "signal" not in layout or layout not in _our_layouts(layout.count(USER), aps):
         names = ", ".join(part.name for part in layout.parts)
-        raise ValueError(f"{_READS_ONLY} for {aps} APs, but this space declares another, of {names}; an MLP reads any")
+        raise ValueError(
+            f"{_READS_ONLY} for {aps} APs, but this space declares another, of {names}; an MLP reads any, and so does "
+            "the generic network"
+        )
     return layout
 
 
 def declared_layout(space: spaces.Space[Any], aps: int) -> Layout:
     """The layout of a Box or a Dict of observations for so many APs, or a ValueError that says how to declare one."""
     layout = getattr(space, "layout", None)
-    if not isinstance(space, spaces.Dict) or not isinstance(layout, Layout):
+    if isinstance(space, spaces.Dict) and isinstance(layout, Layout):
+        if lacking := [name for name in layout.places if name not in space.spaces]:
+            raise ValueError(f"this Dict declares the part {lacking[0]!r}, but does not hold it")
+    else:
         try:
             layout = observation.layout_of(space, aps)
-        except ValueError as error:
+        except ValueError:
             raise ValueError(
-                f"the generic network reads named parts, but {error}; make your space with Layout.space()"
+                f"the generic network reads named parts, but {_brief(space)} declares none; make your space with "
+                "Layout.space() or Layout.dict_space()"
             ) from None
     for part in layout.parts:
         if AP in part.axes and part.shape[part.axes.index(AP)] != aps:
             raise ValueError(f"the part {part.name!r} has the shape {part.shape}, but the action has {aps} APs")
     return layout
+
+
+def _brief(space: spaces.Space[Any]) -> str:
+    return f"this {type(space).__name__}" + (f" of shape {space.shape}" if space.shape else "")
 
 
 def _our_layouts(users: int, aps: int) -> list[Layout]:

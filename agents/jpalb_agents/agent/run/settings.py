@@ -27,6 +27,8 @@ _FOR_STATIC: dict[str, Any] = {"timesteps": 128_000, "lean": 1.5, "validation_dr
 _FOR_MOBILE: dict[str, Any] = {"timesteps": 80_000}
 # Sleeping costs a waking later. That cost is small beside the luck of later actions, so the critic is trusted for it.
 _MOBILE_HORIZON: dict[str, Any] = {"discount": 0.5, "rollout_steps": 2, "gae_lambda": 0.3}
+_FOR_GENERIC: dict[str, Any] = {"stages": 3, "learning_rate": 2e-3, "exponent_rise": 1.0}
+_DROPS_FOR_A_BUDGET = 4000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,10 @@ class TrainSettings:
     gae_lambda: float = setting(0.8, "how far an advantage trusts later rewards rather than the critic", 0, 1)
     futures: int = setting(0, "sampled next steps that average the luck of outages out of each reward", 0, 4096)
     cost_exponent: float = setting(0.0, "in the end PPO minimises the watts to this power; 0 is their log", 0, 1)
+    exponent_rise: float = setting(2.0, "from fresh weights, how much lower it starts (default: 1 if generic)", 0, 4)
+    outage_budget: float | None = setting(
+        None, "aim at the least power with this share of avoidable outages, by adapting their price", 1e-4, 0.5
+    )
     lean: float = setting(
         0.0, "added to every logit once the policy no longer samples (default: 1.5 if static)", -30, 30
     )
@@ -72,6 +78,8 @@ class TrainSettings:
         validate(self)
         if self.futures and not (self.cost_exponent == 1 and self.discount > 0):
             raise ValueError("futures needs cost_exponent 1 and a discount above 0, as it moves watts between steps")
+        if self.outage_budget is not None and self.mix:
+            raise ValueError("outage_budget is a share of the task's own steps, so it does not go with mix")
         if self.wide and not self.mix:
             raise ValueError("wide widens the mix, so it needs mix too")
         if self.mix and self.policy == "mlp":
@@ -89,6 +97,10 @@ class TrainSettings:
         :param changes: Any fields. The defaults of the others follow `discount`, `cost_exponent` and `futures`.
         """
         kind = task.preset.kind
+        if changes.get("policy") == "generic":
+            changes = _FOR_GENERIC | changes
+        if changes.get("outage_budget"):  # a lean would keep the agent well inside its budget
+            changes = {"lean": 0.0, "validation_drops": _DROPS_FOR_A_BUDGET} | changes
         if kind == "static":
             return cls(**_FOR_STATIC | changes)
         if kind == "mobile":

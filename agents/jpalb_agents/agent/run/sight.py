@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from jpalb_agents.agent.run.task import Task
+from jpalb_envs.layout import Layout, Part
 from jpalb_envs.observation import encode
 from jpalb_envs.parts import users_wrappers
 from jpalb_envs.state import State, World
@@ -24,11 +25,13 @@ _NOT_AT_HAND = "this agent learnt from an observation that only its environment 
 class Sight:
     """What a network reads: the default observation, or else `own_size` numbers of the user's.
 
-    `leaks` are those that its headroom assumes, if it does not read them from the observation.
+    `leaks` are those that its headroom assumes, if it does not read them from the observation. `layout` has the
+    named parts of the user's observation, if that declares them.
     """
 
     own_size: int | None = None
     leaks: tuple[float, float] | None = None
+    layout: Layout | None = None
 
     def __post_init__(self) -> None:
         if self.own_size is not None:
@@ -36,6 +39,15 @@ class Sight:
         if self.leaks is not None:
             own, other = (check_number("leaks", leak, 0) for leak in self.leaks)
             object.__setattr__(self, "leaks", (own, other))
+        if isinstance(self.layout, dict):  # as run.json holds it
+            object.__setattr__(self, "layout", _layout_from(self.layout["parts"]))
+        if self.layout is not None and self.layout.size != self.own_size:
+            raise ValueError(f"the layout has {self.layout.size} numbers, but the observation has {self.own_size}")
+
+
+def _layout_from(records: list[dict[str, Any]]) -> Layout:
+    parts = [Part(**part | {"axes": tuple(part["axes"]), "shape": tuple(part["shape"])}) for part in records]
+    return Layout(tuple(parts))
 
 
 def private_env(task: Task, **changes: Any) -> gymnasium.Env[Any, Any]:
@@ -76,8 +88,12 @@ def probe(task: Task) -> tuple[Sight, bool]:
         in_watts = in_watts and bool(reward == reward_of(base.outcome))
         if terminated or truncated:
             env.reset()
-    own_size = None if is_default else math.prod(env.observation_space.shape)
-    return Sight(own_size), in_watts
+    if is_default:
+        return Sight(), in_watts
+    own_size = math.prod(env.observation_space.shape)
+    declared = getattr(env.observation_space, "layout", None)
+    fits = isinstance(declared, Layout) and declared.size == own_size
+    return Sight(own_size, layout=declared if fits else None), in_watts
 
 
 class Observer:

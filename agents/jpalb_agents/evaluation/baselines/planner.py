@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jpalb_agents.evaluation.baselines.futures import draw_futures
+from jpalb_agents.evaluation.baselines.futures import SOLVED_PATHS, draw_futures
 from jpalb_agents.evaluation.baselines.sampled_search import SampledSearch
 from jpalb_agents.evaluation.policies.contenders import Baseline, Choice, Turn
 from jpalb_agents.evaluation.settings import EvaluationSettings
@@ -45,6 +45,12 @@ class Planner(Simulating):
 
     revision = 2
     uses_hidden_state = True
+
+    def check(self, env: CellFreeISACEnv) -> None:
+        """Also note whether its futures differ from those of revision 2, which solved every path, one by one."""
+        super().check(env)
+        if self._settings.planner_futures > SOLVED_PATHS or env.rule.delay_steps > 1:
+            self.revision = 3
 
     def choose(self, turn: Turn) -> Choice:
         """A set that no drop, addition or swap of one AP improves, nor the addition of several."""

@@ -156,7 +156,7 @@ class SampledSearch:
         screened = self._screen(powered, np.zeros(len(self._samples)), math.inf)
         assert screened is not None
         later, to_solve = screened
-        for index in np.flatnonzero(to_solve):
+        for index in np.flatnonzero(to_solve).tolist():
             later.shares_w[index] = self._share_w(self._samples[index], powered)
         return later
 

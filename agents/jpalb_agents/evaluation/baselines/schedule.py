@@ -101,7 +101,7 @@ class Schedule(Simulating):
         samples = [Sample(Costs(problem), ready=np.ones_like(before)) for problem in problems]
         search = SampledSearch(
             start=before,
-            known_w=lambda sets: sets @ each_ap_w,
+            known_w=lambda sets: np.dot(sets, each_ap_w),
             samples=samples,
             amplifier_factor=view.scenario.amplifier_factor,
             price_w=self._settings.schedule_price_w,

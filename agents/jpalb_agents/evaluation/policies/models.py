@@ -24,10 +24,12 @@ from jpalb_agents.evaluation.policies.traces import (
 from jpalb_agents.evaluation.policies.vector import action_masks, layers, rebuilt, recipe
 from jpalb_envs.environment import CellFreeISACEnv
 from jpalb_envs.wrappers import LocalObservations, ScoreActions, ToggleActions
+from jpalb_opt.foundation.abilities import Ability, can
 from jpalb_opt.foundation.arrays import real_array
 
 _ADVICE = "pass Entry(model, wrap=...) with the wrappers that it was trained in"
 _AS_IT_IS = "wrap=lambda env: env ends this warning"
+_GENERIC_MODULE = "jpalb_agents.interop.generic_policy"  # importing it would load torch
 
 
 class Model(OwnPolicy):
@@ -55,6 +57,10 @@ class Model(OwnPolicy):
     def check(self, env: CellFreeISACEnv) -> None:
         """The model must meet the observations and the actions that it was trained on."""
         super().check(env)
+        is_generic = type(self._entry.policy).__module__ == _GENERIC_MODULE
+        sees_ours = not self.wraps and can(env.parts["observation"], Ability.STACKS)
+        if self.hand_made_features is None and is_generic and sees_ours:
+            self.hand_made_features = False
         try:
             self._check_wrappers(env)
             outer = self.wrap(env)

@@ -115,6 +115,8 @@ class Futures(VecEnvWrapper):
             next_steps(before.env, before.network, None if ended else now.network, self._settings.futures, self._rng)
             for before, now, ended in zip(self._before, self.venv.states(), group_is_done, strict=True)
         )
+        if (price := self.venv.price) is not None:
+            steps = (each._replace(price_w=each.price_w + price.extra_w) for each in steps)
         of_groups = self.venv.spread(partial(charges, slope=_ECHO_SLOPE), steps, self._ready)
         expected_w, real_w = np.vstack(list(of_groups)).T
         return expected_w, real_w
