@@ -1,6 +1,7 @@
 """This checkout against another, such as the last release: `python -m benchmarks.against FOLDER [NAME ...]`.
 
-The two take turns, each in a fresh process and with its own code. The names are batch, training and benchmark.
+The two take turns, each in a fresh process and with its own code. The names are batch, training, planning and
+benchmark.
 """
 
 import json
@@ -37,9 +38,19 @@ from benchmarks.training import measure
 
 print(json.dumps(measure(sys.argv[1], workers=2)["Steps a second"]))
 """
+_PLANNING = """
+import json, sys
+from jpalb_agents import Task, evaluate
+
+task = Task(env=sys.argv[1], options={"solver": "dual", "episode_steps": 24, "start_within_steps": 96})
+scores = evaluate([], ["planner"], task, stream="validation", drops=2, workers=1, planner_futures=256)
+rows = [row for row in scores.rows if row["method"] == "planner"]
+print(json.dumps(len(rows) / sum(row["seconds"] for row in rows)))
+"""
 _SPEEDS = {
     "batch": (_BATCH, ("CellFreeISAC-v0", "CellFreeISAC-Waking-v0", "CellFreeISAC-City-v0")),
     "training": (_TRAINING, ("default: CVXPY", "dual", "waking, futures")),
+    "planning": (_PLANNING, ("CellFreeISAC-Waking-v0", "CellFreeISAC-City-v0")),
 }
 
 
@@ -60,7 +71,7 @@ def _compare_speeds(other: Path, name: str) -> None:
     for case in cases:
         rounds = [[_speed(checkout, program, case) for checkout in (other, HERE)] for _ in range(_ROUNDS)]
         theirs, ours = np.median(rounds, axis=0)
-        print(f"{name}, {case}: {ours:,.0f} steps a second against {theirs:,.0f}, which is {ours / theirs:.0%}")
+        print(f"{name}, {case}: {ours:,.1f} steps a second against {theirs:,.1f}, which is {ours / theirs:.0%}")
 
 
 def _benchmark(checkout: Path, *flags: str) -> dict[str, float]:

@@ -32,7 +32,6 @@ FLAGS = {
     "large": f"{_SEARCHES} --env CellFreeISAC-Large-v0",
     **{name: f"{_SEARCHES} {flags}" for name, (_, flags) in NETWORKS.items()},
     "unseen": f"{_ETOILE} --drops 100 --methods margin schedule planner --agent city runs/tuned",
-    "futures": "--env CellFreeISAC-City-v0 --stream validation --drops 30 --methods planner --planner-futures 256",
     "asleep": "--solver dual --sleep-power-w 1.07 --methods jpalb local-search --agent",
     "decoder": "--solver dual --sinr-margin-db 6.5 --delivered --decoder mean --methods jpalb --drops 20",
     "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),

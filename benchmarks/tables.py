@@ -166,9 +166,20 @@ def _paper() -> Cells:
     return rows
 
 
-def _futures() -> Cells:
-    """Without the last column, as these times were not taken on an idle machine."""
-    return [row[:-1] for row in _methods("futures", "planner")]
+def _doubling() -> Cells:
+    """The standard error is that of the difference from the row above, over the episodes."""
+    rows = [["Task and futures", "Charged (W)", "Outage (%)", "Gain from doubling (%)"]]
+    for benchmark in ("city", "waking"):
+        by_futures = {row["futures"]: row for row in read(f"doubling-{benchmark}")}
+        for futures, row in by_futures.items():
+            charged_w = np.array(row["charged_w"])
+            gain = ""
+            if half := by_futures.get(futures // 2):
+                gains = 100 * (half["charged_w"] - charged_w) / np.mean(half["charged_w"])
+                gain = f"{gains.mean():.1f} ± {gains.std(ddof=1) / np.sqrt(len(gains)):.1f}"
+            figures = [f"{charged_w.mean():.2f}", f"{100 * np.mean(row['outage']):.2f}", gain]
+            rows.append([f"{benchmark.capitalize()}, {futures:,}", *figures])
+    return rows
 
 
 def _asleep() -> Cells:
@@ -206,7 +217,7 @@ TABLES = {
     **{name: partial(_methods, name, "local-search") for name in ("static", "varied", "large")},
     "mobile": partial(_methods, "mobile", "warm-search"),
     **{name: partial(_benchmark, name) for name in BENCHMARKS},
-    "futures": _futures,
+    "doubling": _doubling,
     "asleep": _asleep,
     "decoder": _decoder,
     "unseen": partial(_methods, "unseen", "planner"),

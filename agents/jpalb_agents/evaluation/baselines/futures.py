@@ -18,7 +18,7 @@ from jpalb_opt.model.problem import has_closed_form
 from jpalb_opt.model.problems import Problems
 
 SOLVED_PATHS = 32
-"""The amplifiers' watts vary little, so they are solved for on so many paths. All paths count for the outages."""
+"""The amplifiers' watts vary little from path to path, so as a rule only so many are solved."""
 
 
 class Futures(NamedTuple):
@@ -28,19 +28,20 @@ class Futures(NamedTuple):
     outages: Outages | None
 
 
-def draw_futures(env: CellFreeISACEnv, paths: int, wait_steps: Ints) -> Futures:
+def draw_futures(env: CellFreeISACEnv, paths: int, wait_steps: Ints, solved_paths: int = SOLVED_PATHS) -> Futures:
     """Paths from the present state, on a branch that is seeded by the episode and the step.
 
     :param env: It does not change.
     :param paths: How many.
     :param wait_steps: For how many more steps each AP must be powered before it serves, shape (K,).
+    :param solved_paths: How many of the first paths give the watts, where the rest can be counted without a solve.
     """
     digest = hashlib.sha256(f"planner {env.episode} {env.steps}".encode()).digest()
     branch = env.branch(int.from_bytes(digest))
     source = branch.drops
     stacks = can(branch, Ability.STACKS) and has_closed_form(branch.scenario) and isinstance(source, Mobility)
     if stacks and branch.rule.delay_steps > 0:
-        return _as_a_stack(branch, paths, wait_steps)
+        return _as_a_stack(branch, paths, wait_steps, solved_paths)
     return Futures([sample for _ in range(paths) for sample in _path(branch, wait_steps)], None)
 
 
@@ -62,10 +63,10 @@ class _Steps(NamedTuple):
     steps_ahead: int
 
 
-def _as_a_stack(branch: CellFreeISACEnv, paths: int, wait_steps: Ints) -> Futures:
+def _as_a_stack(branch: CellFreeISACEnv, paths: int, wait_steps: Ints, solved_paths: int) -> Futures:
     """The paths that are solved come first. They are drawn in turn, so more paths only add to them."""
-    solved = _draw_paths(branch, min(paths, SOLVED_PATHS), in_turn=True)
-    counted = _draw_paths(branch, paths - SOLVED_PATHS, in_turn=False) if paths > SOLVED_PATHS else []
+    solved = _draw_paths(branch, min(paths, solved_paths), in_turn=True)
+    counted = _draw_paths(branch, paths - solved_paths, in_turn=False) if paths > solved_paths else []
     stacks = [steps.networks for steps in solved + counted]
     network = Network(
         gain=np.concatenate([stack.gain for stack in stacks]),

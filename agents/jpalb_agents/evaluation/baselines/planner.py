@@ -45,11 +45,12 @@ class Planner(Simulating):
 
     revision = 2
     uses_hidden_state = True
+    solved_paths = SOLVED_PATHS
 
     def check(self, env: CellFreeISACEnv) -> None:
         """Also note whether its futures differ from those of revision 2, which solved every path, one by one."""
         super().check(env)
-        if self._settings.planner_futures > SOLVED_PATHS or env.rule.delay_steps > 1:
+        if self._settings.planner_futures > self.solved_paths or env.rule.delay_steps > 1:
             self.revision = 3
 
     def choose(self, turn: Turn) -> Choice:
@@ -58,7 +59,7 @@ class Planner(Simulating):
         view = env.controller_view()
         settings = self._settings
         now = _PresentStep(view, settings.planner_wake_weight)
-        futures = draw_futures(env, settings.planner_futures, view.wait_steps)
+        futures = draw_futures(env, settings.planner_futures, view.wait_steps, self.solved_paths)
         search = SampledSearch(
             start=view.powered,
             known_w=now.cost_w,
@@ -73,7 +74,9 @@ class Planner(Simulating):
 
 
 class WidePlanner(Planner):
-    """The same with 128 futures."""
+    """The same with 128 futures, which it all solves."""
+
+    solved_paths = 128
 
     def __init__(self, name: str, settings: EvaluationSettings) -> None:
         super().__init__(name, replace(settings, planner_futures=128))
