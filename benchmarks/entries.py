@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks import own_ppo
+from benchmarks.stock_ppo import STEPS
 from jpalb_agents import Agent, evaluate, load_agent
 from jpalb_agents.evaluation.playing import entries, lineup
 from jpalb_agents.evaluation.playing.actions import actions_of
@@ -16,6 +18,7 @@ from jpalb_agents.evaluation.playing.benchmark import Benchmark
 from jpalb_agents.evaluation.playing.entries import Description
 from jpalb_agents.evaluation.playing.task_record import task_record
 from jpalb_agents.evaluation.policies.contenders import Contender
+from jpalb_envs import CITY_ID
 
 _TIMED_EPISODES = 3
 
@@ -29,35 +32,41 @@ class Source(NamedTuple):
     seeds: int = 3
 
 
-_PLAIN_STEPS = 2_998_272
+def _ours(name: str, label: str, track: str, hand_made_features: bool, help_had: str = "") -> Source:
+    """An entry of our own trainer."""
+    recipe = own_ppo.RECIPES[name]
+    benchmark = "city" if recipe.env == CITY_ID else "waking"
+    steps = recipe.settings["timesteps"]
+    return Source(benchmark, "own_ppo", Description(label, track, hand_made_features, steps, help_had))
+
+
+def _shipped(agent: str, benchmark: str, steps: int, help_had: str) -> dict[str, Source]:
+    """A shipped agent with its search, and its policy alone."""
+    labels = {agent: f"Agent {agent}, with search", f"{agent}-raw": f"Agent {agent}, policy alone"}
+    return {
+        name: Source(benchmark, "entries", Description(label, "open", True, steps, help_had), seeds=1)
+        for name, label in labels.items()
+    }
+
+
 _FROM_V1 = "Futures, and the weights of waking-v1, which has 3.25 million steps"
 _FROM_DATA = "The planner's actions in 200 training episodes"
-_FROM_WAKING = "Futures, and the weights of waking"
 # A description is the label, the track, whether it has hand-made features, its training steps, and any help.
 ENTRIES = {
-    "ppo-mlp": Source("waking", "stock_ppo", Description("Stock PPO, MLP", "plain", False, _PLAIN_STEPS)),
-    "ppo-graph": Source("waking", "stock_ppo", Description("Stock PPO, GraphPolicy", "plain", True, _PLAIN_STEPS)),
-    "generic-waking": Source("waking", "own_ppo", Description("GenericPolicy", "plain", False, _PLAIN_STEPS)),
-    "ours-plain": Source("waking", "own_ppo", Description("Our trainer", "plain", True, _PLAIN_STEPS)),
-    "ours-open": Source(
-        "waking", "own_ppo", Description("Our trainer with futures", "open", True, 2_400_000, _FROM_V1)
-    ),
-    "cloned": Source("waking", "cloning", Description("Cloned planner", "open", False, 19_200, _FROM_DATA), 1),
-    "waking": Source(
-        "waking", "entries", Description("Agent waking, with search", "open", True, 2_400_000, _FROM_V1), 1
-    ),
-    "waking-raw": Source(
-        "waking", "entries", Description("Agent waking, policy alone", "open", True, 2_400_000, _FROM_V1), 1
-    ),
-    "city-mlp": Source("city", "stock_ppo", Description("Stock PPO, pooled MLP", "plain", True, _PLAIN_STEPS)),
-    "city-generic": Source("city", "own_ppo", Description("GenericPolicy", "plain", False, _PLAIN_STEPS)),
-    "city-graph": Source("city", "own_ppo", Description("GraphPolicy", "plain", True, _PLAIN_STEPS)),
-    "city": Source("city", "entries", Description("Agent city, with search", "open", True, 1_800_000, _FROM_WAKING), 1),
-    "city-raw": Source(
-        "city", "entries", Description("Agent city, policy alone", "open", True, 1_800_000, _FROM_WAKING), 1
-    ),
+    "ppo-mlp": Source("waking", "stock_ppo", Description("Stock PPO, MLP", "plain", False, STEPS)),
+    "ppo-graph": Source("waking", "stock_ppo", Description("Stock PPO, GraphPolicy", "plain", True, STEPS)),
+    "generic-waking": _ours("generic-waking", "Generic network", "plain", False),
+    "ours-plain": _ours("ours-plain", "Graph network", "plain", True),
+    "ours-open": _ours("ours-open", "Graph network with futures", "open", True, _FROM_V1),
+    "cloned": Source("waking", "cloning", Description("Cloned planner", "open", False, 19_200, _FROM_DATA)),
+    **_shipped("waking", "waking", 2_400_000, _FROM_V1),
+    "city-mlp": Source("city", "stock_ppo", Description("Stock PPO, pooled MLP", "plain", True, STEPS)),
+    "city-generic": _ours("city-generic", "Generic network", "plain", False),
+    "city-graph": _ours("city-graph", "Graph network", "plain", True),
+    **_shipped("city-v1", "city", 1_800_000, "Futures, and the weights of waking"),
+    **_shipped("city", "city", 120_000, "Imitation of the planner's costs, from the weights of city-v1"),
 }
-_AGENTS_CORE_HOURS = {"waking": 0.24, "city": 0.25}
+_AGENTS_CORE_HOURS = {"waking": 0.24, "city-v1": 0.25, "city": 0.37}
 
 
 def trained(name: str, seed: int) -> tuple[Contender, dict[str, Any]]:

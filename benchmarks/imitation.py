@@ -35,6 +35,7 @@ class Recipe:
     """A lesson is one step of one episode, with its costs.
 
     In each step of the `episodes`, the network learns `passes` times from a lesson of the last `kept_steps` of each.
+    The `lean` of the finished agent was chosen from 0, 0.75 and 1.5 on validation episodes.
     """
 
     init: str = "city-v1"
@@ -47,6 +48,7 @@ class Recipe:
     kept_steps: int = 24
     price_w: float = 190.0
     most_w: float = 100.0
+    lean: float = 1.5
 
 
 def dearer_on_w(group: GroupState, chosen: Bools, recipe: Recipe, rng: np.random.Generator) -> Floats:
@@ -144,7 +146,8 @@ def imitate(out: Path, recipe: Recipe) -> None:
     notes |= {"init": recipe.init, "origin": {"weights": origin.weights, "sites": origin.sites}}
     notes |= {"command": "python -m benchmarks.imitation", "imitation": asdict(recipe)}
     out.mkdir(parents=True)
-    saved.write_run(out, task, replace(settings, timesteps=recipe.lessons, futures=recipe.futures), notes)
+    settings = replace(settings, timesteps=recipe.lessons, futures=recipe.futures, lean=recipe.lean)
+    saved.write_run(out, task, settings, notes)
     saved.write_checkpoint(saved.checkpoint_path(out, "best"), network, {"timesteps": recipe.lessons})
     print(f"{time.process_time() / 3600:.2f} core-hours")
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.agreement import compare
-from jpalb_opt import Network, Problem, Scenario, Site, SolveError, allocate, draw_problem, handover_count, load_city
+from jpalb_opt import Problem, Scenario, Site, SolveError, allocate, draw_problem, handover_count, load_city
 from jpalb_opt.allocation.audit import meets_constraints
 from jpalb_opt.allocation.cone import clarabel, programs
 from jpalb_opt.allocation.dual import solver as dual
@@ -281,7 +281,7 @@ def test_a_set_at_the_very_edge_gets_an_answer_from_both_sides(solver):
     """In this drop a ten-thousandth more signal saves a third of the power, and no solver converges at the edge."""
     site, active = load_city("florence"), np.isin(np.arange(32), [3, 7, 8, 9, 10, 15, 24, 25, 26])
     gain = site.spot_gain[[98, 952, 2357, 833, 2455, 1281, 1188, 1017]]
-    network = Network(gain=gain, echo_gain=site.echo_gain, clutter_gain=site.clutter_gain)
+    network = replace(draw_problem(Scenario(), site=site, seed=0).network, gain=gain)
     problem = build_problem(Scenario(), network, None)
     for change in (-1e-4, -3e-6, -1e-6, 0, 1e-4):
         near = replace(problem, signal=problem.signal * (1 + change))
