@@ -1,6 +1,7 @@
 """Which drops of a stack a set of APs cannot serve. It asks for no watts, so most drops need no solve."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jpalb_opt.allocation import proofs
 from jpalb_opt.allocation.cost import RowCosts
@@ -11,6 +12,9 @@ from jpalb_opt.allocation.proofs import FAILED, OPEN, SERVED
 from jpalb_opt.foundation.arrays import Bools, Floats, Ints
 from jpalb_opt.foundation.jit import compiled
 from jpalb_opt.model.problems import Problems
+
+Verdicts = NDArray[np.int8]
+"""OPEN, SERVED or FAILED for each drop."""
 
 _FIRST_ROOM = 16
 
@@ -57,7 +61,7 @@ class Outages:
         """A lower bound on the radiated watts in each of the first so many drops: what the echo alone needs."""
         return _echo_w(self._stack[0], self.ready[:drops] & active)
 
-    def _enter(self, active: Bools) -> Ints:
+    def _enter(self, active: Bools) -> Verdicts:
         """A new row of verdicts, with those that follow from earlier ones."""
         if self._count == len(self._sets):
             self._sets = np.concatenate([self._sets, np.zeros_like(self._sets)])
@@ -70,7 +74,7 @@ class Outages:
 
 
 @compiled
-def _recall(sets: Bools, verdicts: Ints, new: int) -> None:
+def _recall(sets: Bools, verdicts: Verdicts, new: int) -> None:
     for old in range(new):
         is_subset = True
         is_superset = True
@@ -86,7 +90,7 @@ def _recall(sets: Bools, verdicts: Ints, new: int) -> None:
 
 
 @compiled
-def _judge(stack: tuple[Arrays, Ints], ready: Bools, active: Bools, most: int, verdicts: Ints, order: Ints) -> int:
+def _judge(stack: tuple[Arrays, Ints], ready: Bools, active: Bools, most: int, verdicts: Verdicts, order: Ints) -> int:
     """Settle the drops that are OPEN, until more than `most` have failed. The result is the number that have.
 
     It goes through them in this `order`, and moves those that fail to the front: the next set is likely much the same.

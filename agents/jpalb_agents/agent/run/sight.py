@@ -1,7 +1,7 @@
 """What an environment shows an agent, which need not be the default observation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
@@ -46,8 +46,8 @@ class Sight:
 
 
 def _layout_from(records: list[dict[str, Any]]) -> Layout:
-    parts = [Part(**part | {"axes": tuple(part["axes"]), "shape": tuple(part["shape"])}) for part in records]
-    return Layout(tuple(parts))
+    listed = [Part(**record) for record in records]
+    return Layout(tuple(replace(part, axes=tuple(part.axes), shape=tuple(part.shape)) for part in listed))
 
 
 def private_env(task: Task, **changes: Any) -> gymnasium.Env[Any, Any]:
