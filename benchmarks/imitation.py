@@ -35,20 +35,20 @@ class Recipe:
     """A lesson is one step of one episode, with its costs.
 
     In each step of the `episodes`, the network learns `passes` times from a lesson of the last `kept_steps` of each.
-    The `lean` of the finished agent was chosen from 0, 0.75 and 1.5 on validation episodes.
+    The `lean` of the finished agent was chosen from 0.75 and 1.5 on validation episodes.
     """
 
     init: str = "city-v1"
-    lessons: int = 120_000
+    lessons: int = 60_000
     futures: int = 64
     episodes: int = 48
-    made_up_share: float = 0.125
-    learning_rate: float = 8e-4
+    made_up_share: float = 0.6
+    learning_rate: float = 5e-4
     passes: int = 3
     kept_steps: int = 24
     price_w: float = 190.0
     most_w: float = 100.0
-    lean: float = 1.5
+    lean: float = 0.75
 
 
 def dearer_on_w(group: GroupState, chosen: Bools, recipe: Recipe, rng: np.random.Generator) -> Floats:

@@ -84,7 +84,8 @@ def test_with_imperfect_gains_it_acts_on_the_measurements_of_an_evaluation(name,
 
     assert np.array_equal(played(task.wrapped(), 1), expected[1])
     assert np.array_equal(played(make_batch(WAKING_ID, 2, **SMALL, **task.options), [0, 1]).swapaxes(0, 1), expected)
-    assert not np.array_equal(played(WAKING.wrapped(), 1), expected[1])
+    sees_the_truth = name == "planner"
+    assert np.array_equal(played(WAKING.wrapped(), 1), expected[1]) == sees_the_truth
 
 
 def test_it_works_through_wrappers_that_change_the_observation():
