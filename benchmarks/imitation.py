@@ -38,7 +38,7 @@ class Recipe:
     The `lean` of the finished agent was chosen from 0.75 and 1.5 on validation episodes.
     """
 
-    init: str = "city-v1"
+    init: str = "city"
     lessons: int = 60_000
     futures: int = 64
     episodes: int = 48

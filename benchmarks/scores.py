@@ -31,7 +31,7 @@ FLAGS = {
     "varied": f"{_SEARCHES} --env CellFreeISAC-Varied-v0",
     "large": f"{_SEARCHES} --env CellFreeISAC-Large-v0",
     **{name: f"{_SEARCHES} {flags}" for name, (_, flags) in NETWORKS.items()},
-    "unseen": f"{_ETOILE} --drops 100 --methods margin schedule planner --agent city-v1 runs/tuned",
+    "unseen": f"{_ETOILE} --drops 100 --methods margin schedule planner --agent city runs/tuned",
     "asleep": "--solver dual --sleep-power-w 1.07 --methods jpalb local-search --agent",
     "decoder": "--solver dual --sinr-margin-db 6.5 --delivered --decoder mean --methods jpalb --drops 20",
     "trained": "--solver dual --methods jpalb --drops 500 --agent " + " ".join(f"runs/default-{n}" for n in SEEDS),
@@ -53,7 +53,7 @@ def _measure(name: str, out: Path) -> Any:
     for seed in SEEDS if name == "trained" else ():
         train_command(["--seed", str(seed), "--resume", "--out", f"runs/default-{seed}"])
     if name == "unseen":
-        train_command([*_ETOILE.split(), "--init", "city-v1", "--resume", "--out", "runs/tuned"])
+        train_command([*_ETOILE.split(), "--init", "city", "--resume", "--out", "runs/tuned"])
     evaluate_command([*FLAGS[name].split(), "--no-batched", "--resume", "--out", str(out)])
     return json.loads((out / "summary.json").read_text())
 

@@ -76,7 +76,7 @@ def _benchmark(benchmark: str) -> Cells:
         label = summary["labels"][method] + ("" if whole else f", first {figures['drops']} episodes")
         rows.append(([label, about(method).role, "", _watts(figures) if whole else ""], figures))
     for entry in summary["our_entries"]:
-        label = entry["label"] + (f", {entry['seeds']} seeds" if entry["seeds"] > 1 else "")
+        label = f"{entry['label']}, {entry['seeds']} seed{'s' * (entry['seeds'] > 1)}"
         rows.append(([label, entry["track"], "yes" if entry["hand_made_features"] else "no", _watts(entry)], entry))
     rows.sort(key=lambda row: -row[1]["versus"][rival]["gap"]["value"] if rival in row[1]["versus"] else 0)
 
@@ -257,6 +257,8 @@ def _draw_curves() -> None:
     curves = {
         label: [seed.run["curve"] for seed in seeds] for label, seeds in ours.items() if seeds[0].run.get("curve")
     }
+    if not curves:
+        return
     with plots.figure(6, 3) as drawn:
         axes, handles = drawn.subplots(), []
         for label, style in plots.styles(curves).items():

@@ -14,8 +14,7 @@ from jpalb_agents import evaluate
 
 RELEASES = {number: json.loads((ROOT / f"tests/data/release{number}.json").read_text()) for number in (1, 2, 3)}
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
-# Shipped agents of a release whose name has passed to better weights.
-KEPT_AS = {(2, "waking"): "waking-v1", (3, "city"): "city-v1"}
+KEPT_AS = {(2, "waking"): "waking-v1"}  # shipped agents of a release whose name has passed to better weights
 
 
 def every_case(part):
