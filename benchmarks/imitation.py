@@ -18,7 +18,7 @@ from torch.nn.functional import softplus
 from jpalb_agents import Agent
 from jpalb_agents.agent import saved
 from jpalb_agents.agent.networks.network import build_network
-from jpalb_agents.training.groups import Groups, GroupState
+from jpalb_agents.training.groups import FIGURES, Groups, GroupState
 from jpalb_opt.allocation.cost import RowCosts
 from jpalb_opt.allocation.outages import Outages
 from jpalb_opt.foundation.arrays import Bools, Floats
@@ -138,9 +138,10 @@ def imitate(out: Path, recipe: Recipe) -> None:
             usual_norm += 0.02 * (min(norm, 3 * usual_norm) - usual_norm)
             optimiser.step()
         if (step + 1) % 100 == 0:
-            _, _, aps_on, served, *_ = np.nanmean(np.concatenate(envs.figures), axis=0)
+            means = dict(zip(FIGURES, np.nanmean(np.concatenate(envs.figures), axis=0), strict=True))
+            outage = 1 - means["feasible_share"]
             envs.figures.clear()
-            print(f"{step + 1} of {steps}: {aps_on:.2f} APs serve, {1 - served:.2%} outage", flush=True)
+            print(f"{step + 1} of {steps}: {means['aps_on']:.2f} APs serve, {outage:.2%} outage", flush=True)
 
     notes = {name: first.record[name] for name in ("search", "sight", "gains")}
     notes |= {"init": recipe.init, "origin": {"weights": origin.weights, "sites": origin.sites}}

@@ -58,7 +58,7 @@ def evaluate(
 
     :param agents: A list, or a dict by name, of shipped agents' names, run folders, files of actions, Agents, SB3
         models, callables, Entries, or "module:name" for one of those. A list in place of one holds the training seeds
-        of one policy. A name such as "waking/ppo-graph" is the stored actions of one of our entries to a benchmark.
+        of one policy. A name such as "waking/cloned" is the stored actions of one of our entries to a benchmark.
     :param methods: The names of the baselines. By default, the usual ones of the task. All-on always runs.
     :param task: The environment. By default the static one, or the benchmark's.
     :param benchmark: "waking" or "city". The task and the episodes are then that benchmark's, and its baselines' rows

@@ -67,7 +67,7 @@ def our_entries(benchmark: Benchmark) -> list[OurEntry]:
 
 
 def files_of(given: Any) -> list[Path]:
-    """The files of actions that a name such as "waking/ppo-graph" stands for. For anything else, there are none."""
+    """The files of actions that a name such as "waking/cloned" stands for. For anything else, there are none."""
     if not isinstance(given, str) or given.endswith(SUFFIX) or os.path.exists(given):
         return []
     benchmark_name, _, name = given.partition("/")
